@@ -1,0 +1,1 @@
+"""What each device's bytes look like, and how to write them."""

@@ -1,0 +1,1 @@
+"""Survey design, variance, abundance, maps, indices and assessment: tables in, results out."""

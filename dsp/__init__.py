@@ -1,0 +1,1 @@
+"""Acoustics and Numba kernels: arrays in, arrays out, no I/O."""

@@ -1,0 +1,49 @@
+"""Count fish from an echo sounder, and estimate abundance. See docs/api.md.
+
+Names load on first use, so that importing echocount costs nothing and `acquire` loads no statistics.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from echocount._shadowing import refuse_hidden_packages
+
+__version__ = "0.1.0"
+
+refuse_hidden_packages()
+
+# Each of these modules lists its public names in `__all__`. Lightest first.
+_TOPICS = (
+    "recordings",
+    "counting",
+    "live",
+    "emulation",
+    "exports",
+    "calibration",
+    "survey",
+    "planning",
+    "stock",
+)
+
+if TYPE_CHECKING:
+    pass
+
+
+def _public_names() -> list[str]:
+    return [name for topic in _TOPICS for name in import_module(f"echocount.api.{topic}").__all__]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__all__":
+        return _public_names()
+    if not name.startswith("_"):
+        for topic in _TOPICS:
+            module = import_module(f"echocount.api.{topic}")
+            if name in module.__all__:
+                globals()[name] = getattr(module, name)
+                return globals()[name]
+    raise AttributeError(f"module 'echocount' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return _public_names()

@@ -1,0 +1,5 @@
+"""`python -m echocount`."""
+
+from echocount.cli import main
+
+main()

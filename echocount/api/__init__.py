@@ -1,0 +1,1 @@
+"""Each command's job as a function that prints nothing. `echocount` exports them all."""

@@ -1,0 +1,1 @@
+"""A sea with known truth, and the devices that sound it."""

@@ -1,0 +1,15 @@
+"""The error raised for settings, recordings and devices that cannot be used."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Input cannot be used. The message names the file, the place and the cure."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence offering the choice nearest to a mistyped word, or all of them."""
+    names = list(choices)
+    near = get_close_matches(word.lower(), names, n=1, cutoff=0.5)
+    return f"Did you mean '{near[0]}'?" if near else f"Use one of: {', '.join(names)}."

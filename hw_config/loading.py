@@ -1,0 +1,84 @@
+"""Build settings from a profile, a file and flags, each overriding the one before."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hw_config.errors import InputError, suggest
+from hw_config.settings import Settings
+from hw_config.sizing import Sizing
+from hw_config.validation import read_toml, validate
+
+_PROFILES = Path(__file__).with_name("profiles")
+
+
+def profile_names() -> list[str]:
+    """The instrument profiles that ship with echocount."""
+    return sorted(path.stem for path in _PROFILES.glob("*.toml"))
+
+
+def load_profile(name: str) -> Settings:
+    """The settings of an instrument profile."""
+    if name.lower() not in profile_names():
+        raise InputError(f"there is no profile '{name}'. {suggest(name, profile_names())}")
+    path = _PROFILES / f"{name.lower()}.toml"
+    return validate(Settings, read_toml(path) | {"profile": path.stem}, path)
+
+
+@dataclass(frozen=True)
+class Overrides:
+    """The user's changes, in rising priority. Each is kept with its origin, for error messages."""
+
+    changes: list[tuple[str, Mapping[str, Any]]] = field(default_factory=list)
+
+    def add(self, origin: str, values: Mapping[str, Any]) -> "Overrides":
+        """These changes, and then `values`: tables of settings, as in a TOML file."""
+        return Overrides([*self.changes, (origin, values)]) if values else self
+
+    def add_file(self, path: Path) -> "Overrides":
+        """These changes, and then a TOML file's."""
+        return self.add(str(path), read_toml(path))
+
+    @property
+    def profile(self) -> str | None:
+        """The profile that the changes name, if any."""
+        return next((str(v["profile"]) for _, v in reversed(self.changes) if "profile" in v), None)
+
+    def apply(self, settings: Settings) -> Settings:
+        """`settings` with the changes made."""
+        for origin, values in self.changes:
+            settings = validate(Settings, _merge(settings.model_dump(), values), origin)
+        return settings
+
+
+def load_settings(profile: str | None, overrides: Overrides | None = None) -> Settings:
+    """A profile's settings with the user's changes. The changes may name the profile instead."""
+    overrides = overrides or Overrides()
+    name = profile or overrides.profile
+    if name is None:
+        raise InputError(f"the sounder is not named. Give --profile, one of: {', '.join(profile_names())}.")
+    base = load_profile(name)
+    return overrides.apply(base).model_copy(update={"profile": base.profile})
+
+
+def _merge(base: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in values.items():
+        if key == "calibration" and isinstance(value, list | tuple | dict):
+            # Later entries win value by value, so one channel's new gain keeps the others' calibrations.
+            merged[key] = [*base[key], *([value] if isinstance(value, dict) else value)]
+        elif isinstance(value, dict) and isinstance(base.get(key), dict):
+            merged[key] = base[key] | _displaced(key, value) | value
+        else:
+            merged[key] = value
+    return merged
+
+
+def _displaced(table: str, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Earlier settings that would silently mask the ones now given."""
+    if table == "sizing" and "relation" in values:
+        return {"peak_v": None, "intercept_db": None, "slope": Sizing().slope}
+    if table == "sizing" and values.keys() & {"slope", "intercept_db"}:
+        return {"peak_v": None}
+    return {}

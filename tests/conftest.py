@@ -1,0 +1,39 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "quick", derandomize=True, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of real recordings and surveys. It is not part of the project."""
+    folder = Path(os.environ.get("ECHOCOUNT_REFERENCE", ROOT.parent / "shared" / "reference"))
+    if not folder.is_dir():
+        if os.environ.get("ECHOCOUNT_REQUIRE_REFERENCE"):
+            pytest.fail(f"no reference data at {folder}")
+        pytest.skip(f"no reference data at {folder}; set ECHOCOUNT_REFERENCE")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def cli():
+    """Run the real command in its own process, and check its exit status."""
+
+    def run(*args, status=0, cwd=None):
+        command = [sys.executable, "-m", "echocount", *map(str, args)]
+        done = subprocess.run(command, capture_output=True, encoding="utf-8", cwd=cwd, timeout=280)
+        assert done.returncode == status, done.stdout + done.stderr
+        assert "Traceback" not in done.stderr, done.stderr
+        return done
+
+    return run
