@@ -1,0 +1,146 @@
+"""Strata from GeoJSON, and their areas."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike, NDArray
+from pyproj import Geod
+from shapely.affinity import translate
+from shapely.geometry.base import BaseGeometry
+from shapely.geometry.polygon import orient
+
+from analysis.errors import DataError
+from analysis.tables import name_key, read_text
+
+M_PER_NMI = 1852.0
+
+_NAME_KEYS = ("stratum", "stratumname", "strata", "polygonname", "name", "stratumid", "id", "label")
+
+
+def read_polygons(source: str | os.PathLike[str] | Mapping[str, Any]) -> dict[str, BaseGeometry]:
+    """Each stratum's polygon or multipolygon in degrees (x is longitude), in the file's order.
+
+    Features of one name are joined. Longitudes are unwrapped so that the whole survey is contiguous:
+    across the date line they run on past 180. Points and lines are ignored.
+    """
+    origin = "the GeoJSON" if isinstance(source, Mapping) else str(source)
+    document = source if isinstance(source, Mapping) else _load(Path(source))
+    parts: list[tuple[str, BaseGeometry]] = []
+    try:
+        features = document["features"] if "features" in document else [document]
+        for number, feature in enumerate(features, 1):
+            name = _name(feature, number)
+            for rings in _polygons(feature.get("geometry", feature)):
+                parts.append((name, _polygon(rings, f"{origin}, stratum '{name}'")))
+    except DataError:
+        raise
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError):
+        raise DataError(f"{origin} is not valid GeoJSON. It needs features with Polygon geometry.") from None
+    if not parts:
+        raise DataError(f"{origin} holds no polygon. Strata must be Polygon or MultiPolygon features.")
+    strata: dict[str, list[BaseGeometry]] = {}
+    for (name, part), shift in zip(parts, _shifts([part.centroid.x for _, part in parts]), strict=True):
+        strata.setdefault(name, []).append(translate(part, shift))
+    return {name: shapely.union_all(group) if group[1:] else group[0] for name, group in strata.items()}
+
+
+def area_nmi2(geometry: BaseGeometry) -> float:
+    """Area on the WGS 84 ellipsoid, less any holes. One degree square at the equator is 3588.7 nmi².
+
+    Edges are straight in longitude and latitude, as GeoJSON has them, so a parallel stays a parallel.
+    """
+    ellipsoid = Geod(ellps="WGS84")
+    parts = shapely.get_parts(shapely.segmentize(geometry, 0.02))
+    area_m2 = sum(ellipsoid.geometry_area_perimeter(orient(p))[0] for p in parts if p.geom_type == "Polygon")
+    return float(area_m2) / M_PER_NMI**2
+
+
+def locate(strata: Mapping[str, BaseGeometry], longitude: ArrayLike, latitude: ArrayLike) -> NDArray[np.intp]:
+    """For each position, the index of the first stratum that holds it, or -1."""
+    x, y = np.asarray(longitude, float), np.asarray(latitude, float)
+    found = np.full(x.shape, -1, np.intp)
+    for index, geometry in enumerate(strata.values()):
+        west, south, east, north = geometry.bounds
+        unwrapped = x - 360 * np.floor((x - west) / 360)
+        rows = np.flatnonzero((found < 0) & (unwrapped <= east) & (y >= south) & (y <= north))
+        shapely.prepare(geometry)
+        found[rows[shapely.intersects_xy(geometry, unwrapped[rows], y[rows])]] = index
+    return found
+
+
+def _load(path: Path) -> Any:
+    try:
+        return json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise DataError(
+            f"{path}, line {error.lineno}: not valid JSON ({error.msg}). Export it again."
+        ) from None
+    except RecursionError:
+        raise DataError(f"{path} is nested too deeply to be GeoJSON. Export it again.") from None
+
+
+def _name(feature: Mapping[str, Any], number: int) -> str:
+    properties = {name_key(key): value for key, value in (feature.get("properties") or {}).items()}
+    for value in (*map(properties.get, _NAME_KEYS), feature.get("id")):
+        if isinstance(value, float) and value.is_integer():
+            value = int(value)
+        if value is not None and str(value).strip():
+            return str(value).strip()
+    return str(number)
+
+
+def _polygons(geometry: Mapping[str, Any] | None) -> list[Any]:
+    if not geometry:
+        return []
+    kind = geometry["type"].casefold()
+    if kind == "geometrycollection":
+        return [rings for member in geometry["geometries"] for rings in _polygons(member)]
+    if kind == "polygon":
+        return [geometry["coordinates"]]
+    return list(geometry["coordinates"]) if kind == "multipolygon" else []
+
+
+def _polygon(rings: list[Any], place: str) -> BaseGeometry:
+    shell, *holes = (_ring(ring, place) for ring in rings)
+    for hole in holes:
+        hole[:, 0] += 360 * np.round((shell[:, 0].mean() - hole[:, 0].mean()) / 360)
+    polygon = shapely.Polygon(shell, holes)
+    if not polygon.is_valid:
+        # Spikes and rings that touch themselves are harmless; a bow tie has no one meaning.
+        mended = shapely.make_valid(polygon).buffer(0)
+        if mended.is_empty or abs(mended.area - polygon.area) > 0.01 * mended.area:
+            reason = shapely.is_valid_reason(polygon)
+            raise DataError(
+                f"{place}: the outline is not a simple shape ({reason}). Put its corners in order."
+            )
+        return mended
+    return polygon
+
+
+def _ring(ring: list[Any], place: str) -> NDArray[np.float64]:
+    points = np.array([point[:2] for point in ring], float).reshape(-1, 2)
+    if len(np.unique(points, axis=0)) < 3:
+        raise DataError(f"{place}: an outline has fewer than three corners. Add the missing ones.")
+    wrong = ~(np.abs(points) <= (540, 90)).all(axis=1)
+    if wrong.any():
+        raise DataError(
+            f"{place}: {points[wrong][0].tolist()} is not a longitude and latitude, in that order. "
+            "Export the strata in WGS 84 degrees (EPSG:4326)."
+        )
+    points = np.vstack([points, points[:1]]) if (points[0] != points[-1]).any() else points
+    points[:, 0] -= 360 * np.r_[0, np.cumsum(np.round(np.diff(points[:, 0]) / 360))]
+    if abs(points[0, 0] - points[-1, 0]) > 180:
+        raise DataError(f"{place}: the outline goes round a pole. Split it in two.")
+    return points
+
+
+def _shifts(longitudes: list[float]) -> NDArray[np.float64]:
+    """The whole turns that bring these longitudes together, with the westmost in -180 to 180."""
+    wrapped = np.sort((np.array(longitudes) + 180) % 360 - 180)
+    west = wrapped[np.argmax(np.diff(wrapped, prepend=wrapped[-1] - 360))]
+    return np.asarray(-360 * np.floor((np.array(longitudes) - west + 1e-6) / 360))

@@ -1,0 +1,225 @@
+"""A table whose columns are found by forgiving names, and read as the caller needs them."""
+
+import difflib
+import io
+import os
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from analysis.errors import DataError
+from analysis.tables.cells import BadCell, decimal_marks, parse_numbers, parse_times
+from analysis.tables.decoding import read_text
+from analysis.tables.layout import Layout, find_layout, split_row
+
+TableSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Table"
+
+# Below this many cells, one pass takes every column as text. Above, only those asked for are parsed.
+_SMALL = 200_000
+_OUR_INTERVALS = "start,end,channel,"
+
+
+def name_key(name: str) -> str:
+    """What is left of a name without its case, spacing and punctuation: `Area (km²)` is `areakm2`."""
+    name = unicodedata.normalize("NFKC", name).casefold()
+    return re.sub(r"(?<!\d)[\W_]+|[\W_]+(?!\d)", "", name) or name.strip()
+
+
+def _trim(cell: str) -> str:
+    cell = unicodedata.normalize("NFC", cell.replace("\xa0", " ").replace("\u200b", "").strip())
+    if cell.startswith('="') and cell.endswith('"'):  # how some programs keep 01 as text
+        return cell[2:-1]
+    return cell[1:] if re.match(r"'[-=+@\d]", cell) else cell
+
+
+class Table:
+    """Rows and named columns. `notes` says what the reader had to assume."""
+
+    def __init__(self, source: Layout | pd.DataFrame, origin: str, notes: Iterable[str] = ()) -> None:
+        self.origin = origin
+        self.notes = list(notes)
+        self._source = source
+        names = source.names if isinstance(source, Layout) else source.columns
+        self._names = [_trim(str(name)) for name in names]
+        self._keys = [name_key(name) for name in self._names]
+        self._parsed: dict[int, pd.Series] = {}
+        self._numbers: dict[int, NDArray[np.float64]] = {}
+
+    def __len__(self) -> int:
+        return len(self._source.rows if isinstance(self._source, Layout) else self._source)
+
+    @property
+    def columns(self) -> list[str]:
+        """The column names, as written."""
+        return [name for name in self._names if name]
+
+    def has(self, name: str) -> bool:
+        """Whether there is such a column, ignoring case and spacing."""
+        return self.find(name) is not None
+
+    def find(self, *aliases: str) -> str | None:
+        """The name, as written, of the first of these columns that the table has."""
+        for alias in filter(None, aliases):
+            if alias in self._names:
+                return alias
+            if name_key(alias) in self._keys:
+                return self._names[self._keys.index(name_key(alias))]
+        return None
+
+    def require(self, *aliases: str) -> str:
+        """As `find`, but a missing column is an error that suggests the nearest name."""
+        if found := self.find(*aliases):
+            return found
+        near = difflib.get_close_matches(name_key(aliases[0]), self._keys, 1)
+        hint = f" Did you mean '{self._names[self._keys.index(near[0])]}'?" if near else ""
+        listed = ", ".join(name[:40] for name in self.columns[:50])
+        raise DataError(f"{self.origin} has no column '{aliases[0]}'.{hint} Its columns are: {listed}.")
+
+    def place(self, row: int) -> str:
+        """Where a row (counted from 0) is, for a message: `tows.csv, line 7`."""
+        if isinstance(self._source, Layout):
+            return f"{self.origin}, line {self._source.lines[row]}"
+        return f"{self.origin}, row {row + 1}"
+
+    def text(self, name: str) -> NDArray[Any]:
+        """A column as an array of trimmed str, empty for a blank cell. `01` stays `01`."""
+        codes, labels = self.labels(name)
+        return labels[codes]
+
+    def labels(self, name: str) -> tuple[NDArray[np.intp], NDArray[Any]]:
+        """A column's distinct texts in order of appearance, after each row's index into them."""
+        codes, values = pd.factorize(self._column(self._index(name)), use_na_sentinel=False)
+        merged, labels = pd.factorize(np.array([_as_text(value) for value in values.tolist()], object))
+        return merged[codes], labels
+
+    def numbers(self, name: str) -> NDArray[np.float64]:
+        """A column as floats, NaN for a blank or NA. Anything else is an error that names its line."""
+        index = self._index(name)
+        if index not in self._numbers:
+            self._numbers[index] = self._read_numbers(name, index)
+        return self._numbers[index].copy()
+
+    def times(self, name: str) -> NDArray[np.datetime64]:
+        """A column as UTC datetime64[ns], NaT for a blank."""
+        return self._convert(name, parse_times)
+
+    def preload(self, numbers: Iterable[str | None] = (), text: Iterable[str | None] = ()) -> None:
+        """Parse these columns of a large file in one pass, not one each. Absent names are ignored."""
+        if not isinstance(self._source, Layout) or len(self) * len(self._names) <= _SMALL:
+            return
+        as_text = {self._index(name) for name in text if name and self.has(name)} - set(self._parsed)
+        wanted = {self._index(name) for name in numbers if name and self.has(name)}
+        wanted -= as_text | set(self._numbers) | set(self._parsed)
+        if not wanted | as_text:
+            return
+        mark = self._decimal_mark() or "."
+        try:
+            frame = self._parse(dict.fromkeys(as_text, object) | dict.fromkeys(wanted, float), mark)
+        except ValueError:  # an odd spelling, which the careful parser will read or name
+            self._parsed.update(self._parse(dict.fromkeys(as_text | wanted, object)).items())
+            return
+        self._parsed.update({index: frame[index] for index in as_text})
+        for index in wanted:
+            if not np.isinf(frame[index]).any():
+                self._numbers[index] = frame[index].to_numpy()
+
+    def _index(self, name: str) -> int:
+        found = self.require(name)
+        twins = self._names.count(found) if name == found else self._keys.count(name_key(found))
+        if twins > 1:
+            raise DataError(f"{self.origin} has {twins} columns named '{found}'. Rename all but one.")
+        return self._names.index(found)
+
+    def _column(self, index: int) -> pd.Series:
+        if not isinstance(self._source, Layout):
+            return self._source.iloc[:, index]
+        if index not in self._parsed:
+            small = len(self) * len(self._names) <= _SMALL
+            wanted = range(len(self._names)) if small else [index]
+            self._parsed.update(self._parse(dict.fromkeys(wanted, object)).items())
+        return self._parsed[index]
+
+    def _parse(self, types: dict[int, Any], decimal: str = ".") -> pd.DataFrame:
+        layout = self._source
+        assert isinstance(layout, Layout)
+        header = layout.separator.join(map(str, range(len(self._names))))
+        frame = pd.read_csv(
+            io.BytesIO("\n".join([header, *layout.rows, ""]).encode()),
+            sep=layout.separator,
+            usecols=[str(index) for index in types],
+            dtype={str(index): kind for index, kind in types.items()},
+            na_values={str(index): ["", "NA", "NaN", "nan"] for index in types if types[index] is float},
+            keep_default_na=False,
+            index_col=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            decimal=decimal,
+        )
+        return frame.rename(columns=int)
+
+    def _read_numbers(self, name: str, index: int) -> NDArray[np.float64]:
+        self.preload([name])
+        if index in self._numbers:
+            return self._numbers[index]
+        column = self._column(index)
+        if pd.api.types.is_numeric_dtype(column):
+            values = column.to_numpy(float, na_value=np.nan)
+            if not np.isinf(values).any():
+                return values
+        return self._convert(name, lambda cells: parse_numbers(cells, self._decimal_mark))
+
+    def _convert(self, name: str, parse: Callable[[NDArray[Any]], NDArray[Any]]) -> NDArray[Any]:
+        codes, labels = self.labels(name)
+        try:
+            return parse(labels)[codes]
+        except BadCell as bad:
+            place = self.place(int(np.argmax(codes == bad.index)))
+            raise DataError(f"{place}: {self.require(name)} '{labels[bad.index][:60]}' {bad}.") from None
+
+    def _decimal_mark(self) -> str | None:
+        """The decimal mark that the table's other cells use, if they agree."""
+        if not isinstance(self._source, Layout):
+            return None
+        rows, separator = self._source.rows, self._source.separator
+        cells = [cell for row in rows[:: len(rows) // 500 + 1] for cell in split_row(row, separator)]
+        marks = decimal_marks(cells)
+        if not marks and separator == ";" and any("," in cell for cell in cells):
+            return ","  # semicolons are what spreadsheets use where the comma is taken
+        return marks.pop() if len(marks) == 1 else None
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, str):
+        return _trim(value)
+    if pd.isna(value) is True:
+        return ""
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))  # pandas turns whole numbers to floats beside a blank
+    return str(value)
+
+
+def read_table(source: TableSource) -> Table:
+    """Read a CSV, text or .xlsx file however it was saved, or wrap a DataFrame."""
+    if isinstance(source, Table):
+        return source
+    if isinstance(source, pd.DataFrame):
+        return Table(source.reset_index(drop=not any(source.index.names)), "the table")
+    path = Path(source)
+    notes: list[str] = []
+    text = read_text(path, notes)
+    growing = text.startswith(_OUR_INTERVALS) and _is_torn(text)
+    if growing:
+        notes.append(f"{path}: the last line is unfinished, and was left out.")
+    return Table(find_layout(text, str(path), notes, growing), str(path), notes)
+
+
+def _is_torn(text: str) -> bool:
+    """Whether the last line of our own intervals.csv was caught half written."""
+    last = text[text.rfind("\n") + 1 :]
+    return bool(last) and last.count(",") < text.count(",", 0, text.find("\n"))
