@@ -1,0 +1,1 @@
+"""The link from a device to its reader: targets, pace and damage."""

@@ -1,0 +1,170 @@
+"""A scene: the sea, the ship, and how the sounder is set and what is wrong with it."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from firmware_sim.faults import parse_fault
+from firmware_sim.sea.description import Fish, OneOrTwo, Patch, ScatteringLayer, School, Seabed, Ship, Sphere
+from hw_config.settings import Settings
+from hw_config.validation import Section, read_toml, validate
+
+Share = Annotated[float, Field(ge=0, le=1)]
+Frequency = Annotated[float, Field(ge=10_000, le=500_000)]
+SmallAngle = Annotated[float, Field(ge=-10, le=10)]
+
+
+class Water(Section):
+    """The water, which sets absorption."""
+
+    temperature_c: float = Field(10.0, ge=-2, le=40)
+    salinity_psu: float = Field(35.0, ge=0, le=45)
+    ph: float = Field(8.0, ge=4, le=10)
+    depth_m: float = Field(50.0, ge=0, le=8000)
+    """The depth at which absorption is worked out."""
+    sound_speed_m_s: float | None = Field(None, ge=1300, le=1700)
+    """The true sound speed. By default, the one that the settings assume."""
+
+
+class Sounder(Section):
+    """How the sounder is set. Ping1D, S500 and Open Echo take their range from the settings instead."""
+
+    ping_rate_hz: float | None = Field(None, ge=0.01, le=10_000)
+    """By default, the profile's."""
+    range_m: float | None = Field(None, ge=1, le=12_000)
+    """By default, well past the seabed, up to 500 m."""
+    samples: int | None = Field(None, ge=1, le=200_000)
+    """Samples in a ping, in place of a range."""
+    clock: Literal["utc", "boot"] = "utc"
+    """Whether the ADC's clock has been set, or counts from boot."""
+    sequential: bool = False
+    """Simrad channels ping in turn within each ping interval, each with its own time stamp."""
+
+
+class Channel(Section):
+    """A Simrad channel. Other sounders take only the first channel's errors; the rest is in their profile."""
+
+    frequency_hz: Frequency = 38_000.0
+    beam: Literal["split", "single"] = "split"
+    beam_width_deg: float = Field(7.0, ge=1, le=40)
+    pulse_duration_s: float = Field(0.001024, ge=0.000064, le=0.016384)
+    power_w: float = Field(1000.0, ge=1, le=10_000)
+    gain_db: float = Field(26.0, ge=0, le=40)
+    sa_correction_db: float = Field(-0.5, ge=-1, le=0.5)
+    """Of an EK60 or GPT channel. A wide-band transceiver's pulse follows from its filters, and needs none."""
+    data: Literal["power", "complex", "fm", "gpt"] = "power"
+    """EK80 only: power and angle, complex narrowband, broadband, or an EK60 transceiver."""
+    sweep_hz: tuple[Frequency, Frequency] | None = None
+    """Broadband: the first and last frequency. By default 15% either side of `frequency_hz`."""
+    gain_error_db: float = Field(0.0, ge=-30, le=30)
+    """True less stated gain. Simrad gain acts both ways, so echoes change by twice this; others' by once."""
+    width_error_deg: Annotated[tuple[SmallAngle, SmallAngle], OneOrTwo] = (0.0, 0.0)
+    """True less stated beam width, alongship and athwartship."""
+    offset_error_deg: Annotated[tuple[SmallAngle, SmallAngle], OneOrTwo] = (0.0, 0.0)
+    """The true angles of the beam's axis, which is stated to be vertical."""
+
+    @model_validator(mode="after")
+    def _sweeps(self) -> Self:
+        if self.sweep_hz and self.data != "fm":
+            raise ValueError('sweep_hz is for broadband. Add data = "fm".')
+        if self.sweep_hz and not 1000 <= abs(self.sweep_hz[1] - self.sweep_hz[0]) <= min(
+            *self.sweep_hz, 250e3
+        ):
+            raise ValueError("sweep_hz must span at least 1 kHz, and at most an octave or 250 kHz.")
+        return self
+
+
+class Noise(Section):
+    """All that is heard but is no echo, and bubbles under the hull."""
+
+    sp_db: float | None = Field(None, ge=-300, le=50)
+    """Background noise, as the Sp it mimics at 100 m before absorption. By default, a quiet ship's."""
+    ringing_m: float | None = Field(None, ge=0, le=1000)
+    """Transmit ringing falls to an Sp of -70 dB at this range. By default, three pulse lengths."""
+    spikes: Share = 0.0
+    """The share of pings with a spike, one sample long."""
+    pulses: Share = 0.0
+    """The share of pings that hear another sounder's pulse."""
+    pulse_duration_s: float = Field(0.004, ge=1e-6, le=1)
+    """The length of that pulse."""
+    interference_sp_db: float = Field(-30.0, ge=-120, le=20)
+    """The Sp that spikes and pulses mimic where they start."""
+    attenuated: Share = 0.0
+    """The share of pings that bubbles weaken."""
+    attenuation_db: float = Field(15.0, ge=0, le=100)
+    """What those pings lose."""
+
+
+class Gps(Section):
+    """The ship's receiver, which sends GGA, VTG and RMC."""
+
+    enabled: bool = True
+    interval_s: float = Field(1.0, ge=0.05, le=3600)
+    jitter_m: float = Field(0.0, ge=0, le=1000)
+    """The standard deviation of a fix, east and north."""
+
+
+class Scene(Section):
+    """Everything that the emulator sounds."""
+
+    version: Literal[1] = 1
+    duration_s: float | None = Field(None, ge=0, le=1e9)
+    faults: tuple[str, ...] = ()
+    """Each as KIND@SECONDS[:DURATION]."""
+    seabed: Seabed = Seabed()
+    water: Water = Water()
+    ship: Ship = Ship()
+    gps: Gps = Gps()
+    sounder: Sounder = Sounder()
+    channel: tuple[Channel, ...] = Field((Channel(),), min_length=1, max_length=5)
+    noise: Noise = Noise()
+    patch: tuple[Patch, ...] = ()
+    school: tuple[School, ...] = ()
+    layer: tuple[ScatteringLayer, ...] = ()
+    fish: tuple[Fish, ...] = ()
+    sphere: Sphere | None = None
+
+    @field_validator("faults")
+    @classmethod
+    def _readable_faults(cls, texts: tuple[str, ...]) -> tuple[str, ...]:
+        for text in texts:
+            parse_fault(text)
+        return texts
+
+    @field_validator("channel", "patch", "school", "layer", "fish", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        return [value] if isinstance(value, Mapping) else value
+
+
+SceneSource = Scene | Mapping[str, Any] | str | PathLike[str] | None
+
+
+def load_scene(source: SceneSource, settings: Settings) -> Scene:
+    """A scene from a TOML file or its tables, or with None the built-in one that suits the sounder."""
+    if isinstance(source, Scene):
+        return source
+    if source is None:
+        source = _DEEP if settings.sounder.format in ("adc", "simrad") else _SHALLOW
+    if isinstance(source, Mapping):
+        return validate(Scene, source, "scene")
+    return validate(Scene, read_toml(Path(source)), source)
+
+
+_MIX = {"lengths_cm": [[16, 25], [27, 40], [42, 60], [62, 90]], "shares": [4, 3, 2, 1]}
+_DEEP = {
+    "seabed": {"depth_m": 60, "wave_height_m": 6, "wavelength_m": 900},
+    "sounder": {"range_m": 140},
+    "patch": [
+        {"layer": "seabed:0-16", "density": 2.0, **_MIX},
+        {"layer": "surface:10-40", "density": 0.5, **_MIX},
+    ],
+}
+_SHALLOW = {
+    "seabed": {"depth_m": 12, "wave_height_m": 2, "wavelength_m": 300},
+    "ship": {"speed_knots": 4},
+    "patch": [{"layer": "seabed:0-8", "density": 20.0, **_MIX}],
+}

@@ -1,0 +1,235 @@
+"""The tables of a scene that describe the sea and the ship."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+
+from hw_config.specs import parse_layer
+from hw_config.validation import Section
+
+
+def _pair(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else (value, value)
+
+
+def _ordered(span: tuple[float, float]) -> tuple[float, float]:
+    if span[0] > span[1]:
+        raise ValueError(f"{list(span)} is backwards. Put the smaller number first.")
+    return span
+
+
+def _readable_layer(text: str) -> str:
+    if parse_layer(text).far_m > 11_000:
+        raise ValueError(f"layer '{text}' is deeper than any sea. Keep it within 11000 m.")
+    return text
+
+
+OneOrTwo = BeforeValidator(_pair)
+Metres = Annotated[float, Field(ge=-2e7, le=2e7)]
+Size = Annotated[float, Field(ge=0.1, le=2e7)]
+Depth = Annotated[float, Field(ge=0.5, le=11_000)]
+Length = Annotated[float, Field(ge=0.1, le=1000)]
+Span = Annotated[tuple[Metres, Metres], AfterValidator(_ordered)]
+LayerText = Annotated[str, AfterValidator(_readable_layer)]
+Position = tuple[Annotated[float, Field(ge=-89, le=89)], Annotated[float, Field(ge=-180, le=360)]]
+
+
+class Seabed(Section):
+    """The seabed. It may lie beyond the sounder's range."""
+
+    depth_m: Depth = 60.0
+    """Depth at the ship's start."""
+    slope_deg: float = Field(0.0, ge=-45, le=45)
+    """It deepens at this angle, and turns back at its limits."""
+    limits_m: Annotated[tuple[Depth, Depth], AfterValidator(_ordered)] | None = None
+    """The least and greatest depth of the slope. By default, half and one and a half times `depth_m`."""
+    towards_deg: float = Field(90.0, ge=0, le=360)
+    """The bearing along which the slope and the waves run."""
+    wave_height_m: float = Field(0.0, ge=0, le=1000)
+    """Sand waves, from trough to crest."""
+    wavelength_m: Size = 200.0
+    """From crest to crest."""
+    hardness: float = Field(0.5, ge=0, le=1)
+    """0 is mud, which scatters -17 dB straight back; 1 is rock, at -3 dB."""
+    echoes: int = Field(2, ge=0, le=3)
+    """2 adds the second bottom echo, and 3 the third. With 0 the seabed is silent."""
+
+    @property
+    def span_m(self) -> tuple[float, float]:
+        """The least and greatest depth, before waves."""
+        if not self.slope_deg:
+            return self.depth_m, self.depth_m
+        return self.limits_m or (self.depth_m / 2, self.depth_m * 1.5)
+
+    @model_validator(mode="after")
+    def _under_water(self) -> Self:
+        least_m, greatest_m = self.span_m
+        if not least_m <= self.depth_m <= greatest_m or (self.slope_deg and least_m == greatest_m):
+            raise ValueError("limits_m must be two different depths, with depth_m between them.")
+        if self.wave_height_m / 2 >= least_m:
+            raise ValueError("the waves break the surface. Lower wave_height_m.")
+        return self
+
+
+class Leg(Section):
+    """A straight part of the track. Give one of `to_m`, `to_position`, `distance_m` and `duration_s`."""
+
+    to_m: tuple[Metres, Metres] | None = None
+    """A waypoint, east and north of the ship's start."""
+    to_position: Position | None = None
+    """A waypoint, as latitude and longitude."""
+    distance_m: Size | None = None
+    duration_s: float | None = Field(None, ge=0.001, le=1e9)
+    course_deg: float | None = Field(None, ge=0, le=360)
+    """With a distance or a duration. By default, the course so far."""
+    speed_knots: float | None = Field(None, ge=0, le=100)
+    """By default, the ship's."""
+    stratum: str | None = None
+    transect: str | None = None
+
+    @model_validator(mode="after")
+    def _one_end(self) -> Self:
+        if [self.to_m, self.to_position, self.distance_m, self.duration_s].count(None) != 3:
+            raise ValueError("give exactly one of to_m, to_position, distance_m and duration_s.")
+        if self.course_deg is not None and (self.to_m or self.to_position):
+            raise ValueError("a waypoint sets the course. Remove course_deg.")
+        return self
+
+
+class Ship(Section):
+    """The ship and its track."""
+
+    start_time: datetime = datetime(2024, 6, 1, 12, tzinfo=UTC)
+    """The time of the first ping (UTC unless it has a zone), or "now"."""
+    start_position: Position = (44.0, -63.0)
+    """Latitude and longitude."""
+    speed_knots: float = Field(10.0, ge=0, le=100)
+    """0 is lying still."""
+    course_deg: float = Field(90.0, ge=0, le=360)
+    draft_m: float | None = Field(None, ge=0, le=11_000)
+    """Depth of the transducer. By default the settings' `sounder.draft_m`, or 0."""
+    heave_m: float = Field(0.0, ge=0, le=20)
+    """The transducer moves this far above and below its draft."""
+    heave_period_s: float = Field(7.0, ge=0.5, le=1000)
+    leg: tuple[Leg, ...] = ()
+    """The run ends with the last leg. With no legs the ship holds its course."""
+
+    @field_validator("start_time", mode="before")
+    @classmethod
+    def _now(cls, value: Any) -> Any:
+        return datetime.now(UTC).replace(microsecond=0) if value == "now" else value
+
+    @field_validator("start_time")
+    @classmethod
+    def _utc(cls, time: datetime) -> datetime:
+        if not 1980 <= time.year <= 2200:
+            raise ValueError(f"the year {time.year} is impossible. Use 1980 to 2200.")
+        return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
+
+    @model_validator(mode="after")
+    def _arrives(self) -> Self:
+        for number, leg in enumerate(self.leg, 1):
+            speed_knots = self.speed_knots if leg.speed_knots is None else leg.speed_knots
+            if speed_knots < 0.001 and leg.duration_s is None:
+                raise ValueError(f"leg {number} never ends at no speed. Give it a duration_s or a speed.")
+        return self
+
+
+class Extent(Section):
+    """A part of the sea: everywhere, unless a box or an ellipse limits it."""
+
+    layer: LayerText = "seabed:0-16"
+    """Its depths, as in seabed:0-16 or surface:10-50."""
+    east_m: Span | None = None
+    """A box's western and eastern edges."""
+    north_m: Span | None = None
+    """Its southern and northern edges."""
+    centre_m: tuple[Metres, Metres] = (0.0, 0.0)
+    """The centre of a circle or ellipse, east and north."""
+    radius_m: Annotated[tuple[Size, Size], OneOrTwo] | None = None
+    """Its radius, or its half-axes east and north."""
+    repeat_m: Annotated[tuple[Size, Size], OneOrTwo] | None = None
+    """The circle or ellipse recurs on a grid of this spacing."""
+
+    @model_validator(mode="after")
+    def _has_radius(self) -> Self:
+        if self.radius_m is None and (self.repeat_m or any(self.centre_m)):
+            raise ValueError("centre_m and repeat_m belong to a circle. Add radius_m.")
+        return self
+
+
+class Patch(Extent):
+    """Fish scattered at random, and fixed in the sea."""
+
+    density: float = Field(ge=0, le=20_000)
+    """Fish per 1000 m³."""
+    lengths_cm: tuple[Annotated[tuple[Length, Length], OneOrTwo, AfterValidator(_ordered)], ...] = Field(
+        ((20, 20), (33, 33), (50, 50), (75, 75)), min_length=1, max_length=1000
+    )
+    """Each entry is a length, or a range over which lengths are spread evenly."""
+    shares: tuple[Annotated[float, Field(ge=0, le=1e12)], ...] | None = None
+    """The relative number of fish of each entry. By default, equal."""
+    ts_sd_db: float = Field(0.0, ge=0, le=10)
+    """A fish's echo varies by this much from ping to ping, about an unchanged linear mean."""
+
+    @model_validator(mode="after")
+    def _a_share_each(self) -> Self:
+        if self.shares is not None and (len(self.shares) != len(self.lengths_cm) or not sum(self.shares)):
+            raise ValueError(
+                f"shares needs {len(self.lengths_cm)} numbers, one for each length, not all zero."
+            )
+        return self
+
+
+class School(Patch):
+    """A patch that by default is small, round and too dense to count."""
+
+    density: float = Field(500.0, ge=0, le=20_000)
+    layer: LayerText = "seabed:6-14"
+    radius_m: Annotated[tuple[Size, Size], OneOrTwo] | None = (20.0, 20.0)
+
+
+class ScatteringLayer(Extent):
+    """Plankton, or anything else with a uniform Sv."""
+
+    sv_db: float = Field(ge=-150, le=0)
+    speckle: bool = True
+    """If false, every sample has exactly this Sv. Broadband channels always have speckle."""
+
+
+class Fish(Section):
+    """One fish, placed in the beam. Give a length or a TS, and one of its three heights."""
+
+    length_cm: Length | None = None
+    ts_db: float | None = Field(None, ge=-120, le=20)
+    depth_m: Depth | None = None
+    range_m: Depth | None = None
+    above_seabed_m: float | None = Field(None, ge=0, le=11_000)
+    along_deg: float = Field(0.0, ge=-45, le=45)
+    """Its angle ahead of the vertical."""
+    athwart_deg: float = Field(0.0, ge=-45, le=45)
+    """Its angle to starboard."""
+    pings: tuple[Annotated[int, Field(ge=0, le=10**12)], ...] | None = None
+    """The pings that see it, counted from 0. By default, all."""
+    every: int | None = Field(None, ge=1, le=10**12)
+    """Those pings recur with this period."""
+
+    @model_validator(mode="after")
+    def _placed(self) -> Self:
+        if (self.length_cm is None) == (self.ts_db is None):
+            raise ValueError("give exactly one of length_cm and ts_db.")
+        if [self.depth_m, self.range_m, self.above_seabed_m].count(None) != 2:
+            raise ValueError("give exactly one of depth_m, range_m and above_seabed_m.")
+        return self
+
+
+class Sphere(Section):
+    """A calibration sphere, swung over the beam."""
+
+    ts_db: float = Field(-42.4, ge=-120, le=20)
+    range_m: Depth = 20.0
+    swing: float = Field(0.7, ge=0, le=2)
+    """Its greatest angle from the vertical, in beam widths."""
+    centred_share: float = Field(0.2, ge=0, le=1)
+    """The share of pings in which it hangs still, on the beam's true axis."""

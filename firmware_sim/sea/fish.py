@@ -1,0 +1,90 @@
+"""The fish of a patch. They are drawn a tile at a time, each tile from its own seed, so the sea has no edge."""
+
+import math
+from collections import OrderedDict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_sim.sea.description import Patch, Seabed
+from firmware_sim.sea.seabed import Floats, deepest_m, depth_m, inside
+from hw_config.sizing import SizeScale
+from hw_config.specs import parse_layer
+
+_FISH_PER_TILE = 1500
+_CACHED_TILES = 128
+
+
+class Tile(NamedTuple):
+    """The fish in a square of sea. `amplitude_m` is the root of the backscattering cross-section."""
+
+    east_m: Floats
+    north_m: Floats
+    depth_m: Floats
+    length_cm: Floats
+    amplitude_m: Floats
+
+
+class Population:
+    """A patch's fish: a Poisson process, the same whoever sounds it and in whatever order."""
+
+    def __init__(self, patch: Patch, seabed: Seabed, scale: SizeScale, seed: tuple[int, ...]) -> None:
+        self.patch, self.layer = patch, parse_layer(patch.layer)
+        self._seabed, self._scale, self._seed = seabed, scale, seed
+        self._far_m = min(self.layer.far_m, deepest_m(seabed))
+        self._per_m2 = patch.density / 1000 * max(self._far_m - self.layer.near_m, 0)
+        self.deepest_m = deepest_m(seabed) - self.layer.near_m if self.layer.from_seabed else self._far_m
+        self.tile_m = min(math.sqrt(_FISH_PER_TILE / max(self._per_m2, 1e-9)), 1000.0)
+        self._lengths_cm = np.array(patch.lengths_cm, float)
+        shares = np.array(patch.shares or [1.0] * len(patch.lengths_cm))
+        self._shares = shares / shares.sum()
+        self._cache: OrderedDict[tuple[int, int], Tile] = OrderedDict()
+
+    def level_shares(self, edges_cm: tuple[float, ...]) -> Floats:
+        """The share of the fish in each level. Those shorter than level 1 are in none."""
+        low, high = self._lengths_cm.T[:, :, None]
+        spread = np.clip((high - edges_cm) / np.maximum(high - low, 1e-12), 0, 1)
+        at_least = self._shares @ np.where(high > low, spread, low >= np.array(edges_cm))
+        return at_least - np.append(at_least[1:], 0)
+
+    def near(
+        self, east_m: Floats, north_m: Floats, reach_m: float
+    ) -> Iterator[tuple[Tile, NDArray[np.intp]]]:
+        """Each tile with fish that may be within reach of these places, and which places those are."""
+        if not self._per_m2:
+            return
+        # Along a track many places share a tile, so it is the distinct tiles that are grown by the reach.
+        homes = np.unique(np.floor(east_m / self.tile_m) + 1j * np.floor(north_m / self.tile_m))
+        steps = np.arange(-math.ceil(reach_m / self.tile_m), math.ceil(reach_m / self.tile_m) + 1)
+        keys = np.unique(homes[:, None, None] + steps[:, None] + 1j * steps)
+        centres = (keys + (0.5 + 0.5j)) * self.tile_m
+        touched = inside(self.patch, centres.real, centres.imag, self.tile_m / 2)
+        for key, centre in zip(keys[touched].tolist(), centres[touched].tolist(), strict=True):
+            gap_m = np.maximum(np.abs(east_m - centre.real), np.abs(north_m - centre.imag))
+            places = np.flatnonzero(gap_m <= reach_m + self.tile_m / 2)
+            if len(places):
+                yield self.tile(int(key.real), int(key.imag)), places
+
+    def tile(self, column: int, row: int) -> Tile:
+        """The fish of the square whose south-west corner is (column, row) x `tile_m`."""
+        tile = self._cache.pop((column, row), None) or self._draw(column, row)
+        self._cache[column, row] = tile
+        if len(self._cache) > _CACHED_TILES:
+            self._cache.popitem(last=False)
+        return tile
+
+    def _draw(self, column: int, row: int) -> Tile:
+        rng = np.random.default_rng([*self._seed, column % 2**32, row % 2**32])
+        east, north, height, entry, size = rng.random((5, rng.poisson(self._per_m2 * self.tile_m**2)))
+        east_m, north_m = (column + east) * self.tile_m, (row + north) * self.tile_m
+        seabed_m = depth_m(self._seabed, east_m, north_m)
+        offset_m = self.layer.near_m + height * (self._far_m - self.layer.near_m)
+        fish_m = seabed_m - offset_m if self.layer.from_seabed else offset_m
+        kept = (offset_m < seabed_m) & inside(self.patch, east_m, north_m)
+        low, high = self._lengths_cm[np.searchsorted(np.cumsum(self._shares)[:-1], entry[kept], "right")].T
+        length_cm = low + size[kept] * (high - low)
+        return Tile(
+            east_m[kept], north_m[kept], fish_m[kept], length_cm, 10 ** (self._scale.ts_db(length_cm) / 20)
+        )

@@ -1,0 +1,1 @@
+"""Sound: the beam, the pulse, and the field that returns to the transducer."""

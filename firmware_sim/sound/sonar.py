@@ -1,0 +1,187 @@
+"""One channel in the water: everything that it hears, as a field (see `kernels`)."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from firmware_sim.scene import Scene
+from firmware_sim.sea.description import ScatteringLayer
+from firmware_sim.sea.fish import Population
+from firmware_sim.sea.seabed import Floats
+from firmware_sim.sea.track import Poses
+from firmware_sim.sound import kernels, scatterers
+from firmware_sim.sound.beam import PATTERN, Beam
+from firmware_sim.sound.pulse import Shot
+from hw_config.sizing import SizeScale
+
+Field = NDArray[np.complex64]
+
+_TRANSMIT_DB = -10.0
+_RINGING_END_SP_DB = -70.0
+_TEST_SIGNAL_DB = -95.0
+
+
+@dataclass(frozen=True)
+class Sonar:
+    """A channel as it truly is, whatever the device states."""
+
+    scene: Scene
+    scale: SizeScale
+    beam: Beam
+    sound_speed_m_s: float
+    absorption_db_m: float
+    error_db: float
+    """How much stronger echoes are than the stated calibration implies."""
+    noise_sp_db: float
+
+    def ranges_m(self, shot: Shot) -> Floats:
+        """The range of a target whose echo is centred on each sample: c t / 2 - c τ / 4."""
+        time_s = shot.start_s + np.arange(shot.samples) * shot.pulse.interval_s
+        return self.sound_speed_m_s / 2 * (time_s - shot.pulse.duration_s / 2)
+
+    def loss(self, range_m: Floats) -> Floats:
+        """The share of amplitude that spreading and absorption leave, there and back."""
+        return 10 ** (-self.absorption_db_m * range_m / 10) / np.maximum(range_m, 1e-3) ** 2
+
+    def echoes(
+        self,
+        shot: Shot,
+        pings: NDArray[np.int64],
+        poses: Poses,
+        populations: Sequence[Population],
+        rng: Generator,
+    ) -> Field:
+        """What the sea returns."""
+        pulse, beam = shot.pulse, self.beam
+        field = np.zeros((3 if beam.sensitivity else 1, len(pings), shot.samples), np.complex64)
+        steps_s = len(pulse.table) / pulse.interval_s
+        receiver = (
+            2 / self.sound_speed_m_s * steps_s,
+            -(shot.start_s + pulse.lead_s) * steps_s,
+            self.absorption_db_m * math.log(10) / 10,
+            float(beam.sensitivity),
+        )
+        reach_m = (
+            self.sound_speed_m_s / 2 * (shot.start_s + shot.samples * pulse.interval_s + pulse.duration_s)
+        )
+        for points in self._scatterers(shot, pings, poses, reach_m, rng):
+            kernels.add_scatterers(field, pulse.table, receiver, *map(np.ascontiguousarray, points))
+
+        ship = (poses.east_m, poses.north_m, poses.transducer_m, poses.course_rad)
+        shape = (beam.ka[0], beam.ka[1], beam.axis[0], beam.axis[1], beam.reach)
+        for population in populations:
+            below_m = min(population.deepest_m - poses.transducer_m.min(), reach_m)
+            phasors = _phasors(population.patch.ts_sd_db)
+            for tile, near in population.near(poses.east_m, poses.north_m, max(below_m, 0) * beam.reach):
+                fish = (tile.east_m, tile.north_m, tile.depth_m, tile.amplitude_m)
+                state = int(rng.integers(2**62))
+                kernels.add_fish(
+                    field, pulse.table, receiver, shape, PATTERN, ship, near, fish, phasors, state
+                )
+
+        for layer in self.scene.layer:
+            if not (layer.speckle or pulse.broadband):
+                field[0] += self._smooth_layer(layer, shot, poses)
+        if self.error_db:
+            field *= np.float32(10 ** (self.error_db / 20))
+        return field
+
+    def _scatterers(
+        self, shot: Shot, pings: NDArray[np.int64], poses: Poses, reach_m: float, rng: Generator
+    ) -> Iterator[scatterers.Scatterers]:
+        yield from scatterers.seabed_echoes(self.scene.seabed, poses, self.beam, reach_m, rng)
+        cell_m = self.sound_speed_m_s / 2 * min(shot.pulse.interval_s, shot.pulse.duration_s / 8)
+        for layer in self.scene.layer:
+            if layer.speckle or shot.pulse.broadband:
+                yield scatterers.layer_echoes(layer, poses, self.beam, cell_m, reach_m, rng)
+        for fish in self.scene.fish:
+            if echo := scatterers.placed_echo(fish, pings, poses, self.beam, self.scale, rng):
+                yield echo
+        if self.scene.sphere:
+            yield scatterers.sphere_echo(self.scene.sphere, pings, self.beam, rng)
+
+    def _smooth_layer(self, layer: ScatteringLayer, shot: Shot, poses: Poses) -> Floats:
+        """The mean of what `layer_echoes` gives, with sharp edges: a sample holds its share of the layer."""
+        near_m, far_m = scatterers.layer_ranges_m(layer, poses)
+        range_m, half_m = self.ranges_m(shot), self.sound_speed_m_s * shot.pulse.interval_s / 4
+        filled = np.maximum(np.minimum(far_m, range_m + half_m) - np.maximum(near_m, range_m - half_m), 0) / (
+            2 * half_m
+        )
+        volume_m3 = (
+            self.beam.psi_sr * np.maximum(range_m, 0) ** 2 * self.sound_speed_m_s * shot.pulse.energy_s / 2
+        )
+        return np.sqrt(10 ** (layer.sv_db / 10) * volume_m3 * filled) * self.loss(range_m)
+
+    def ringing(self, shot: Shot) -> NDArray[np.complex128]:
+        """The transmitted pulse as the receiver hears it, and the transducer's decay after it."""
+        pulse = shot.pulse
+        length_m = self.sound_speed_m_s * pulse.duration_s / 2
+        end_m = 3 * length_m if self.scene.noise.ringing_m is None else self.scene.noise.ringing_m
+        if not end_m:
+            return np.zeros(shot.samples, complex)
+        end_m = max(end_m, length_m)
+        fall_db = max(_TRANSMIT_DB - _RINGING_END_SP_DB + 40 * math.log10(end_m), 20)
+        decayed = np.maximum(self.ranges_m(shot) - length_m / 2, 0) / (end_m - length_m / 2)
+        heard = (10 ** ((_TRANSMIT_DB - np.minimum(fall_db * decayed, 400)) / 20)).astype(complex)
+        if pulse.broadband:
+            chirp = pulse.table[0, : shot.samples]
+            heard[: len(chirp)] = chirp * 10 ** (_TRANSMIT_DB / 20)
+            # The decay goes on at the chirp's middle frequency.
+            turn = np.angle(np.vdot(chirp[:-1], chirp[1:]))
+            heard[len(chirp) :] *= np.exp(1j * turn * np.arange(shot.samples - len(chirp)))
+        return heard
+
+    def test_signal(self) -> float:
+        """The constant amplitude that a receiver in test mode hears."""
+        return 10 ** (_TEST_SIGNAL_DB / 20)
+
+    def add_noise(self, field: Field, rng: Generator) -> None:
+        """Gaussian noise, correlated between neighbouring samples as a receiver's filter leaves it."""
+        white = rng.standard_normal((*field.shape[:2], 2 * field.shape[2] + 2), np.float32)
+        white *= np.float32(10 ** ((self.noise_sp_db - 80) / 20) / math.sqrt(2 * (1 + 0.4**2)))
+        field += white.view(np.complex64)[..., 1:]
+        white *= np.float32(0.4)
+        field += white.view(np.complex64)[..., :-1]
+
+    def add_interference(self, field: Field, shot: Shot, rng: Generator) -> NDArray[np.bool_]:
+        """Spikes and other sounders' pulses, at random ranges. Returns which pings have any."""
+        noise, struck = self.scene.noise, np.zeros(field.shape[1], bool)
+        long = max(round(noise.pulse_duration_s / shot.pulse.interval_s), 1)
+        for share, samples in ((noise.spikes, 1), (noise.pulses, long)):
+            for ping in np.flatnonzero(rng.random(len(struck)) < share):
+                first = rng.integers(shot.samples // 20, shot.samples)
+                amplitude = 10 ** (noise.interference_sp_db / 20) * self.loss(self.ranges_m(shot)[first])
+                # It comes from outside the beam, so its angles are anything.
+                parts = np.append(1, np.tan(rng.uniform(-1.3, 1.3, len(field) - 1)))
+                field[:, ping, first : first + samples] += amplitude * parts[:, None]
+                struck[ping] = True
+        return struck
+
+
+@lru_cache(16)
+def _phasors(sd_db: float) -> NDArray[np.complex128]:
+    """Random phases with log-normal sizes. Their mean is 0 and their mean square is 1."""
+    rng = np.random.default_rng(0)
+    half = 10 ** (rng.normal(0, sd_db, 2048) / 20) * np.exp(2j * math.pi * rng.random(2048))
+    return np.append(half, -half) / np.sqrt(np.mean(np.abs(half) ** 2))
+
+
+def electrical_angles_deg(field: Field) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    """The phase of one half beam against the other, alongship and athwartship."""
+    # Scaled up so that the squares of faint noise stay within single precision.
+    real, imag = field.real * np.float32(1e9), field.imag * np.float32(1e9)
+    power = real * real + imag * imag
+    # (S + iD) conj(S - iD) = |S|² - |D|² + 2i Re(D conj S)
+    angles = np.arctan2(2 * (real[1:] * real[0] + imag[1:] * imag[0]), power[0] - power[1:])
+    angles *= np.float32(180 / math.pi)
+    return angles[0], angles[1]
+
+
+def level_db(signal: Field) -> NDArray[np.float32]:
+    """20 log of the amplitude, with a floor in place of minus infinity."""
+    return 20 * np.log10(np.maximum(np.abs(signal), np.float32(1e-19)))

@@ -1,0 +1,240 @@
+"""What was really in the sea, and what was really sent."""
+
+import json
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_sim.faults import Fault
+from firmware_sim.scene import Scene
+from firmware_sim.sea.fish import Population, Tile
+from firmware_sim.sea.seabed import Floats, band_m, clip_span, depth_m, inside
+from firmware_sim.sea.track import Poses, Track
+from hw_config.errors import InputError
+from hw_config.settings import Settings
+from hw_config.sizing import LEVELS
+from hw_config.specs import Layer, parse_layer
+
+FORMAT_VERSION = 1
+Span = tuple[float, float]
+
+_MAX_TILES = 200_000
+
+
+class LegTruth(NamedTuple):
+    """A leg's pings. `start_ns` and `end_ns` are when the ship began and left it, in UTC."""
+
+    number: int
+    stratum: str | None
+    transect: str | None
+    first_ping: int
+    pings: int
+    start_ns: int
+    end_ns: int
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Truth:
+    """The truth of a run. Pings count from 0, and include those that a fault kept from the reader.
+
+    Figures by level are arrays of four, by true length. They count patches and schools, not placed fish.
+    """
+
+    settings: Settings
+    scene: Scene
+    seed: int
+    track: Track
+    populations: Sequence[Population]
+    time_s: Floats
+    """Each ping's time from the start."""
+    channels: list[dict[str, Any]]
+    """Each channel's true calibration."""
+    faults: Sequence[Fault]
+    spoiled: Sequence[NDArray[np.int64]]
+    """For each channel, the pings that were lost or damaged."""
+    marked: dict[str, NDArray[np.int64]]
+    """The pings that were `passive`, `test-mode`, `attenuated` or had `interference`, where there were any."""
+
+    def __repr__(self) -> str:
+        return f"<Truth of {self.pings} pings of {self.settings.profile}, seed {self.seed}>"
+
+    @property
+    def pings(self) -> int:
+        """The number of pings of each channel."""
+        return len(self.time_s)
+
+    @property
+    def time_ns(self) -> NDArray[np.int64]:
+        """Each ping's true time, UTC, whatever the device's clock said."""
+        return self.track.start_ns + np.rint(self.time_s * 1e6).astype(np.int64) * 1000
+
+    @cached_property
+    def poses(self) -> Poses:
+        """The ship's place, course, speed and heave at each ping."""
+        return self.track.poses(self.time_s)
+
+    @property
+    def seabed_m(self) -> Floats:
+        """The depth below the surface, straight under each ping."""
+        return self.poses.seabed_m
+
+    @property
+    def distance_nmi(self) -> float:
+        """The distance sailed from the first ping to the last."""
+        return float(np.hypot(np.diff(self.poses.east_m), np.diff(self.poses.north_m)).sum() / 1852)
+
+    @property
+    def intact(self) -> NDArray[np.bool_]:
+        """Whether each ping was sent whole, on every channel."""
+        return ~np.isin(np.arange(self.pings), np.concatenate(self.spoiled))
+
+    @property
+    def legs(self) -> list[LegTruth]:
+        """The legs of the scene."""
+        return [
+            LegTruth(
+                leg.number,
+                leg.stratum,
+                leg.transect,
+                first := int(np.searchsorted(self.time_s, leg.start_s)),
+                int(np.searchsorted(self.time_s, leg.end_s)) - first,
+                self.track.start_ns + round(leg.start_s * 1e9),
+                self.track.start_ns + round(leg.end_s * 1e9),
+            )
+            for leg in self.track.legs
+        ]
+
+    def density(self, layer: str, pings: slice | NDArray = slice(None)) -> Floats:
+        """Fish per 1000 m³ in a layer, as the scene states it, averaged along the track. NaN if it has no water."""
+        east_m, north_m, seabed_m = (v[pings] for v in (self.poses.east_m, self.poses.north_m, self.seabed_m))
+        wanted = parse_layer(layer)
+        top_m, bottom_m = band_m(wanted, seabed_m)
+        fish = sum((self._per_m2(p, wanted, east_m, north_m) for p in self.populations), np.zeros(LEVELS))
+        return 1000 * fish / ((bottom_m - top_m).sum() or math.nan)
+
+    def realised_density(self, layer: str, pings: slice | NDArray = slice(None)) -> Floats:
+        """The same, from the fish that chance put under the ship.
+
+        They are counted in an upright cylinder under each ping, as wide as the first channel's beam is
+        in the middle of the layer.
+        """
+        east_m, north_m, seabed_m = (v[pings] for v in (self.poses.east_m, self.poses.north_m, self.seabed_m))
+        wanted = parse_layer(layer)
+        top_m, bottom_m = band_m(wanted, seabed_m)
+        if not (bottom_m - top_m).sum():
+            return np.full(LEVELS, math.nan)
+        range_m = max(float(np.mean(top_m + bottom_m)) / 2 - self.track.draft_m, 1.0)
+        radius_m = range_m * math.tan(math.radians(self.channels[0]["width_along_deg"] / 2))
+        fish = np.zeros(LEVELS)
+        for population in self.populations:
+            for first in range(0, len(east_m), 512):
+                east, north = east_m[first : first + 512], north_m[first : first + 512]
+                for tile, near in population.near(east, north, radius_m):
+                    close = _between(tile.east_m, east[near], radius_m) & _between(
+                        tile.north_m, north[near], radius_m
+                    )
+                    x, y, _, length_cm, _ = self._in_layer(tile, wanted, close)
+                    sightings = np.hypot(x[:, None] - east[near], y[:, None] - north[near]) <= radius_m
+                    fish += self._by_level(length_cm, sightings.sum(axis=1))
+        return 1000 * fish / (math.pi * radius_m**2 * (bottom_m - top_m).sum())
+
+    def fish_in_area(self, layer: str, east_m: Span, north_m: Span, realised: bool = False) -> Floats:
+        """The number of fish in a layer over a rectangle: as the scene states it, or counted one by one."""
+        wanted, fish = parse_layer(layer), np.zeros(LEVELS)
+        for population in self.populations:
+            west, east = clip_span(population.patch, 0, east_m)
+            south, north = clip_span(population.patch, 1, north_m)
+            if west >= east or south >= north:
+                continue
+            if realised:
+                fish += self._census(population, wanted, (west, east), (south, north))
+                continue
+            # A Fibonacci lattice, which unlike a grid cannot fall in step with a pattern of schools.
+            points, step = 121_393, 75_025
+            x, y = (np.arange(points) + 0.5) / points, (np.arange(points) * step % points + 0.5) / points
+            per_m2 = self._per_m2(population, wanted, west + x * (east - west), south + y * (north - south))
+            fish += per_m2 / points * (east - west) * (north - south)
+        return fish
+
+    def to_dict(self, layers: Iterable[str] = ()) -> dict[str, Any]:
+        """The truth in JSON's types. By default the layers are those of the settings and of the patches."""
+        layers = list(layers) or [*self.settings.output.layers, *(p.patch.layer for p in self.populations)]
+        latitude, longitude = self.track.position(self.poses.east_m, self.poses.north_m)
+        return {
+            "format": "echocount-truth",
+            "version": FORMAT_VERSION,
+            "profile": self.settings.profile,
+            "seed": self.seed,
+            "pings": self.pings,
+            "distance_nmi": self.distance_nmi,
+            "level_lengths_cm": list(self.settings.sizing.lengths_cm),
+            "layers": {
+                layer: {
+                    "stated": _known(self.density(layer)),
+                    "realised": _known(self.realised_density(layer)),
+                }
+                for layer in dict.fromkeys(layers)
+            },
+            "channels": [
+                calibration | {"spoiled_pings": np.unique(pings).tolist()}
+                for calibration, pings in zip(self.channels, self.spoiled, strict=True)
+            ],
+            "legs": [leg._asdict() for leg in self.legs],
+            "faults": [f._asdict() | {"duration_s": _known([f.duration_s])[0]} for f in self.faults],
+            "marked": {name: pings.tolist() for name, pings in sorted(self.marked.items())},
+            "scene": self.scene.model_dump(mode="json", exclude_none=True),
+            "time_ns": self.time_ns.tolist(),
+            "latitude": latitude.round(7).tolist(),
+            "longitude": longitude.round(7).tolist(),
+            "seabed_m": self.seabed_m.round(3).tolist(),
+            "intact": self.intact.tolist(),
+        }
+
+    def write(self, path: Path, layers: Iterable[str] = ()) -> None:
+        """Write `to_dict` as JSON, with a line for each key."""
+        lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in self.to_dict(layers).items())
+        path.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+
+    def _per_m2(self, population: Population, layer: Layer, east_m: Floats, north_m: Floats) -> Floats:
+        """A patch's fish under a square metre and within a layer, summed over the places."""
+        seabed_m = depth_m(self.scene.seabed, east_m, north_m)
+        (top_m, bottom_m), (upper_m, lower_m) = band_m(layer, seabed_m), band_m(population.layer, seabed_m)
+        shared_m = np.maximum(np.minimum(bottom_m, lower_m) - np.maximum(top_m, upper_m), 0)
+        fish = population.patch.density / 1000 * shared_m[inside(population.patch, east_m, north_m)].sum()
+        return fish * population.level_shares(self.settings.sizing.lengths_cm)
+
+    def _census(self, population: Population, layer: Layer, east_m: Span, north_m: Span) -> Floats:
+        columns, rows = (
+            range(math.floor(low / population.tile_m), math.floor(high / population.tile_m) + 1)
+            for low, high in (east_m, north_m)
+        )
+        if len(columns) * len(rows) > _MAX_TILES:
+            raise InputError("the area holds too many fish to count one by one. Ask for the stated number.")
+        fish = np.zeros(LEVELS)
+        for tile in (population.tile(column, row) for column in columns for row in rows):
+            within = _between(tile.east_m, np.array(east_m)) & _between(tile.north_m, np.array(north_m))
+            fish += self._by_level(self._in_layer(tile, layer, within).length_cm)
+        return fish
+
+    def _in_layer(self, tile: Tile, layer: Layer, chosen: NDArray[np.bool_]) -> Tile:
+        tile = Tile(*(values[chosen] for values in tile))
+        top_m, bottom_m = band_m(layer, depth_m(self.scene.seabed, tile.east_m, tile.north_m))
+        return Tile(*(values[(tile.depth_m >= top_m) & (tile.depth_m < bottom_m)] for values in tile))
+
+    def _by_level(self, length_cm: Floats, weights: NDArray | None = None) -> NDArray:
+        level = np.searchsorted(self.settings.sizing.lengths_cm, length_cm, "right")
+        return np.bincount(level, weights, LEVELS + 1)[1:]
+
+
+def _between(values: Floats, ends: Floats, margin: float = 0.0) -> NDArray[np.bool_]:
+    return (values >= ends.min() - margin) & (values <= ends.max() + margin)
+
+
+def _known(values: Iterable[float]) -> list[float | None]:
+    return [float(value) if math.isfinite(value) else None for value in values]
