@@ -1,0 +1,1 @@
+"""Age-structured stock assessment: ADAPT VPA and the separable catch-at-age model."""
