@@ -32,7 +32,7 @@ def read_polygons(source: str | os.PathLike[str] | Mapping[str, Any]) -> dict[st
     document = source if isinstance(source, Mapping) else _load(Path(source))
     parts: list[tuple[str, BaseGeometry]] = []
     try:
-        features = document["features"] if "features" in document else [document]
+        features = document.get("features", [document])
         for number, feature in enumerate(features, 1):
             name = _name(feature, number)
             for rings in _polygons(feature.get("geometry", feature)):
@@ -44,13 +44,13 @@ def read_polygons(source: str | os.PathLike[str] | Mapping[str, Any]) -> dict[st
     if not parts:
         raise DataError(f"{origin} holds no polygon. Strata must be Polygon or MultiPolygon features.")
     strata: dict[str, list[BaseGeometry]] = {}
-    for (name, part), shift in zip(parts, _shifts([part.centroid.x for _, part in parts]), strict=True):
+    for (name, part), shift in zip(parts, _shifts([part.bounds[0] for _, part in parts]), strict=True):
         strata.setdefault(name, []).append(translate(part, shift))
     return {name: shapely.union_all(group) if group[1:] else group[0] for name, group in strata.items()}
 
 
 def area_nmi2(geometry: BaseGeometry) -> float:
-    """Area on the WGS 84 ellipsoid, less any holes. One degree square at the equator is 3588.7 nmi².
+    """Area on the WGS 84 ellipsoid, less any holes. One degree square at the equator is 3588.6 nmi².
 
     Edges are straight in longitude and latitude, as GeoJSON has them, so a parallel stays a parallel.
     """

@@ -35,7 +35,8 @@ def read_text(path: Path, notes: list[str] | None = None) -> str:
         raise DataError(f"{path} is an old or password-protected Excel file. Save it as .xlsx or CSV.")
     text = _decode(data, path, notes).lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
-        raise DataError(f"{path} is not a text file. Save it as CSV or .xlsx.")
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise DataError(f"{path}, line {line}: a NUL byte, so this is not text. Save it as CSV or .xlsx.")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     # Files joined end to end keep their marks.
@@ -75,15 +76,16 @@ def _decode(data: bytes, path: Path, notes: list[str]) -> str:
         if encoding:
             raise DataError(f"{path} is damaged, or is not text. Save it again as CSV or .xlsx.") from None
     notes.append(f"{path} is not UTF-8, and was read as Windows-1252. Save it as UTF-8 if names look wrong.")
-    return "\n".join(map(_decode_line, data.split(b"\n")))
+    return data.decode("utf-8", errors="echocount-windows")
 
 
-def _decode_line(line: bytes) -> str:
-    # Line by line, since a UTF-8 file may have had rows added by an older editor.
-    try:
-        return line.decode("utf-8")
-    except UnicodeDecodeError:
-        return line.decode("cp1252", errors="replace")
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    # Only the bytes that are not UTF-8, since a UTF-8 file may have had rows added by an older editor.
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error("echocount-windows", _as_windows)
 
 
 def _workbook_as_csv(data: bytes, path: Path, notes: list[str]) -> str:

@@ -16,8 +16,9 @@ _SEPARATORS = ("\t", ";", ",", "|")
 _HEAD_LINES = 200
 _NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,:/ T+-]*(?:[eE][-+]?\d+|Z)?")
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|-+|°[NEC]?|%|deg\w*|[kc]?m[23²³]?|nmi?[2²]?|k?g|t|dB|k?Hz|min|\S+/\S+", re.I
+    r"[(\[].*[)\]]|-+|°[NEC]?|%|deg\w*|[kc]?m[23²³]?|nmi?[2²]?|k?g|t|dB|k?Hz|min|(?!n/a)\S+/\S+", re.I
 )
+_FIGURE = re.compile(r"(?<![\w(\[/^-])\d|^#[A-Z]|^[-+]?inf(inity)?$", re.I)
 _TOTAL = re.compile(r"(grand )?(totals?|sum)\s*:?", re.I)
 
 
@@ -36,16 +37,15 @@ def find_layout(text: str, origin: str, notes: list[str], growing: bool = False)
     lines = text.split("\n")
     if growing and len(lines) > 1:
         lines.pop()  # empty after a whole line, or else still being written
-    if re.match(r"\s*[{\[<]", text[:100]) and re.search(r"[}\]>]\s*$", text[-100:]) and len(lines[0]) != 0:
-        if not re.match(r"\s*\[\w", text[:100]):
-            raise DataError(f"{origin} looks like JSON or a web page, not a table. Save it as CSV or .xlsx.")
+    if re.match(r"\s*(\{|\[\s*[\[{]|<[!?a-zA-Z])", text[:100]) and text[-100:].rstrip()[-1:] in "}]>":
+        raise DataError(f"{origin} looks like JSON or a web page, not a table. Save it as CSV or .xlsx.")
     try:
         separator = _find_separator(lines)
         head = [(n, cells) for n, _, cells in _records(lines[:_HEAD_LINES], separator) if any(cells)]
         if not head:
             raise DataError(f"{origin} is empty. It needs a line of column names, then the rows.")
         names, first = _find_header(head)
-        layout = _find_rows(lines, first, names, separator, origin)
+        layout = _find_rows(lines, first, names, separator, origin, notes)
     except csv.Error as error:
         raise DataError(
             f"{origin} cannot be read as a table ({error}). Look for an unclosed quote."
@@ -71,6 +71,8 @@ def _records(lines: list[str], separator: str) -> Iterator[tuple[int, int, list[
 
 def _is_comment(line: str, separator: str) -> bool:
     # "#1" may be a station's name, and a lone "#" the heading of the row numbers.
+    if line.startswith("```"):
+        return True
     return line.startswith("#") and not line[1:2].isdigit() and line[1:2] != separator and line[:4] != "#N/A"
 
 
@@ -102,24 +104,40 @@ def _find_separator(lines: list[str]) -> str:
 
 
 def _find_header(head: list[tuple[int, list[str]]]) -> tuple[list[str], int]:
-    """The column names, and the line after them."""
+    """The column names, and the line after them and any row of units."""
     filled = [sum(map(bool, cells)) for _, cells in head]
-    numeric = [any(map(_is_numeric, cells)) for _, cells in head]
+    worded = [not any(map(_FIGURE.search, cells)) and not any(map(_is_numeric, cells)) for _, cells in head]
     usual = sorted(filled)[len(filled) // 2]
-    for row, (line, cells) in enumerate(head[:-1]):
-        below_line, below = head[row + 1]
-        if filled[row] < min(usual, max(2, usual - 1)):
+    wide = [row for row in range(len(head)) if filled[row] >= min(usual, max(2, usual - 1))]
+    row = wide[0]
+    # A header that leaves many columns unnamed still lies right above the numbers.
+    if row and not worded[row] and worded[row - 1] and filled[row - 1] * 2 > usual:
+        row -= 1
+    # Titles can be as wide as the table, but then a row of names lies between them and the numbers.
+    for later in (later for later in wide[1:12] if later < len(head) - 1):
+        if not (worded[later] and filled[later] >= usual and not all(worded[later + 1 : later + 4])):
             continue
-        if filled[row + 1] and all(_UNIT.fullmatch(cell) for cell in below if cell) and not numeric[row + 1]:
-            return cells, below_line + 1
-        # A title can be as wide as the table, but then a row of names lies between it and the numbers.
-        if not numeric[row + 1] and filled[row + 1] >= filled[row] and any(numeric[row + 2 : row + 6]):
-            continue
-        return cells, line + 1
-    return head[-1][1], head[-1][0] + 1
+        titles = all(
+            any(" " in cell or ":" in cell for cell in head[above][1]) for above in wide if above < later
+        )
+        apart = head[later][0] - head[later - 1][0] > 1 and not worded[row]
+        if (titles or apart) and not _is_units(head[later][1]) and (apart or later == wide[1]):
+            row = later
+        break
+    units = row + 2 < len(head) and _is_units(head[row + 1][1])
+    return head[row][1], head[row + units][0] + 1
 
 
-def _find_rows(lines: list[str], first: int, names: list[str], separator: str, origin: str) -> Layout:
+def _is_units(cells: list[str]) -> bool:
+    named = [cell for cell in cells if cell]
+    return all(map(_UNIT.fullmatch, named)) and (
+        set(named) == {"-"} or not any(map(_NUMERIC.fullmatch, named))
+    )
+
+
+def _find_rows(
+    lines: list[str], first: int, names: list[str], separator: str, origin: str, notes: list[str]
+) -> Layout:
     while not names[-1]:
         names = names[:-1]
     rows, padding = lines[first:], separator + ' \t"\xa0'
@@ -143,7 +161,7 @@ def _find_rows(lines: list[str], first: int, names: list[str], separator: str, o
         [
             bool(row.lstrip(padding))
             and row != header
-            and not (row[0] == "#" and _is_comment(row, separator))
+            and not (row[0] in "#`" and _is_comment(row, separator))
             for row in rows
         ],
         bool,
@@ -157,6 +175,12 @@ def _find_rows(lines: list[str], first: int, names: list[str], separator: str, o
                 f"{origin}, line {numbers[row]}: {widths[row]} cells, but the header has {len(names)}. "
                 f"Put quotes round any cell that holds {separator!r}, or name every column."
             )
+    short = np.flatnonzero(keep & (widths > 1) & (widths < len(names)))
+    if 0 < len(short) < keep.sum() / 2:
+        notes.append(
+            f"{origin}, line {numbers[short[0]]}: {widths[short[0]]} cells, but the header has {len(names)}. "
+            f"In this and any other short row ({len(short)} in all), the last cells were taken as empty."
+        )
     return Layout(names, separator, [rows[row] for row in np.flatnonzero(keep).tolist()], numbers[keep])
 
 

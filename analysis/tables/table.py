@@ -50,6 +50,7 @@ class Table:
         self._keys = [name_key(name) for name in self._names]
         self._parsed: dict[int, pd.Series] = {}
         self._numbers: dict[int, NDArray[np.float64]] = {}
+        self._labels: dict[int, tuple[NDArray[np.intp], NDArray[Any]]] = {}
 
     def __len__(self) -> int:
         return len(self._source.rows if isinstance(self._source, Layout) else self._source)
@@ -94,9 +95,13 @@ class Table:
 
     def labels(self, name: str) -> tuple[NDArray[np.intp], NDArray[Any]]:
         """A column's distinct texts in order of appearance, after each row's index into them."""
-        codes, values = pd.factorize(self._column(self._index(name)), use_na_sentinel=False)
-        merged, labels = pd.factorize(np.array([_as_text(value) for value in values.tolist()], object))
-        return merged[codes], labels
+        index = self._index(name)
+        if index not in self._labels:
+            codes, values = pd.factorize(self._column(index), use_na_sentinel=False)
+            merged, labels = pd.factorize(np.array([_as_text(value) for value in values.tolist()], object))
+            self._labels[index] = merged[codes], labels
+        codes, labels = self._labels[index]
+        return codes.copy(), labels.copy()
 
     def numbers(self, name: str) -> NDArray[np.float64]:
         """A column as floats, NaN for a blank or NA. Anything else is an error that names its line."""

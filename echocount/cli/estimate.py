@@ -1,3 +1,247 @@
+"""`estimate`, and its forms for adaptive surveys."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
 import typer
 
+from echocount.cli.common import Json, Seed, figure, print_json, print_table, warn
+
+if TYPE_CHECKING:
+    from analysis.abundance.result import Estimate
+
 commands = typer.Typer()
+
+
+def _option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+Value = Annotated[
+    str | None,
+    _option("COLUMN", "What to average. By default a cruise's corrected density, or density, nasc or cpue."),
+]
+
+
+@commands.command()
+def estimate(
+    source: Annotated[
+        Path, typer.Argument(metavar="TABLE|CRUISE", help="Intervals or tows, a cruise folder, or raw logs.")
+    ],
+    strata: Annotated[
+        Path | None, _option("FILE", "Areas (stratum, area_nmi2) or GeoJSON. Totals need it.")
+    ] = None,
+    value: Value = None,
+    layer: Annotated[str | None, _option("NAME", "Such as seabed:0-4. By default the thickest.")] = None,
+    channel: Annotated[str | None, _option("NAME|KHZ", "By default the nearest to 38 kHz.")] = None,
+    year: Annotated[
+        int | None, _option("YEAR", "The year to take from the table, or to give the series.")
+    ] = None,
+    method: Annotated[
+        str,
+        _option("NAME", "The headline: cluster (default), bootstrap, delta-lognormal, or another listed."),
+    ] = "cluster",
+    report: Annotated[Path | None, _option("FILE.html", "Write a report.")] = None,
+    title: Annotated[str | None, _option("TEXT", "The report's title.")] = None,
+    series: Annotated[Path | None, _option("FILE.csv", "Add this year's row to a series.")] = None,
+    stratum: Annotated[str | None, _option("COLUMN", "The column that names the stratum.")] = None,
+    transect: Annotated[str | None, _option("COLUMN", "The column that names the transect.")] = None,
+    tows: Annotated[bool, typer.Option("--tows", help="Take every row as an independent tow.")] = False,
+    weight: Annotated[
+        str | None, _option("COLUMN|none", "Each row's weight. By default its distance.")
+    ] = None,
+    per: Annotated[
+        str | None, _option("COLUMN", "Divide the value by this effort: hooks, swept area.")
+    ] = None,
+    exclude_flag: Annotated[
+        list[str] | None, _option("FLAG", "Leave out rows so flagged. Repeatable.")
+    ] = None,
+    region_class: Annotated[str | None, _option("NAME", "Echoview: take this class of region only.")] = None,
+    area_unit: Annotated[
+        str | None, _option("UNIT", "Work in nmi2, km2, ha or m2, to suit the value.")
+    ] = None,
+    unit: Annotated[
+        str | None,
+        _option(
+            "UNIT", "The value's unit, to convert it: nasc, fish/1000m3, fish/m2, fish/nmi2, ...", "--unit"
+        ),
+    ] = None,
+    lengths: Annotated[
+        Path | None, _option("FILE", "Measured fish: length_cm, and maybe count, weight_g, stratum.")
+    ] = None,
+    length_cm: Annotated[
+        float | None, _option("CM", "One length for all fish, in place of --lengths.")
+    ] = None,
+    length_weight: Annotated[
+        tuple[float, float] | None, _option("A B", "Weight is A L^B, in g and cm.")
+    ] = None,
+    ts_intercept: Annotated[
+        float | None, _option("DB", "b in TS = m log L + b. By default -67.4, or the cruise's.")
+    ] = None,
+    ts_slope: Annotated[float | None, _option("M", "m in the same. By default 20, or the cruise's.")] = None,
+    replicates: Annotated[int, _option("N", "Bootstrap replicates: 2000 by default, 0 for none.")] = 2000,
+    seed: Seed = None,
+    as_json: Json = False,
+) -> None:
+    """Estimate abundance and its error from a cruise, intervals or tows."""
+    from analysis.errors import DataError
+    from echocount.api import survey
+
+    if lengths and length_cm is not None:
+        raise DataError("Give --lengths or --length-cm, not both.")
+    result = survey.estimate(
+        source,
+        strata,
+        method=method,
+        area_unit=area_unit,
+        lengths=lengths or length_cm,
+        length_weight=length_weight,
+        ts_intercept_db=ts_intercept,
+        ts_slope=ts_slope,
+        replicates=replicates,
+        seed=seed,
+        value=value,
+        per=per,
+        weight=weight,
+        unit=unit,
+        stratum=stratum,
+        transect=transect,
+        tows=tows,
+        layer=layer,
+        channel=channel,
+        year=year,
+        region_class=region_class,
+        exclude_flags=tuple(exclude_flag or ()),
+    )
+    for message in result.warnings:
+        warn(message)
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        print_estimate(result)
+    if series:
+        survey.add_to_series(result, series, year)
+        typer.echo(f"Series: {series}", err=True)
+    if report:
+        typer.echo(f"Report: {survey.write_report(result, report, title)}", err=True)
+
+
+def print_estimate(result: "Estimate") -> None:
+    """Print the answer, then the tables behind it."""
+    subject = [result.value, result.layer, result.channel and f"channel {result.channel}", result.year]
+    print(", ".join(str(part) for part in subject if part))
+    if result.total_unit:
+        print(_line("Total", result.total_unit, result.total, result.total_se, result.ci_low, result.ci_high))
+    print(_line("Mean", result.unit, result.mean, result.se, result.mean_ci_low, result.mean_ci_high))
+    if fish := result.abundance:
+        for name, unit, each in (("Numbers", "fish", fish.numbers), ("Biomass", "t", fish.biomass_t)):
+            if unit != result.total_unit and not math.isnan(each.estimate):
+                print(_line(name, unit, each.estimate, each.se, each.ci_low, each.ci_high))
+        if fish.dead_zone_numbers > 0:
+            print(
+                f"{'':8}Not included: {figure(fish.dead_zone_numbers)} fish, extrapolated into the dead zone."
+            )
+    cv = "unknown" if math.isnan(result.cv) else f"{result.cv:.1%}"
+    rows = "" if result.clusters == "tows" else f", intervals {result.intervals:,}"
+    print(f"{'CV':8}{cv} by the {result.method} method; {result.clusters} {result.transects:,}{rows}")
+    _print_frame(result.strata, "stratum area transects mean se cv total delta", transects=result.clusters)
+    for advice, names in result.strata.groupby("advice")["stratum"]:
+        if advice:
+            print(f"In {', '.join(names)}, {advice}.")
+    if fish:
+        _print_frame(
+            fish.levels, "lengths fish_per_m2 numbers numbers_se mean_weight_g biomass_t biomass_se_t"
+        )
+    limits = "total ci_low ci_high" if result.total_unit else "mean_ci_low mean_ci_high"
+    _print_frame(result.methods, f"method mean se cv {limits}")
+    _print_frame(result.years, "year transects mean se cv total ci_low ci_high", transects=result.clusters)
+    print()
+    if delta := result.delta_lognormal:
+        se = math.sqrt(delta.variance)
+        print(f"Delta-lognormal mean, ignoring strata: {figure(delta.mean)} (SE {figure(se)}).")
+    if (counts := result.negative_binomial) and not math.isnan(counts.k):
+        k = (
+            "infinite, as for Poisson counts"
+            if math.isinf(counts.k)
+            else f"{figure(counts.k)} (SE {figure(counts.k_se)})"
+        )
+        print(f"Negative binomial k: {k}.")
+    print(*result.notes, *(fish.assumptions if fish else ()), sep="\n")
+
+
+def _line(name: str, unit: str, value: float, se: float, low: float, high: float) -> str:
+    error = (
+        "error unknown"
+        if math.isnan(se)
+        else f"SE {figure(se)}; 95% interval {figure(low)} to {figure(high)}"
+    )
+    return f"{name:8}{figure(value)} {unit} ({error})"
+
+
+def _print_frame(frame: Any, columns: str, **headings: str) -> None:
+    """Print those of the columns that hold anything."""
+    shown = [
+        name
+        for name in columns.split()
+        if name in frame and (frame[name].notna() & (frame[name] != "")).any()
+    ]
+    if shown:
+        print()
+        print_table([headings.get(name, name) for name in shown], frame[shown].itertuples(index=False))
+
+
+@commands.command("estimate-adaptive")
+def estimate_adaptive(
+    table: Annotated[
+        Path, typer.Argument(help="A row per unit visited: row, column, initial, and the value.")
+    ],
+    units: Annotated[int, typer.Option(min=1, max=10**12, help="How many units the whole area holds.")],
+    criterion: Annotated[
+        float, typer.Option(help="Neighbours were sampled where the value was above this.")
+    ] = 0,
+    value: Value = None,
+    as_json: Json = False,
+) -> None:
+    """Estimate from an adaptive cluster sample (Horvitz-Thompson, Hansen-Hurwitz)."""
+    from echocount.api import survey
+
+    result = survey.estimate_adaptive(table, units, criterion, value)
+    for message in result.warnings:
+        warn(message)
+    if as_json:
+        print_json(result)
+        return
+    fits = {"Horvitz-Thompson": result.horvitz_thompson, "Hansen-Hurwitz": result.hansen_hurwitz}
+    rows = [(name, fit.mean, fit.se, fit.total, fit.total_se) for name, fit in fits.items()]
+    print_table(["method", "mean", "se", "total", "total_se"], rows)
+    print(f"\nUnits: {result.units:,} in the area, {result.initial:,} initial, {result.visited:,} visited.")
+    print(f"The plain mean of those visited, {figure(result.biased_mean)}, is biased upward.")
+
+
+@commands.command("estimate-tapas")
+def estimate_tapas(
+    table: Annotated[
+        Path, typer.Argument(help="A row per tow: the value, and patch_nmi if it was in a patch.")
+    ],
+    track_nmi: Annotated[float, typer.Option(help="The length of the whole acoustic track.")],
+    area: Annotated[float, typer.Option(help="The survey's area, in the unit that the value is per.")],
+    value: Value = None,
+    as_json: Json = False,
+) -> None:
+    """Estimate from a trawl-acoustic patch survey (TAPAS)."""
+    from echocount.api import survey
+
+    result = survey.estimate_tapas(table, track_nmi, area, value)
+    for message in result.warnings:
+        warn(message)
+    if as_json:
+        print_json(result)
+        return
+    rows = [
+        ("background", result.background_tows, 1 - result.patch_fraction, result.background_total, None),
+        ("patches", result.patches, result.patch_fraction, result.patch_total, None),
+        ("all", result.background_tows + result.patches, 1.0, result.total, result.total_se),
+    ]
+    print_table(["part", "tows", "share_of_track", "total", "total_se"], rows)
+    print(f"\nWith patches weighted by their length, the total is {figure(result.length_weighted_total)}.")

@@ -1,0 +1,1 @@
+"""Abundance from intervals or tows, with its variance. See docs/estimate.md."""

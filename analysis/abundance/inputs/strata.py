@@ -1,0 +1,126 @@
+"""Strata's areas, from a table or from GeoJSON."""
+
+import difflib
+import math
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from analysis.abundance.inputs.values import complete_numbers, some
+from analysis.abundance.variance.cluster import Codes, Floats
+from analysis.errors import DataError
+from analysis.tables import Table, name_key, read_table, read_text
+
+M2_PER = {"nmi2": 1852.0**2, "km2": 1e6, "ha": 1e4, "m2": 1.0}
+STRATUM_NAMES = ("stratum", "strata", "stratum_name", "stratum_id", "stratum_num", "stratum_code")
+
+_AREA_COLUMNS = {f"area_{unit}": unit for unit in M2_PER} | {
+    "area_nm2": "nmi2",
+    "area_sq_nmi": "nmi2",
+    "area_sq_nm": "nmi2",
+    "area_sq_km": "km2",
+}
+
+
+@dataclass(frozen=True)
+class Strata:
+    """Named areas."""
+
+    origin: str
+    names: list[str]
+    areas: Floats
+    unit: str = "nmi2"
+    possible: Floats | None = None
+    """How many transects or tows each stratum could hold, for the finite-population forms."""
+    polygons: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def match(self, labels: Sequence[str]) -> Codes:
+        """Each label's stratum, or -1. Case may differ, and 1 may stand for 01, where only one name fits."""
+        exact = {name: index for index, name in enumerate(self.names)}
+        found = np.array([exact.get(label, -1) for label in labels], np.intp)
+        for loosen in (name_key, _without_zeros):
+            fits: dict[str, list[int]] = {}
+            for index, name in enumerate(self.names):
+                if loosen is name_key or index not in found:
+                    fits.setdefault(loosen(name), []).append(index)
+            for row in np.flatnonzero(found < 0).tolist():
+                if len(candidates := fits.get(loosen(labels[row]), [])) == 1:
+                    found[row] = candidates[0]
+        return found
+
+    def unknown(self, label: str, place: str) -> DataError:
+        """The error for a stratum that has no area."""
+        near = difflib.get_close_matches(label, self.names, 1)
+        hint = f"Did you mean '{near[0]}'?" if near else f"It has {some(self.names)}."
+        return DataError(
+            f"{place}: stratum '{label}' is not in {self.origin}. {hint} Add it, or correct the name."
+        )
+
+
+def _without_zeros(name: str) -> str:
+    return re.sub(r"^0+(?=\d)|\.0$", "", name)
+
+
+def read_strata(source: Any, unit: str | None = None) -> Strata:
+    """From a table with `stratum` and `area_nmi2` (or `area_km2`), GeoJSON, or a mapping of name to area.
+
+    `unit` (nmi2, km2, ha or m2) is the one to work in, and that of areas which name none.
+    """
+    if unit is not None and unit not in M2_PER:
+        raise DataError(f"'{unit}' is not a unit of area. Use one of {', '.join(M2_PER)}.")
+    if isinstance(source, Strata):
+        return source
+    if isinstance(source, Mapping) and not isinstance(source.get("type"), str):
+        if not source or not all(0 < area < math.inf for area in source.values()):
+            raise DataError("Each stratum needs an area above zero.")
+        return Strata(
+            "the strata", list(map(str, source)), np.array([*source.values()], float), unit or "nmi2"
+        )
+    if isinstance(source, Mapping) or (isinstance(source, str | os.PathLike) and _is_json(Path(source))):
+        from analysis.geo import area_nmi2, read_polygons
+
+        polygons = read_polygons(source)
+        areas = (
+            np.array([area_nmi2(shape) for shape in polygons.values()])
+            * M2_PER["nmi2"]
+            / M2_PER[unit or "nmi2"]
+        )
+        origin = "the GeoJSON" if isinstance(source, Mapping) else str(source)
+        return Strata(origin, list(polygons), areas, unit or "nmi2", polygons=polygons)
+    return _from_table(read_table(source), unit)
+
+
+def _is_json(path: Path) -> bool:
+    return path.suffix.lower() in (".json", ".geojson") or read_text(path).lstrip().startswith("{")
+
+
+def _from_table(table: Table, unit: str | None) -> Strata:
+    names = table.text(table.require(*STRATUM_NAMES, "name", "id")).tolist()
+    column = table.require(*_AREA_COLUMNS, "area")
+    if not names:
+        raise DataError(f"{table.origin} lists no strata. Add a row for each.")
+    notes = list(table.notes)
+    stated = {name_key(name): stated for name, stated in _AREA_COLUMNS.items()}.get(name_key(column), unit)
+    if stated is None:
+        notes.append(
+            f"{table.origin}: '{column}' names no unit, and was taken as nmi². If not, give --area-unit."
+        )
+    areas, seen = complete_numbers(table, column), set()
+    for row, name in enumerate(names):
+        if not name or name in seen:
+            fault = f"stratum '{name}' came before" if name else "the stratum has no name"
+            raise DataError(f"{table.place(row)}: {fault}. Give each stratum one named row.")
+        if areas[row] <= 0:
+            raise DataError(f"{table.place(row)}: {column} is {areas[row]:g}. An area must be above zero.")
+        seen.add(name)
+    stated = stated or "nmi2"
+    limit = table.find("possible_transects", "possible_tows", "possible_units")
+    possible = complete_numbers(table, limit) if limit else None
+    areas *= M2_PER[stated] / M2_PER[unit or stated]
+    return Strata(table.origin, names, areas, unit or stated, possible, notes=notes)

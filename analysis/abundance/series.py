@@ -1,0 +1,61 @@
+"""A file of yearly estimates, for the index and assessment commands."""
+
+import math
+from pathlib import Path
+
+import pandas as pd
+
+from analysis.abundance.result import Estimate
+from analysis.errors import DataError
+from analysis.tables import read_table, write_table
+
+_NUMBERS = ("year", "index", "se", "cv")
+
+
+def add_to_series(estimate: Estimate, path: Path, year: int | None = None) -> pd.DataFrame:
+    """Add or replace the year's row (or every year's, from a table of several), and return the series.
+
+    The index is the total, or the mean where there are no areas. Other rows and columns are kept.
+    """
+    if path.suffix.lower() in (".xlsx", ".gz"):
+        raise DataError(f"{path}: a series is written as plain CSV. Give it a name that ends in .csv.")
+    rows = estimate.years
+    if year is not None or rows.empty:
+        rows = pd.DataFrame(
+            [{key: getattr(estimate, key) for key in ("year", "mean", "se", "cv", "total", "total_se")}]
+        )
+        if year is None and estimate.year is None:
+            raise DataError(f"{path} needs to know the survey's year. Give --year.")
+        rows["year"] = estimate.year if year is None else year
+    index, se = ("mean", "se") if math.isnan(estimate.total) else ("total", "total_se")
+    unit = estimate.total_unit or estimate.unit
+    new = pd.DataFrame(
+        {"year": rows["year"], "index": rows[index], "se": rows[se], "cv": rows["cv"], "unit": unit}
+    )
+    if path.exists() and path.stat().st_size:
+        old = _read_series(path)
+        old = old[~old["year"].isin(new["year"])]
+        if others := set(old.get("unit", [])) - {"", unit}:
+            raise DataError(
+                f"{path} is in {others.pop()}, but this estimate is in {unit}. Start another series."
+            )
+        new = pd.concat([old, new]).sort_values("year", kind="stable")
+    new = new.astype({"year": int}).reset_index(drop=True)
+    write_table(new, path)
+    return new
+
+
+def _read_series(path: Path) -> pd.DataFrame:
+    table = read_table(path)
+    if not (table.has("year") and table.has("index")):
+        raise DataError(f"{path} is not a series: it has no columns year and index. Name another file.")
+    ours = {table.find(name): name for name in (*_NUMBERS, "unit")}
+    columns = {ours.get(name, name): name for name in table.columns}
+    frame = pd.DataFrame(
+        {key: (table.numbers if key in _NUMBERS else table.text)(name) for key, name in columns.items()}
+    )
+    if (wrong := frame["year"] % 1 != 0).any():
+        raise DataError(
+            f"{table.place(int(wrong.argmax()))}: the year is empty or not whole. Write it like 2024."
+        )
+    return frame

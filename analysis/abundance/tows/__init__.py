@@ -1,0 +1,1 @@
+"""Estimators for tows and other skewed samples."""

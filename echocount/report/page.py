@@ -1,0 +1,114 @@
+"""Puts an estimate, its figures and its settings on one page."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+import echocount
+from analysis.abundance.result import Estimate
+from analysis.abundance.variance.compare import METHODS
+from analysis.errors import DataError
+from echocount.report import figures, wording
+from echocount.report.chart import MAX_POINTS, map_figure
+from hw_config.errors import InputError
+
+_ASSUMES = {
+    "cluster": "{units} are placed at random",
+    "bootstrap": "the same; limits are percentiles",
+    "finite-cluster": "the same, drawn without replacement",
+    "finite-bootstrap": "the same, drawn without replacement",
+    "delta-lognormal": "positive catches are lognormal",
+    "simple-random": "every interval is independent",
+    "bayley-hammersley": "only short-range correlation",
+    "successive-differences": "only local variation matters",
+    "balanced-differences": "only local variation matters",
+}
+
+
+def render(result: Estimate, title: str | None = None, truth: float | None = None) -> str:
+    """The report, as HTML that needs no other file, no script and no network."""
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader("echocount.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    pages.filters.update(
+        number=wording.number,
+        spoken=wording.spoken,
+        percent=wording.percent,
+        rows=lambda frame: frame.to_dict("records"),
+    )
+    pages.tests["known"] = lambda value: value is not None and math.isfinite(value)
+    with figures.report_style():
+        pictures = {
+            "map": figures.data_url(map_figure(result)),
+            "echogram": _echogram(result),
+            "layers": figures.data_url(figures.layers_figure(result)),
+            "methods": figures.data_url(figures.methods_figure(result, truth)),
+            "years": figures.data_url(figures.years_figure(result)),
+        }
+    settings: dict[str, list[tuple[str, str]]] = {}
+    for name, text in wording.flatten(result.summary.get("settings")):
+        section, _, key = name.rpartition(".")
+        settings.setdefault(section or "general", []).append((key, text))
+    return pages.get_template("report.html").render(
+        e=result,
+        fish=result.abundance,
+        title=title or "Abundance estimate",
+        truth=truth,
+        source=result.source.resolve().name if result.source else None,
+        strata_file=Path(result.sample.strata.origin).name,
+        period=_period(result),
+        area_unit=(result.area_unit or "").replace("2", "²"),
+        pictures=pictures,
+        averaged=result.intervals > MAX_POINTS,
+        method_names=METHODS,
+        assumes={method: text.format(units=result.clusters) for method, text in _ASSUMES.items()},
+        flag_meanings=wording.FLAG_MEANINGS,
+        zero_share=float(np.mean(result.sample.values == 0)),
+        losses=list(wording.flatten(result.summary.get("losses"))),
+        recordings=[path.name for path in _recordings(result)],
+        settings=settings,
+        version=echocount.__version__,
+    )
+
+
+def _recordings(result: Estimate) -> list[Path]:
+    sources: Any = result.summary.get("sources")
+    return (
+        [Path(source) for source in sources if isinstance(source, str)] if isinstance(sources, list) else []
+    )
+
+
+def _echogram(result: Estimate) -> str | None:
+    """Drawn from the cruise itself, or from what was replayed to make these results."""
+    if result.source is None:
+        return None
+    folder = result.source.parent if result.source.name == "intervals.csv" else result.source
+    replayed = result.sample.table.origin not in (str(result.source), str(folder / "intervals.csv"))
+    for path in [folder] if replayed or (folder / "pings").is_dir() else _recordings(result)[:3]:
+        from echocount.api.exports import echogram_figure
+
+        try:
+            return figures.data_url(echogram_figure(path), "png")
+        except (InputError, OSError):  # no pings, or the recording has moved
+            continue
+    return None
+
+
+def _period(result: Estimate) -> str | None:
+    table = result.sample.table
+    try:
+        times = pd.Series(table.times("start")[result.sample.rows]).dropna()
+    except DataError:  # most tables have no such column, and the estimate does not need one
+        times = pd.Series([])
+    if times.empty:
+        return str(result.year) if result.year else None
+    first, last = (f"{time.day} {time:%B %Y}" for time in (times.min(), times.max()))
+    return first if first == last else f"{first} to {last}"
