@@ -3,7 +3,7 @@
 import math
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Set
+from collections.abc import Iterable, Iterator, Sequence, Set
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from firmware_sim.faults import Fault, Timetable, parse_fault
 from firmware_sim.link.damage import LINK_FAULTS, damage
 from firmware_sim.packets import Frame, Kind, Packet
 from firmware_sim.scene import Scene
+from firmware_sim.sea.description import Patch
 from firmware_sim.sea.fish import Population
 from firmware_sim.sea.track import Passage, Schedule, Track
 from firmware_sim.sound.pulse import Shot
@@ -59,11 +60,11 @@ class Emulator:
         if seed < 0 or (pings or 0) < 0 or not (duration_s or 0) >= 0:
             raise InputError("the seed, the duration and the number of pings must be 0 or more.")
         self.settings, self.scene, self.seed = settings, scene, seed
-        draft_m = (settings.sounder.draft_m or 0.0) if scene.ship.draft_m is None else scene.ship.draft_m
+        self.device = make_device(settings, scene)
+        draft_m = self.device.draft_m
         if draft_m + scene.ship.heave_m >= scene.seabed.span_m[0] - scene.seabed.wave_height_m / 2:
             raise InputError("scene: the ship runs aground. Lessen ship.draft_m, or deepen the seabed.")
         self.track = Track(scene.ship, scene.seabed, draft_m)
-        self.device = make_device(settings, scene, self.track.start_ns)
         self.faults = [parse_fault(text) for text in (*scene.faults, *faults)]
         if impossible := sorted({fault.kind for fault in self.faults} & self.device.lacks):
             raise InputError(
@@ -85,6 +86,9 @@ class Emulator:
             Population(patch, scene.seabed, settings.scale, (seed, _FISH, number))
             for number, patch in enumerate((*scene.patch, *scene.school))
         ]
+        for sonar in self.device.sonars:
+            for population in self._populations:
+                population.check_size(sonar.beam.reach)
         self._schedule = Schedule(self.device.ping_interval_s)
         self._marks: dict[str, array[int]] = defaultdict(lambda: array("q"))
         self._spoiled = [array("q") for _ in self._channels]
@@ -109,8 +113,8 @@ class Emulator:
             self._schedule.times_s(np.arange(self.pings)),
             [self.device.truth(channel) for channel in self._channels],
             self.faults,
-            [np.array(pings) for pings in self._spoiled],
-            {name: np.unique(pings) for name, pings in self._marks.items()},
+            [self._made(pings) for pings in self._spoiled],
+            {name: self._made(pings) for name, pings in self._marks.items()},
         )
 
     def frames(self) -> Iterator[Frame]:
@@ -124,7 +128,9 @@ class Emulator:
         self._started = True
         packets = self._from_device(separate_gps)
         if faults := [fault for fault in self.faults if fault.kind in LINK_FAULTS]:
-            return damage(packets, faults, self.device, self.configuration, self.spoil, self._rng(_LINK))
+            return damage(
+                packets, faults, self.device.with_length, self.configuration, self._spoil, self._rng(_LINK)
+            )
         return packets
 
     def configuration(self, time_s: float) -> Packet:
@@ -132,9 +138,23 @@ class Emulator:
         data = self.device.configuration(self._clock_ns(time_s))
         return Packet(time_s, Kind.CONFIGURATION, data, leg=self._leg(time_s))
 
-    def spoil(self, packet: Packet) -> None:
-        """Note that a ping was not sent whole."""
+    def warm_up(self) -> None:
+        """Compile or load the kernels now, so that the first ping is on time."""
+        patch = Patch(density=0.001, layer="surface:0-11000")
+        fish = Population(patch, self.scene.seabed, self.settings.scale, (0,))
+        shot, poses = self.device.shot(0, set()), self.track.poses(np.zeros(1))
+        self.device.sonars[0].echoes(Shot(shot.pulse, 16), np.zeros(1, int), poses, [fish], self._rng())
+
+    def end_at(self, last: Packet | None) -> None:
+        """Take back whatever was made after this ping, which was the last to be sent."""
+        self.pings = last.ping + 1 if last else 0
+        for later in self._spoiled[last.channel + 1 :] if last else ():
+            later.append(self.pings - 1)
+
+    def _spoil(self, packet: Packet, is_last: bool) -> None:
         self._spoiled[packet.channel].append(packet.ping)
+        if is_last:
+            self.end_at(packet)
 
     def _from_device(self, separate_gps: bool) -> Iterator[Packet]:
         device = self.device
@@ -147,7 +167,7 @@ class Emulator:
         yield self.configuration(0.0)
         for time_s, leg, sounded in self._soundings():
             if not sounded:
-                yield Packet(time_s, Kind.IDLE)
+                yield Packet(time_s, Kind.WAIT)
                 continue
             while fix_s <= time_s:
                 for sentence in sentences:
@@ -164,6 +184,8 @@ class Emulator:
                 device.reboot(self._clock_ns(awake_s))
                 awake_s = None
                 yield self.configuration(time_s)
+                if not device.pinging:
+                    continue
 
             ping, self.pings = self.pings, self.pings + 1
             mode = 2 if "test-mode" in kinds else int("passive" in kinds)
@@ -171,13 +193,13 @@ class Emulator:
                 sent_s = time_s + self._lag_s(channel)
                 if awake_s is not None:
                     self._spoiled[channel].append(ping)
-                    yield Packet(sent_s, Kind.IDLE)
+                    yield Packet(sent_s, Kind.IDLE, b"", ping, channel)
                     continue
                 if "repeat-time" not in kinds:
                     stamps_ns[channel] = self._clock_ns(sent_s)
                 for mark in marks:
                     self._marks[mark].append(ping)
-                moment = Moment(stamps_ns[channel], self.track.draft_m, state[0], state[1], state[2], mode)
+                moment = Moment(stamps_ns[channel], state[0], state[1], state[2], mode)
                 yield Packet(
                     sent_s, Kind.PING, device.encode(channel, shot, samples, moment), ping, channel, leg
                 )
@@ -259,6 +281,10 @@ class Emulator:
                 strict=True,
             )
         ]
+
+    def _made(self, pings: Sequence[int]) -> np.ndarray:
+        numbers = np.unique(np.array(pings, np.int64))
+        return numbers[numbers < self.pings]
 
     def _lag_s(self, channel: int) -> float:
         return self.scene.sounder.sequential * channel * self.device.ping_interval_s / len(self._channels)

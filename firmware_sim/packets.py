@@ -15,7 +15,9 @@ class Kind(Enum):
     UNPLUG = auto()
     PLUG = auto()
     IDLE = auto()
-    """No bytes: time passes, or the device waits to be started."""
+    """No bytes are sent, but time passes."""
+    WAIT = auto()
+    """The device waits to be started, and time stands still."""
 
 
 class Packet(NamedTuple):

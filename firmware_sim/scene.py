@@ -20,23 +20,23 @@ SmallAngle = Annotated[float, Field(ge=-10, le=10)]
 class Water(Section):
     """The water, which sets absorption."""
 
-    temperature_c: float = Field(10.0, ge=-2, le=40)
-    salinity_psu: float = Field(35.0, ge=0, le=45)
-    ph: float = Field(8.0, ge=4, le=10)
-    depth_m: float = Field(50.0, ge=0, le=8000)
+    temperature_c: float = Field(default=10.0, ge=-2, le=40)
+    salinity_psu: float = Field(default=35.0, ge=0, le=45)
+    ph: float = Field(default=8.0, ge=4, le=10)
+    depth_m: float = Field(default=50.0, ge=0, le=8000)
     """The depth at which absorption is worked out."""
-    sound_speed_m_s: float | None = Field(None, ge=1300, le=1700)
+    sound_speed_m_s: float | None = Field(default=None, ge=1300, le=1700)
     """The true sound speed. By default, the one that the settings assume."""
 
 
 class Sounder(Section):
     """How the sounder is set. Ping1D, S500 and Open Echo take their range from the settings instead."""
 
-    ping_rate_hz: float | None = Field(None, ge=0.01, le=10_000)
+    ping_rate_hz: float | None = Field(default=None, ge=0.01, le=10_000)
     """By default, the profile's."""
-    range_m: float | None = Field(None, ge=1, le=12_000)
+    range_m: float | None = Field(default=None, ge=1, le=12_000)
     """By default, well past the seabed, up to 500 m."""
-    samples: int | None = Field(None, ge=1, le=200_000)
+    samples: int | None = Field(default=None, ge=1, le=200_000)
     """Samples in a ping, in place of a range."""
     clock: Literal["utc", "boot"] = "utc"
     """Whether the ADC's clock has been set, or counts from boot."""
@@ -49,17 +49,17 @@ class Channel(Section):
 
     frequency_hz: Frequency = 38_000.0
     beam: Literal["split", "single"] = "split"
-    beam_width_deg: float = Field(7.0, ge=1, le=40)
-    pulse_duration_s: float = Field(0.001024, ge=0.000064, le=0.016384)
-    power_w: float = Field(1000.0, ge=1, le=10_000)
-    gain_db: float = Field(26.0, ge=0, le=40)
-    sa_correction_db: float = Field(-0.5, ge=-1, le=0.5)
+    beam_width_deg: float = Field(default=7.0, ge=1, le=40)
+    pulse_duration_s: float = Field(default=0.001024, ge=0.000064, le=0.016384)
+    power_w: float = Field(default=1000.0, ge=1, le=10_000)
+    gain_db: float = Field(default=26.0, ge=0, le=40)
+    sa_correction_db: float = Field(default=-0.5, ge=-1, le=0.5)
     """Of an EK60 or GPT channel. A wide-band transceiver's pulse follows from its filters, and needs none."""
     data: Literal["power", "complex", "fm", "gpt"] = "power"
     """EK80 only: power and angle, complex narrowband, broadband, or an EK60 transceiver."""
     sweep_hz: tuple[Frequency, Frequency] | None = None
     """Broadband: the first and last frequency. By default 15% either side of `frequency_hz`."""
-    gain_error_db: float = Field(0.0, ge=-30, le=30)
+    gain_error_db: float = Field(default=0.0, ge=-30, le=30)
     """True less stated gain. Simrad gain acts both ways, so echoes change by twice this; others' by once."""
     width_error_deg: Annotated[tuple[SmallAngle, SmallAngle], OneOrTwo] = (0.0, 0.0)
     """True less stated beam width, alongship and athwartship."""
@@ -80,21 +80,21 @@ class Channel(Section):
 class Noise(Section):
     """All that is heard but is no echo, and bubbles under the hull."""
 
-    sp_db: float | None = Field(None, ge=-300, le=50)
+    sp_db: float | None = Field(default=None, ge=-300, le=50)
     """Background noise, as the Sp it mimics at 100 m before absorption. By default, a quiet ship's."""
-    ringing_m: float | None = Field(None, ge=0, le=1000)
+    ringing_m: float | None = Field(default=None, ge=0, le=1000)
     """Transmit ringing falls to an Sp of -70 dB at this range. By default, three pulse lengths."""
     spikes: Share = 0.0
     """The share of pings with a spike, one sample long."""
     pulses: Share = 0.0
     """The share of pings that hear another sounder's pulse."""
-    pulse_duration_s: float = Field(0.004, ge=1e-6, le=1)
+    pulse_duration_s: float = Field(default=0.004, ge=1e-6, le=1)
     """The length of that pulse."""
-    interference_sp_db: float = Field(-30.0, ge=-120, le=20)
+    interference_sp_db: float = Field(default=-30.0, ge=-120, le=20)
     """The Sp that spikes and pulses mimic where they start."""
     attenuated: Share = 0.0
     """The share of pings that bubbles weaken."""
-    attenuation_db: float = Field(15.0, ge=0, le=100)
+    attenuation_db: float = Field(default=15.0, ge=0, le=100)
     """What those pings lose."""
 
 
@@ -102,8 +102,8 @@ class Gps(Section):
     """The ship's receiver, which sends GGA, VTG and RMC."""
 
     enabled: bool = True
-    interval_s: float = Field(1.0, ge=0.05, le=3600)
-    jitter_m: float = Field(0.0, ge=0, le=1000)
+    interval_s: float = Field(default=1.0, ge=0.05, le=3600)
+    jitter_m: float = Field(default=0.0, ge=0, le=1000)
     """The standard deviation of a fix, east and north."""
 
 
@@ -111,7 +111,7 @@ class Scene(Section):
     """Everything that the emulator sounds."""
 
     version: Literal[1] = 1
-    duration_s: float | None = Field(None, ge=0, le=1e9)
+    duration_s: float | None = Field(default=None, ge=0, le=1e9)
     faults: tuple[str, ...] = ()
     """Each as KIND@SECONDS[:DURATION]."""
     seabed: Seabed = Seabed()
@@ -119,7 +119,7 @@ class Scene(Section):
     ship: Ship = Ship()
     gps: Gps = Gps()
     sounder: Sounder = Sounder()
-    channel: tuple[Channel, ...] = Field((Channel(),), min_length=1, max_length=5)
+    channel: tuple[Channel, ...] = Field(default=(Channel(),), min_length=1, max_length=5)
     noise: Noise = Noise()
     patch: tuple[Patch, ...] = ()
     school: tuple[School, ...] = ()
@@ -151,7 +151,7 @@ def load_scene(source: SceneSource, settings: Settings) -> Scene:
         source = _DEEP if settings.sounder.format in ("adc", "simrad") else _SHALLOW
     if isinstance(source, Mapping):
         return validate(Scene, source, "scene")
-    return validate(Scene, read_toml(Path(source)), source)
+    return validate(Scene, read_toml(Path(source)), Path(source))
 
 
 _MIX = {"lengths_cm": [[16, 25], [27, 40], [42, 60], [62, 90]], "shares": [4, 3, 2, 1]}

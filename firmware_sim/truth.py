@@ -59,7 +59,7 @@ class Truth:
     spoiled: Sequence[NDArray[np.int64]]
     """For each channel, the pings that were lost or damaged."""
     marked: dict[str, NDArray[np.int64]]
-    """The pings that were `passive`, `test-mode`, `attenuated` or had `interference`, where there were any."""
+    """The pings, if any, that were `passive`, `test-mode` or `attenuated`, or had `interference`."""
 
     def __repr__(self) -> str:
         return f"<Truth of {self.pings} pings of {self.settings.profile}, seed {self.seed}>"
@@ -111,7 +111,7 @@ class Truth:
         ]
 
     def density(self, layer: str, pings: slice | NDArray = slice(None)) -> Floats:
-        """Fish per 1000 m³ in a layer, as the scene states it, averaged along the track. NaN if it has no water."""
+        """Fish per 1000 m³ in a layer, as the scene states it, along the track. NaN if it has no water."""
         east_m, north_m, seabed_m = (v[pings] for v in (self.poses.east_m, self.poses.north_m, self.seabed_m))
         wanted = parse_layer(layer)
         top_m, bottom_m = band_m(wanted, seabed_m)
@@ -182,7 +182,7 @@ class Truth:
                 for layer in dict.fromkeys(layers)
             },
             "channels": [
-                calibration | {"spoiled_pings": np.unique(pings).tolist()}
+                calibration | {"spoiled_pings": pings.tolist()}
                 for calibration, pings in zip(self.channels, self.spoiled, strict=True)
             ],
             "legs": [leg._asdict() for leg in self.legs],

@@ -19,7 +19,7 @@ _RAW0 = struct.Struct("<hh13fh6xii")
 
 
 class Transducer(NamedTuple):
-    """A channel as the configuration states it. Pairs are alongship, athwartship; tables have five entries."""
+    """A channel's configuration. Pairs are alongship, athwartship; tables have five entries."""
 
     channel_id: str
     frequency_hz: float

@@ -1,9 +1,14 @@
 """Run an emulated sounder over a sea whose truth is known. See docs/bench.md."""
 
-from collections.abc import Iterable
-from os import PathLike
+import math
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from os import PathLike, fspath
 from pathlib import Path
+from threading import Event
 from typing import TYPE_CHECKING
+
+from hw_config.errors import InputError
 
 if TYPE_CHECKING:
     from firmware_sim.emulator import Emulator
@@ -11,7 +16,12 @@ if TYPE_CHECKING:
     from firmware_sim.truth import Truth
     from hw_config.settings import Settings
 
-__all__ = ["emulate", "emulator"]
+__all__ = ["emulate", "emulator", "play_recording"]
+
+FILE_DURATION_S = 600.0
+ROLL_MB = 2.0
+
+Name = str | PathLike[str]
 
 
 def emulator(
@@ -23,33 +33,133 @@ def emulator(
     pings: int | None = None,
     faults: Iterable[str] = (),
 ) -> "Emulator":
-    """A sounder ready to run."""
+    """A sounder ready to run, for a program that sends the bytes itself.
+
+    `profile` is a name or settings; `scene` is a TOML file, a dict of its tables, or None for the built-in
+    one. The result's `frames()` yields (seconds from the start, bytes, leg), and its `truth` then describes
+    what was yielded. With no duration, number of pings or legs, the frames never end.
+    """
     from firmware_sim.emulator import Emulator
     from firmware_sim.scene import load_scene
     from hw_config.loading import load_settings
 
     settings = load_settings(profile) if isinstance(profile, str) else profile
-    return Emulator(
-        settings, load_scene(scene, settings), seed=seed, duration_s=duration_s, pings=pings, faults=faults
-    )
+    sea = load_scene(scene, settings)
+    return Emulator(settings, sea, seed=seed, duration_s=duration_s, pings=pings, faults=faults)
 
 
 def emulate(
     profile: "str | Settings",
-    to: str | PathLike[str],
+    to: Name,
     scene: "SceneSource" = None,
     *,
     seed: int = 0,
     duration_s: float | None = None,
     pings: int | None = None,
     faults: Iterable[str] = (),
+    speed: float | None = None,
+    truth: Name | None = None,
+    layers: Iterable[str] = (),
+    gps_to: Name | None = None,
+    link: Name | None = None,
+    roll_mb: float = ROLL_MB,
+    on_ready: Callable[[str], None] | None = None,
+    stop: Event | None = None,
 ) -> "Truth":
-    """Write a recording, and its truth beside it."""
+    """Sound a scene into `to`: "pty", "socket://127.0.0.1:PORT", a file or a folder. Returns the truth.
+
+    `speed` is a multiple of real time, and 0 is as fast as the reader takes it; by default 0 for a file and
+    otherwise 1. A file that nothing else ends gets ten minutes. The truth for `layers` is written to `truth`,
+    by default TO.truth.json for a file or folder. `on_ready` is given the address to open, and then that of
+    `gps_to`, which takes the fixes out of the sounder's stream. Setting `stop` ends the run.
+    """
+    from firmware_sim.link.opening import Recorder, keep_apart, local_path, open_target
+    from firmware_sim.link.player import Player
+    from hw_config.specs import parse_layer
+
     run = emulator(profile, scene, seed=seed, duration_s=duration_s, pings=pings, faults=faults)
-    if run.endless:
-        run.duration_s = 600.0
-    with Path(to).open("wb") as file:
-        file.writelines(frame.data for frame in run.frames())
-    truth = run.truth
-    truth.write(Path(f"{to}.truth.json"))
-    return truth
+    layers, stop, path = list(layers), stop or Event(), local_path(fspath(to))
+    for layer in layers:
+        parse_layer(layer)
+    _check_pace(speed, roll_mb)
+    if truth is None and path and (path.is_file() or path.is_dir() or not path.exists()):
+        truth = f"{path.resolve()}.truth.json"
+    keep_apart([scene] if isinstance(scene, str | PathLike) else [], [to, truth, gps_to, link])
+    if truth:
+        if Path(truth).is_dir():
+            raise InputError(f"{truth}: is a folder. Give --truth the name of a file.")
+        Path(truth).parent.mkdir(parents=True, exist_ok=True)
+    run.warm_up()
+
+    with ExitStack() as stack:
+        recorder = Recorder(run.scene.ship.start_time, roll_mb * 1e6, run.configuration, seed)
+        gps = open_target(fspath(gps_to), stack, stop, paced=True, udp=True) if gps_to else None
+        target = open_target(
+            fspath(to),
+            stack,
+            stop,
+            paced=bool(speed),
+            link=Path(link) if link else None,
+            comes_back=any(fault.kind in ("unplug", "late-start") for fault in run.faults),
+            recorder=recorder if run.settings.sounder.format == "simrad" else None,
+        )
+        speed = float(target.live) if speed is None else speed
+        if run.endless and path and speed in (0, math.inf):
+            run.duration_s = FILE_DURATION_S
+        if target.two_way:
+            run.device.await_host()
+        player = Player(target, speed, run.configuration, run.device.answer, gps)
+        if not player.play(run.packets(separate_gps=gps is not None), on_ready):
+            run.end_at(player.last_ping)
+    result = run.truth
+    if truth:
+        result.write(Path(truth), layers)
+    return result
+
+
+def play_recording(
+    path: Name,
+    to: Name,
+    *,
+    speed: float | None = None,
+    duration_s: float | None = None,
+    faults: Iterable[str] = (),
+    seed: int = 0,
+    link: Name | None = None,
+    roll_mb: float = math.inf,
+    on_ready: Callable[[str], None] | None = None,
+    stop: Event | None = None,
+) -> int:
+    """Play a Simrad .raw file byte for byte, paced by its time stamps, to any target of `emulate`.
+
+    Only faults of the link can be added. Returns the number of pings played, over all channels.
+    """
+    from firmware_sim.link.opening import Recorder, keep_apart, open_target
+    from firmware_sim.link.player import Player
+    from firmware_sim.playback import Playback
+
+    _check_pace(speed, roll_mb)
+    keep_apart([path], [to, link])
+    playback = Playback(Path(path), duration_s, faults, seed)
+    with ExitStack() as stack:
+        target = open_target(
+            fspath(to),
+            stack,
+            stop or Event(),
+            paced=bool(speed),
+            link=Path(link) if link else None,
+            comes_back=any(fault.kind in ("unplug", "late-start") for fault in playback.faults),
+            recorder=Recorder(playback.start, roll_mb * 1e6, playback.configuration, seed),
+        )
+        player = Player(target, float(target.live) if speed is None else speed, playback.configuration)
+        player.play(playback.packets(), on_ready)
+    return player.last_ping.ping + 1 if player.last_ping else 0
+
+
+def _check_pace(speed: float | None, roll_mb: float) -> None:
+    if speed is not None and not speed >= 0:
+        raise InputError(
+            f"a speed of {speed:g} is impossible. Give a multiple of real time, or 0 for no pace."
+        )
+    if not roll_mb > 0:
+        raise InputError(f"files cannot roll over at {roll_mb:g} MB. Give a size above 0.")

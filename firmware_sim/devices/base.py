@@ -20,7 +20,6 @@ class Moment(NamedTuple):
 
     clock_ns: int
     """UTC by the device's clock."""
-    draft_m: float
     heave_m: float
     heading_deg: float
     seabed_range_m: float
@@ -37,15 +36,20 @@ class Device(ABC):
     """Its background noise, unless the scene sets one."""
     carries_gps: ClassVar[bool] = False
 
-    def __init__(self, settings: Settings, scene: Scene, start_ns: int) -> None:
+    def __init__(self, settings: Settings, scene: Scene) -> None:
         self.sounder, self.scale, self.scene = settings.sounder, settings.scale, scene
         self.sound_speed_m_s = scene.water.sound_speed_m_s or self.sounder.sound_speed_m_s
         self.ping_interval_s = 1 / (scene.sounder.ping_rate_hz or self.sounder.ping_rate_hz)
-        self.counter, self.boot_ns = 0, start_ns
-        self.pinging = True
+        self.counter, self.boot_ns = 0, scene.ship.start_ns
+        self.draft_m = (self.sounder.draft_m or 0.0) if scene.ship.draft_m is None else scene.ship.draft_m
         self.revision = 0
         """Goes up whenever a host changes how pings are made."""
         self.sonars = self._sonars()
+
+    @property
+    def pinging(self) -> bool:
+        """False while it waits for a host to start it."""
+        return True
 
     @abstractmethod
     def shot(self, channel: int, faults: Set[str]) -> Shot:
@@ -122,6 +126,6 @@ class Device(ABC):
         samples = self.scene.sounder.samples or math.ceil(2 * range_m / self.sound_speed_m_s / interval_s)
         if samples > most:
             raise InputError(
-                f"scene: a ping of {samples} samples is more than this sounder's {most}. Shorten sounder.range_m."
+                f"scene: {samples} samples are more than this sounder's {most}. Shorten sounder.range_m."
             )
         return min(samples + samples // 4, most) if "sample-count" in faults else samples

@@ -1,7 +1,6 @@
 """The Simrad EK60."""
 
 import math
-import struct
 from collections.abc import Sequence, Set
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from acquisition.wire import simrad
 from firmware_sim.devices.base import Device, Moment
+from firmware_sim.link.damage import simrad_with_length
 from firmware_sim.scene import Channel
 from firmware_sim.sound.beam import Beam
 from firmware_sim.sound.pulse import Shot, tone
@@ -41,7 +41,7 @@ class Ek60(Device):
     def encode(self, channel: int, shot: Shot, samples: Any, moment: Moment) -> bytes:
         stated = self.scene.channel[channel]
         header = simrad.PingHeader(
-            moment.draft_m,
+            self.draft_m,
             stated.frequency_hz,
             stated.power_w,
             shot.pulse.duration_s,
@@ -63,16 +63,14 @@ class Ek60(Device):
         return simrad.nme0(clock_ns, sentence)
 
     def with_length(self, data: bytes, length: int) -> bytes:
-        # The samples are in the last datagram.
-        start = len(data) - 8 - struct.unpack("<i", data[-4:])[0]
-        return data[:start] + struct.pack("<i", length) + data[start + 4 :]
+        return simrad_with_length(data, length)
 
     def _sonars(self) -> list[Sonar]:
         return [
             self._sonar(
                 channel,
                 channel.beam_width_deg,
-                _sensitivity(channel),
+                sensitivity(channel),
                 absorption_db_m(channel.frequency_hz, self.scene.water),
                 2 * channel.gain_error_db,
             )
@@ -101,7 +99,7 @@ class Ek60(Device):
             stated.beam == "split",
             10 * math.log10(Beam(widths_deg).psi_sr),
             widths_deg,
-            (_sensitivity(stated), _sensitivity(stated)),
+            (sensitivity(stated), sensitivity(stated)),
             (0.0, 0.0),
             [stated.pulse_duration_s * factor for factor in (0.25, 0.5, 1, 2, 4)],
             [stated.gain_db] * 5,
@@ -118,5 +116,6 @@ class Ek60(Device):
         }
 
 
-def _sensitivity(channel: Channel) -> float:
+def sensitivity(channel: Channel) -> float:
+    """Electrical degrees for each physical degree, or 0 for a single beam."""
     return round(_SENSITIVITY_X_WIDTH / channel.beam_width_deg, 2) if channel.beam == "split" else 0.0

@@ -25,7 +25,7 @@ def fixes(
     """Each fix's time in the run and its sentences, without end."""
     timetable = Timetable(faults)
     for first in count(0, _BLOCK):
-        times_s = np.arange(first, first + _BLOCK) * gps.interval_s
+        times_s = np.arange(first, first + _BLOCK, dtype=np.float64) * gps.interval_s
         kinds = [timetable.at(time_s)[1] for time_s in times_s.tolist()]
         poses = track.poses(times_s)
         jitter_m = np.array([max(gps.jitter_m, _JITTER_M * ("gps-jitter" in k)) for k in kinds])

@@ -1,1 +1,1 @@
-"""The sea: its bed, its fish and the track of a ship across it. Places are metres east and north of the start."""
+"""The sea: its bed, its fish and a ship's track. Places are metres east and north of the start."""

@@ -1,6 +1,6 @@
 """The tables of a scene that describe the sea and the ship."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
@@ -40,19 +40,19 @@ class Seabed(Section):
 
     depth_m: Depth = 60.0
     """Depth at the ship's start."""
-    slope_deg: float = Field(0.0, ge=-45, le=45)
+    slope_deg: float = Field(default=0.0, ge=-45, le=45)
     """It deepens at this angle, and turns back at its limits."""
     limits_m: Annotated[tuple[Depth, Depth], AfterValidator(_ordered)] | None = None
     """The least and greatest depth of the slope. By default, half and one and a half times `depth_m`."""
-    towards_deg: float = Field(90.0, ge=0, le=360)
+    towards_deg: float = Field(default=90.0, ge=0, le=360)
     """The bearing along which the slope and the waves run."""
-    wave_height_m: float = Field(0.0, ge=0, le=1000)
+    wave_height_m: float = Field(default=0.0, ge=0, le=1000)
     """Sand waves, from trough to crest."""
     wavelength_m: Size = 200.0
     """From crest to crest."""
-    hardness: float = Field(0.5, ge=0, le=1)
+    hardness: float = Field(default=0.5, ge=0, le=1)
     """0 is mud, which scatters -17 dB straight back; 1 is rock, at -3 dB."""
-    echoes: int = Field(2, ge=0, le=3)
+    echoes: int = Field(default=2, ge=0, le=3)
     """2 adds the second bottom echo, and 3 the third. With 0 the seabed is silent."""
 
     @property
@@ -80,10 +80,10 @@ class Leg(Section):
     to_position: Position | None = None
     """A waypoint, as latitude and longitude."""
     distance_m: Size | None = None
-    duration_s: float | None = Field(None, ge=0.001, le=1e9)
-    course_deg: float | None = Field(None, ge=0, le=360)
+    duration_s: float | None = Field(default=None, ge=0.001, le=1e9)
+    course_deg: float | None = Field(default=None, ge=0, le=360)
     """With a distance or a duration. By default, the course so far."""
-    speed_knots: float | None = Field(None, ge=0, le=100)
+    speed_knots: float | None = Field(default=None, ge=0, le=100)
     """By default, the ship's."""
     stratum: str | None = None
     transect: str | None = None
@@ -104,16 +104,21 @@ class Ship(Section):
     """The time of the first ping (UTC unless it has a zone), or "now"."""
     start_position: Position = (44.0, -63.0)
     """Latitude and longitude."""
-    speed_knots: float = Field(10.0, ge=0, le=100)
+    speed_knots: float = Field(default=10.0, ge=0, le=100)
     """0 is lying still."""
-    course_deg: float = Field(90.0, ge=0, le=360)
-    draft_m: float | None = Field(None, ge=0, le=11_000)
+    course_deg: float = Field(default=90.0, ge=0, le=360)
+    draft_m: float | None = Field(default=None, ge=0, le=11_000)
     """Depth of the transducer. By default the settings' `sounder.draft_m`, or 0."""
-    heave_m: float = Field(0.0, ge=0, le=20)
+    heave_m: float = Field(default=0.0, ge=0, le=20)
     """The transducer moves this far above and below its draft."""
-    heave_period_s: float = Field(7.0, ge=0.5, le=1000)
+    heave_period_s: float = Field(default=7.0, ge=0.5, le=1000)
     leg: tuple[Leg, ...] = ()
     """The run ends with the last leg. With no legs the ship holds its course."""
+
+    @property
+    def start_ns(self) -> int:
+        """The start time in ns since 1970."""
+        return (self.start_time - datetime(1970, 1, 1, tzinfo=UTC)) // timedelta(microseconds=1) * 1000
 
     @field_validator("start_time", mode="before")
     @classmethod
@@ -165,12 +170,12 @@ class Patch(Extent):
     density: float = Field(ge=0, le=20_000)
     """Fish per 1000 m³."""
     lengths_cm: tuple[Annotated[tuple[Length, Length], OneOrTwo, AfterValidator(_ordered)], ...] = Field(
-        ((20, 20), (33, 33), (50, 50), (75, 75)), min_length=1, max_length=1000
+        default=((20, 20), (33, 33), (50, 50), (75, 75)), min_length=1, max_length=1000
     )
     """Each entry is a length, or a range over which lengths are spread evenly."""
     shares: tuple[Annotated[float, Field(ge=0, le=1e12)], ...] | None = None
     """The relative number of fish of each entry. By default, equal."""
-    ts_sd_db: float = Field(0.0, ge=0, le=10)
+    ts_sd_db: float = Field(default=0.0, ge=0, le=10)
     """A fish's echo varies by this much from ping to ping, about an unchanged linear mean."""
 
     @model_validator(mode="after")
@@ -185,7 +190,7 @@ class Patch(Extent):
 class School(Patch):
     """A patch that by default is small, round and too dense to count."""
 
-    density: float = Field(500.0, ge=0, le=20_000)
+    density: float = Field(default=500.0, ge=0, le=20_000)
     layer: LayerText = "seabed:6-14"
     radius_m: Annotated[tuple[Size, Size], OneOrTwo] | None = (20.0, 20.0)
 
@@ -202,17 +207,17 @@ class Fish(Section):
     """One fish, placed in the beam. Give a length or a TS, and one of its three heights."""
 
     length_cm: Length | None = None
-    ts_db: float | None = Field(None, ge=-120, le=20)
+    ts_db: float | None = Field(default=None, ge=-120, le=20)
     depth_m: Depth | None = None
     range_m: Depth | None = None
-    above_seabed_m: float | None = Field(None, ge=0, le=11_000)
-    along_deg: float = Field(0.0, ge=-45, le=45)
+    above_seabed_m: float | None = Field(default=None, ge=0, le=11_000)
+    along_deg: float = Field(default=0.0, ge=-45, le=45)
     """Its angle ahead of the vertical."""
-    athwart_deg: float = Field(0.0, ge=-45, le=45)
+    athwart_deg: float = Field(default=0.0, ge=-45, le=45)
     """Its angle to starboard."""
     pings: tuple[Annotated[int, Field(ge=0, le=10**12)], ...] | None = None
     """The pings that see it, counted from 0. By default, all."""
-    every: int | None = Field(None, ge=1, le=10**12)
+    every: int | None = Field(default=None, ge=1, le=10**12)
     """Those pings recur with this period."""
 
     @model_validator(mode="after")
@@ -227,9 +232,9 @@ class Fish(Section):
 class Sphere(Section):
     """A calibration sphere, swung over the beam."""
 
-    ts_db: float = Field(-42.4, ge=-120, le=20)
+    ts_db: float = Field(default=-42.4, ge=-120, le=20)
     range_m: Depth = 20.0
-    swing: float = Field(0.7, ge=0, le=2)
+    swing: float = Field(default=0.7, ge=0, le=2)
     """Its greatest angle from the vertical, in beam widths."""
-    centred_share: float = Field(0.2, ge=0, le=1)
+    centred_share: float = Field(default=0.2, ge=0, le=1)
     """The share of pings in which it hangs still, on the beam's true axis."""

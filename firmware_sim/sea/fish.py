@@ -1,4 +1,4 @@
-"""The fish of a patch. They are drawn a tile at a time, each tile from its own seed, so the sea has no edge."""
+"""The fish of a patch, drawn a tile at a time, each tile from its own seed, so the sea has no edge."""
 
 import math
 from collections import OrderedDict
@@ -9,9 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_sim.sea.description import Patch, Seabed
-from firmware_sim.sea.seabed import Floats, deepest_m, depth_m, inside
+from firmware_sim.sea.seabed import Floats, clip_span, deepest_m, depth_m, inside
+from hw_config.errors import InputError
 from hw_config.sizing import SizeScale
 from hw_config.specs import parse_layer
+
+MAX_FISH_IN_BEAM = 5e6
 
 _FISH_PER_TILE = 1500
 _CACHED_TILES = 128
@@ -41,6 +44,17 @@ class Population:
         shares = np.array(patch.shares or [1.0] * len(patch.lengths_cm))
         self._shares = shares / shares.sum()
         self._cache: OrderedDict[tuple[int, int], Tile] = OrderedDict()
+
+    def check_size(self, reach: float) -> None:
+        """Refuse a patch that a beam of this tangent would take too long to sound."""
+        radius_m = self.deepest_m * reach
+        east, north = (clip_span(self.patch, axis, (-math.inf, math.inf)) for axis in (0, 1))
+        area_m2 = min(east[1] - east[0], 2 * radius_m) * min(north[1] - north[0], 2 * radius_m)
+        if (fish := area_m2 * self._per_m2) > MAX_FISH_IN_BEAM:
+            raise InputError(
+                f"scene: the patch at {self.patch.layer} puts {fish:.2g} fish in the beam, and the limit is "
+                f"{MAX_FISH_IN_BEAM:.2g}. Thin it, or make it a [[layer]] with an Sv."
+            )
 
     def level_shares(self, edges_cm: tuple[float, ...]) -> Floats:
         """The share of the fish in each level. Those shorter than level 1 are in none."""

@@ -1,7 +1,6 @@
 """Where the ship is at any moment."""
 
 import math
-from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -41,9 +40,7 @@ class Track:
 
     def __init__(self, ship: Ship, seabed: Seabed, draft_m: float) -> None:
         self.ship, self.seabed, self.draft_m = ship, seabed, draft_m
-        self.start_ns = (
-            (ship.start_time - datetime(1970, 1, 1, tzinfo=UTC)) // timedelta(microseconds=1) * 1000
-        )
+        self.start_ns = ship.start_ns
         flattening = 1 - _WGS84_E2 * math.sin(math.radians(ship.start_position[0])) ** 2
         self._east_m_deg = math.radians(_WGS84_RADIUS_M / math.sqrt(flattening))
         self._north_m_deg = self._east_m_deg * (1 - _WGS84_E2) / flattening

@@ -41,6 +41,11 @@ class Pulse:
             duration_s, interval_s, np.ascontiguousarray(table, np.complex64), lead_s, energy_s, broadband
         )
 
+    def thinned(self, factor: int) -> "Pulse":
+        """The same echo, with only one sample in `factor` kept."""
+        steps, interval_s = len(self.table) * factor, self.interval_s * factor
+        return Pulse.from_waveform(self.table.T.ravel(), steps, self.duration_s, interval_s, self.lead_s)
+
 
 @dataclass(frozen=True)
 class Shot:

@@ -47,7 +47,8 @@ def seabed_echoes(
         if (below_m / tilt).min() > reach_m:
             return
         ray = rng.integers(len(rays.weight), size=(pings, 1 + _FACETS + _GRAINS))
-        ahead, starboard, down, weight = (values[ray] for values in rays)
+        ahead, starboard, down = rays.ahead[ray], rays.starboard[ray], rays.down[ray]
+        weight = rays.weight[ray]
         # The mirror echo comes from straight below, and fades as the plane turns away from the beam.
         ahead[:, 0], starboard[:, 0], down[:, 0] = 0, 0, 1
         mirror = _MIRROR * np.exp(-(tilt**2 - 1) * beam.ka.prod() / 4)
