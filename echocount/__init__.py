@@ -22,6 +22,7 @@ _TOPICS = (
     "calibration",
     "survey",
     "planning",
+    "mapping",
     "stock",
 )
 
