@@ -169,6 +169,7 @@ class Emulator:
             if not sounded:
                 yield Packet(time_s, Kind.WAIT)
                 continue
+            revision = device.revision
             while fix_s <= time_s:
                 for sentence in sentences:
                     if separate_gps:
@@ -176,6 +177,8 @@ class Emulator:
                     elif awake_s is None:
                         yield Packet(fix_s, Kind.OTHER, device.nmea(sentence, self._clock_ns(fix_s)), leg=leg)
                 fix_s, sentences = next(fixes)
+            if device.revision != revision:
+                continue  # The host changed something meanwhile, so this ping is sounded afresh.
 
             starting, kinds = timetable.at(time_s)
             for fault in starting:

@@ -110,7 +110,8 @@ class Gps(Section):
 class Scene(Section):
     """Everything that the emulator sounds."""
 
-    version: Literal[1] = 1
+    version: int = Field(default=1, ge=1, le=1)
+    """The version of the scene format."""
     duration_s: float | None = Field(default=None, ge=0, le=1e9)
     faults: tuple[str, ...] = ()
     """Each as KIND@SECONDS[:DURATION]."""

@@ -1,5 +1,6 @@
 """The `emulate` command."""
 
+import re
 import signal
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from echocount.cli.common import Config, Seed
+from hw_config.errors import InputError
 
 commands = typer.Typer()
 
@@ -58,14 +60,14 @@ def emulate(
 
     The first line printed is the address to give to `acquire --source`. The second is that of --gps-to.
     """
-    from echocount.api import emulation
-    from firmware_sim.link.opening import keep_apart
-    from hw_config.errors import InputError
-    from hw_config.loading import Overrides, load_profile, load_settings
-
     stop = Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
+
+    from echocount.api import emulation
+    from firmware_sim.link.opening import keep_apart
+    from hw_config.loading import Overrides, load_profile, load_settings
+
     options: dict[str, Any] = {
         "speed": _speed(speed),
         "duration_s": _seconds(duration),
@@ -96,8 +98,6 @@ def emulate(
 
 
 def _speed(text: str | None) -> float | None:
-    from hw_config.errors import InputError
-
     try:
         return (
             None if text is None else 0.0 if text.lower() == "max" else float(text.lower().removesuffix("x"))
@@ -107,10 +107,6 @@ def _speed(text: str | None) -> float | None:
 
 
 def _seconds(text: str | None) -> float | None:
-    import re
-
-    from hw_config.errors import InputError
-
     if text is None:
         return None
     match = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*(s|min|h|d|)\s*", text.lower())

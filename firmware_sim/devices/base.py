@@ -43,7 +43,7 @@ class Device(ABC):
         self.counter, self.boot_ns = 0, scene.ship.start_ns
         self.draft_m = (self.sounder.draft_m or 0.0) if scene.ship.draft_m is None else scene.ship.draft_m
         self.revision = 0
-        """Goes up whenever a host changes how pings are made."""
+        """Goes up whenever it changes how it pings, or stops."""
         self.sonars = self._sonars()
 
     @property

@@ -63,6 +63,7 @@ class PingDevice(Device):
 
     def encode(self, channel: int, shot: Shot, samples: Any, moment: Moment) -> bytes:
         report, self._once = self._once or self._report, 0
+        self.revision += not self.pinging
         self._seabed_mm = round(moment.seabed_range_m * self._sound_speed_mm_s / self.sound_speed_m_s)
         length_mm = round(shot.samples * shot.pulse.interval_s * self._sound_speed_mm_s / 2)
         data = (

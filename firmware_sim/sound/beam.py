@@ -61,7 +61,7 @@ class Beam:
 
     @cached_property
     def psi_sr(self) -> float:
-        """The two-way equivalent beam angle, the integral of b² over solid angle. 7° gives -20.65 dB."""
+        """The two-way equivalent beam angle, the integral of b² over solid angle. 7° gives -20.84 dB."""
         _, energy = self._rings()
         return float(energy.sum() * 2 * math.pi * PATTERN_STEP_X / self.ka.prod())
 

@@ -141,12 +141,13 @@ class Sonar:
         return 10 ** (_TEST_SIGNAL_DB / 20)
 
     def add_noise(self, field: Field, rng: Generator) -> None:
-        """Gaussian noise, correlated between neighbouring samples as a receiver's filter leaves it."""
-        white = rng.standard_normal((*field.shape[:2], 2 * field.shape[2] + 2), np.float32)
-        white *= np.float32(10 ** ((self.noise_sp_db - 80) / 20) / math.sqrt(2 * (1 + 0.4**2)))
-        field += white.view(np.complex64)[..., 1:]
-        white *= np.float32(0.4)
-        field += white.view(np.complex64)[..., :-1]
+        """Gaussian noise: the sum of two random stretches of stored noise, which is quicker than fresh."""
+        windows = _noise_windows(field.shape[2])
+        first, second = rng.integers(windows.shape[1], size=(2, *field.shape[:2]))
+        noise = windows[0, first]
+        noise += windows[1, second]
+        noise *= np.float32(10 ** ((self.noise_sp_db - 80) / 20))
+        field += noise
 
     def add_interference(self, field: Field, shot: Shot, rng: Generator) -> NDArray[np.bool_]:
         """Spikes and other sounders' pulses, at random ranges. Returns which pings have any."""
@@ -161,6 +162,16 @@ class Sonar:
                 field[:, ping, first : first + samples] += amplitude * parts[:, None]
                 struck[ping] = True
         return struck
+
+
+@lru_cache(16)
+def _noise_windows(samples: int) -> Field:
+    """Every stretch of two series of power 1/2, whose neighbours correlate as after a receiver's filter."""
+    white = (
+        np.random.default_rng(0).standard_normal((2, 2 * (2**17 + samples)), np.float32).view(np.complex64)
+    )
+    series = (white[:, 1:] + np.float32(0.4) * white[:, :-1]) / np.float32(math.sqrt(4 * (1 + 0.4**2)))
+    return np.lib.stride_tricks.sliding_window_view(series, samples, axis=1)
 
 
 @lru_cache(16)

@@ -5,8 +5,11 @@ from operator import xor
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import echocount
+from firmware_sim.faults import KINDS
 from hw_config.errors import InputError
 from tests.firmware_sim.readers import adc_frames, adc_pings, datagrams, db, record, sentences, simrad_pings
 
@@ -118,3 +121,12 @@ def test_a_ship_lying_still_jitters():
 def test_a_fault_that_the_device_cannot_have_is_refused(profile, fault):
     with pytest.raises(InputError, match="cannot have"):
         echocount.emulator(profile, faults=[fault])
+
+
+FAULTS = st.builds("{}@{}:{}".format, st.sampled_from(list(KINDS)), st.integers(0, 11), st.integers(0, 4))
+
+
+@given(st.lists(FAULTS, max_size=6), st.integers(0, 99))
+def test_under_any_mix_of_faults_the_intact_pings_are_those_that_arrive(faults, seed):
+    data, truth = record("cecs1975", SCENE, pings=12, faults=faults, seed=seed)
+    assert len(adc_pings(data)) == truth.intact.sum()
