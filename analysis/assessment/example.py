@@ -91,11 +91,12 @@ def simulate_surveys(biomass: np.ndarray, seed: int | None = None) -> dict[str, 
     local = rng.lognormal(4, 0.8, (40, 1)) * rng.lognormal(0, 0.3, (40, 2)) * [NEW_VESSEL_POWER, 1]
     pairs = pd.DataFrame(rng.poisson(local), columns=["catch_1", "catch_2"])
 
-    # Tonnes per square mile, over transects that differ from each other more than along their length.
+    # Fish of about a kilogram, per square mile, on transects that differ from each other.
+    fish = 1000 * biomass
     stratum, transect = np.repeat(list(AREAS_NMI2), 60), np.repeat(np.arange(1, 13), 10)
     patchiness = rng.gamma(4, 1 / 4, 12)[transect - 1] * rng.gamma(2, 1 / 2, 120)
-    density = biomass[-1] / sum(AREAS_NMI2.values()) * patchiness
-    index = (biomass * rng.lognormal(0, 0.25, YEARS.size)).round()
+    density = fish[-1] / sum(AREAS_NMI2.values()) * patchiness
+    index = (fish * rng.lognormal(0, 0.25, YEARS.size)).round(-3)
     series = pd.DataFrame({"year": YEARS, "index": index, "se": 0.25 * index, "cv": 0.25, "unit": ""})
     return {
         "tows": pd.DataFrame(tows),

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from analysis.assessment.stock import Stock
 from analysis.errors import DataError
-from analysis.indices.columns import read_amounts, read_years, refuse, refuse_repeats
+from analysis.indices.columns import read_amounts, read_names, read_years, refuse, refuse_repeats
 from analysis.tables import Table, TableSource, name_key, read_table
 
 MAX_YEARS, MAX_AGES, MAX_INDICES = 200, 60, 500
@@ -99,9 +99,9 @@ class Folder:
         )
         refuse(table, ~np.isin(ages, stock.ages), "age", known)
         label = table.require("index", "survey")
-        names = table.text(label)
+        names = read_names(table, label)
         refuse(table, names == "", label, "names no index. Fill it in")
-        surveys = table.text("survey") if table.has("survey") else names
+        surveys = read_names(table, "survey") if table.has("survey") else names
         if not table.has("index") or pd.Series(ages).groupby(names).nunique().max() > 1:
             names = np.array([f"{name}_a{age}" for name, age in zip(names, ages, strict=True)], dtype=object)
         if len(set(names)) > MAX_INDICES:

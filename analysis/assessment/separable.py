@@ -170,6 +170,15 @@ def fit_separable(
     warnings = [f"{name}: {warning}" for name, series in logged.items() for warning in series.warnings]
     if catch.zeros:
         warnings.append(f"zeros in the catch at age left out as missing: {catch.zeros}.")
+    if not plus_group and np.nansum(stock.catch[:, -1]) > np.nansum(stock.catch[:, -2]):
+        warnings.append(
+            "the last age yields more than the one before. If it pools older fish, add --plus-group."
+        )
+    if q is None and full_age is None:
+        warnings.append(
+            "with both q and selectivity free, old fish that are dead look much like old fish that escape "
+            "the gear, and the standard errors understate that doubt. Compare with --q or --full-age."
+        )
     if cv[-1] > 0.5:
         warnings.append(f"the stock's size is poorly determined (CV {cv[-1]:.0%}). {_CURE}")
     warnings += _imbalance(solution, int(caught.sum()), survey_weight)

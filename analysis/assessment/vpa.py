@@ -122,7 +122,13 @@ def _doubts(
         shown = [form.format(**cell) for cell in cells.head(5).to_dict("records")]
         return ", ".join(shown) + (f" and {len(cells) - 5} more" if len(cells) > 5 else "")
 
+    used = rows[rows["used"]]
     findings = [
+        (
+            used[~used["index"].duplicated(keep=False)],
+            "{index!r}",
+            "an index with one value tells nothing, and may be misspelt: {}.",
+        ),
         (
             suspects,
             "{index} in {year} (predicted {predicted:.3g})",

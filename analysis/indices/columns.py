@@ -1,5 +1,6 @@
 """Checked columns of the tables that indices and assessments are made from."""
 
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,19 @@ def read_amounts(table: Table, column: str) -> NDArray[np.float64]:
         table, extreme, column, f"is outside {_SMALLEST:g} to {_LARGEST:g}. Correct it, or change the unit"
     )
     return values
+
+
+def spelling_key(name: str) -> str:
+    """What is the same in `North bank`, `north  bank` and `North bank.`. Signs count: `<50` is not `>50`."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+
+
+def read_names(table: Table, column: str) -> NDArray[np.str_]:
+    """A column of names, each under the spelling that comes first. Among numbers, NA is a blank."""
+    codes, labels = table.labels(column)
+    others = [label for label in labels if label not in ("", "NA")]
+    spelling = {"na": ""} if all(label.replace(".", "", 1).isdigit() for label in others) else {}
+    return np.array([spelling.setdefault(spelling_key(label), label) for label in labels], dtype=str)[codes]
 
 
 def refuse_repeats(table: Table, keys: dict[str, NDArray[Any]], cure: str) -> None:

@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 from analysis.errors import DataError
 from analysis.indices.fishing_power import FishingPower
 from analysis.indices.standardize import StandardIndex
-from analysis.indices.status import Status
+from analysis.indices.status import Status, percent
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#555555"
@@ -82,7 +82,7 @@ def status_figure(status: Status) -> Figure:
     curve.set_yticks(np.linspace(0, 1, 5))
     curve.xaxis.set_major_locator(MaxNLocator(4))
     years = ", ".join(map(str, status.status_years)) if len(status.status_years) < 4 else "All judged years"
-    panel(curve, f"{years} below the reference: {status.probability:.0%}", "Probability", "Index value v")
+    panel(curve, f"{years} below: {percent(status.probability)}", "Probability", "Index value v")
     curve.legend(loc="upper left", fontsize=9)
     curve.yaxis.set_major_formatter(PercentFormatter(1))
     return figure
@@ -94,7 +94,8 @@ def index_figure(result: StandardIndex) -> Figure:
     axes, table = figure.subplots(), result.table()
     axes.vlines(result.years, table["ci_low"], table["ci_high"], color=BLUE, alpha=0.35, lw=3)
     axes.plot(result.years, result.index, "o-", color=BLUE, ms=5, label="Standardised, with 95% interval")
-    axes.plot(result.years, result.observed_mean, "x", color=GREY, label="Plain mean")
+    if np.isfinite(result.observed_mean).any():
+        axes.plot(result.years, result.observed_mean, "x", color=GREY, label="Plain mean")
     axes.set_ylim(0, axes.get_ylim()[1] * 1.1)
     panel(axes, f"Index from the {result.model} model", "Index")
     return figure

@@ -9,7 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.errors import DataError
-from analysis.indices.columns import read_amounts, read_years, refuse, refuse_repeats
+from analysis.indices.columns import (
+    read_amounts,
+    read_names,
+    read_years,
+    refuse,
+    refuse_repeats,
+    spelling_key,
+)
 from analysis.indices.design import Terms
 from analysis.tables import Table, name_key
 
@@ -62,7 +69,7 @@ def gather(tables: Sequence[Table], columns: Columns, where: Mapping[str, Any]) 
             )
         for name in factors:
             own = np.full(len(table), str(Path(table.origin))) if by_file and name == "survey" else None
-            part[name] = _levels(table, name) if own is None else own
+            part[name] = read_names(table, name) if own is None else own
         chosen = _select(table, where)
         parts.append({name: values[chosen] for name, values in part.items()})
     rows = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
@@ -82,9 +89,13 @@ def gather(tables: Sequence[Table], columns: Columns, where: Mapping[str, Any]) 
         {name: fixed for name, fixed in knots.items() if fixed.size},
     )
     effort, weights = (rows[name] if name else None for name in (columns.effort, columns.weight))
-    return Samples(
-        rows[columns.value], terms, effort, weights, [f"rows left out: {reasons}."] if reasons else []
-    )
+    warnings = [f"rows left out: {reasons}."] if reasons else []
+    for name in factors:
+        levels, counts = np.unique(rows[name], return_counts=True)
+        if lone := levels[counts == 1].tolist():
+            listed = ", ".join(repr(level[:30]) for level in lone[:5])
+            warnings.append(f"{name} has levels with only one row, perhaps misspelt: {listed}.")
+    return Samples(rows[columns.value], terms, effort, weights, warnings)
 
 
 def read_areas(strata: Table, factor: str, levels: NDArray[np.str_]) -> tuple[dict[str, float], list[str]]:
@@ -94,27 +105,16 @@ def read_areas(strata: Table, factor: str, levels: NDArray[np.str_]) -> tuple[di
     column = strata.require(*with_unit[:1], "area", "weight")
     areas = read_amounts(strata, column)
     refuse(strata, ~(areas > 0), column, "is not an area. Give a number above zero")
-    keys = np.array([name.casefold() for name in names])
+    refuse(strata, names == "", factor, "names nothing. Fill it in")
+    keys = np.array([spelling_key(name) for name in names])
     refuse_repeats(strata, {factor: keys}, "Give each one row.")
     area_of = dict(zip(keys.tolist(), areas.tolist(), strict=True))
-    sampled = {level.casefold(): level for level in np.unique(levels).tolist()}
+    sampled = {spelling_key(level): level for level in np.unique(levels).tolist()}
     if unknown := [level for key, level in sampled.items() if key not in area_of]:
         raise DataError(f"{strata.origin} has no area for {factor} '{unknown[0]}'. Add a row for it.")
-    unsampled = ", ".join(name for name in names if name.casefold() not in sampled)
+    unsampled = ", ".join(name for name in names if spelling_key(name) not in sampled)
     warnings = [f"the index leaves out strata that have no rows: {unsampled}."] if unsampled else []
     return {level: area_of[key] for key, level in sampled.items()}, warnings
-
-
-def _levels(table: Table, name: str) -> NDArray[np.str_]:
-    """A factor's levels, where `north` and `North` are one, under the spelling that comes first."""
-    codes, labels = table.labels(name)
-    spelling = {"na": "", "n/a": ""} if "NA" in labels and len(labels) > 2 and _numeric(labels) else {}
-    return np.array([spelling.setdefault(label.casefold(), label) for label in labels], dtype=str)[codes]
-
-
-def _numeric(labels: NDArray[Any]) -> bool:
-    """Whether the levels are numbers, among which NA is a gap and not a name."""
-    return all(label in ("", "NA") or label.replace(".", "", 1).isdigit() for label in labels)
 
 
 def _select(table: Table, where: Mapping[str, Any]) -> NDArray[np.bool_]:
@@ -135,7 +135,7 @@ def _comparable(cell: Any) -> float | str:
     try:
         return float(str(cell).replace(",", "."))
     except ValueError:
-        return str(cell).strip().casefold()
+        return spelling_key(str(cell))
 
 
 def _parse_smooth(text: str) -> tuple[str, NDArray[np.float64]]:

@@ -92,7 +92,10 @@ def standardize(
     # Zeros that are missing say nothing of a level; in the other models they say that it is empty.
     stations = catch.design.covered if model == "lognormal" else np.ones(values.size, dtype=bool)
     shares = _station_shares(terms, stations, areas) * catch.design.covered
-    index, se = np.array([_predict(year, shares, catch, presence) for year in years]).T
+    with np.errstate(over="ignore", invalid="ignore"):
+        index, se = np.array([_predict(year, shares, catch, presence) for year in years]).T
+    if not np.isfinite(index).all():
+        raise DataError("the fit gives no finite index. Look for wild values in the catches and covariates.")
     index = np.maximum(index - logged.constant, 0)
     effect, effect_se = (None, None) if model.startswith("delta") else _year_effects(catch, years)
     warnings = logged.warnings if model == "lognormal" else []

@@ -65,7 +65,7 @@ class Status:
                     for name, shift in levels.items()
                 },
                 "reference": self.reference,
-                "probability_below": self.probability_by_year,
+                "probability_below": self.probability_by_year.round(3),
             }
         )
 
@@ -118,7 +118,7 @@ def stock_status(
         warnings.append(
             f"theta is poorly determined: {theta:.2f}, but anything from {interval[0]:.2f} to "
             f"{interval[1]:.2f} fits. With theta fixed at {USUAL_THETA}, which suits many surveys, "
-            f"the probability is {_percent(float(np.mean(usual_highest < usual_references)))}."
+            f"the probability is {percent(float(np.mean(usual_highest < usual_references)))}."
         )
     if (gap := int(np.diff(all_years[surveyed]).max())) > 10:
         warnings.append(f"two surveys are {gap} years apart. Check that no year is mistyped.")
@@ -128,9 +128,9 @@ def stock_status(
             "years, and the probability leaves out how the stock may have changed between them."
         )
     reference = max(float(np.exp(reference_log)) - logged.constant, 0.0)
-    subject = f"in {_listed(judged)} was" + (" every time" if len(judged) > 1 else "")
+    subject = f"in {'each of ' if len(judged) > 1 else ''}{_listed(judged)} was"
     conclusion = (
-        f"The probability that the stock {subject} below its reference point is {_percent(probability)}. "
+        f"The probability that the stock {subject} below its reference point is {percent(probability)}. "
         f"The reference point is {f'{_rounded(reference)} {unit}'.strip()}, the {100 * quantile:g}% "
         f"quantile of the smoothed index over {span[0]}-{span[1]}.{_caveat(theta)}"
     )
@@ -193,7 +193,8 @@ def _bootstrap(
 
 
 def _curve(highest: NDArray[np.float64], references: NDArray[np.float64]) -> pd.DataFrame:
-    values = np.linspace(references.min(), references.max(), 101)
+    # The margin shows the curve as a step when θ is 0 and every replicate is the same.
+    values = np.linspace(references.min() - 0.01, references.max() + 0.01, 101)
     counts = {"probability": references[highest < references], "probability_below_value": highest}
     shares = {
         name: np.searchsorted(np.sort(counted), values, side="right") / highest.size
@@ -246,12 +247,14 @@ def _caveat(theta: float) -> str:
     return ""
 
 
-def _percent(probability: float) -> str:
+def percent(probability: float) -> str:
+    """A probability in words that never claim certainty."""
     return "under 1%" if probability < 0.01 else "over 99%" if probability > 0.99 else f"{probability:.0%}"
 
 
 def _rounded(value: float) -> str:
-    return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+    short = f"{value:.4g}"
+    return f"{float(short):,.0f}" if value >= 1000 else short
 
 
 def _listed(years: Sequence[int]) -> str:

@@ -132,6 +132,8 @@ def standardize_index(
             areas=weighting,
             zeros=zeros,
         )
+    if len(read) > 1:  # A plain mean over surveys would mix their units.
+        result = replace(result, observed_mean=np.full(result.years.size, np.nan))
     return replace(result, warnings=[*notes, *rows.warnings, *result.warnings])
 
 

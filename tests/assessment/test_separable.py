@@ -52,6 +52,10 @@ def test_a_weight_that_belies_the_residuals_is_pointed_out():
     assert 0.25 / 2 < float(fit.warnings[0].split()[-1].rstrip(".")) < 0.25 * 2  # (0.1 / 0.2)² is true
 
 
+def test_a_forgotten_plus_group_is_pointed_out():
+    assert "--plus-group" in echocount.assess_catch_at_age(simulate_stock(1), q=1).warnings[0]
+
+
 def test_a_stock_that_never_changes_does_not_show_its_size():
     stock = simulate_stock(1)
     stock["catch_at_age"]["catch"] = 1000 * np.exp(-0.5 * stock["catch_at_age"]["age"])

@@ -147,6 +147,13 @@ def test_zero_catches_leave_finite_numbers_and_a_warning(stock):
     assert any("age 6 in 2009" in warning for warning in vpa.warnings)
 
 
+def test_a_name_in_capitals_is_the_same_index_and_a_misspelt_one_is_pointed_out(stock):
+    stock["indices"].loc[8:9, "survey"] = ["WINTER", "wintr"]
+    vpa = echocount.assess_vpa(stock, SETTINGS)
+    assert len(vpa.catchability) == 15
+    assert "misspelt: 'wintr_a2'" in vpa.warnings[0]
+
+
 def test_a_column_for_each_age_reads_the_same(stock, tmp_path):
     wide = stock["catch_at_age"].pivot(index="year", columns="age", values="catch").rename(columns={8: "8+"})
     wide.to_excel(tmp_path / "Catch at age.xlsx")

@@ -131,6 +131,13 @@ def test_models_that_cannot_be_fitted_say_why(tows, options, message):
         echocount.standardize_index(tows, "count", **options)
 
 
+def test_a_level_in_capitals_is_the_same_and_a_misspelt_one_is_pointed_out(tows):
+    tows.loc[5:6, "vessel"] = ["OLD", "odl"]
+    result = echocount.standardize_index(tows, "count", model="quasi-poisson", factors="vessel")
+    assert result.parts[0].coefficients.query("term == 'vessel'")["level"].tolist() == ["odl", "old"]
+    assert "misspelt: 'odl'" in result.warnings[1]
+
+
 def test_one_row_a_year_is_not_a_model():
     with pytest.raises(DataError, match="several rows a year"):
         echocount.standardize_index(pd.DataFrame({"year": [1, 2, 3], "index": [4, 2, 3]}))

@@ -24,7 +24,7 @@ def test_smoother_variance_at_the_ends_and_in_the_middle():
 
 
 def test_gaps_are_smoothed_and_fitted_as_by_a_kalman_filter():
-    table = series(theta=0.6, seed=2).drop([3, 10, 11, 12, 28])
+    table = series(80).drop([3, 10, 11, 12, 28])
     status = echocount.index_status(table.sample(frac=1, random_state=1), replicates=100)
     logs = np.log(table.set_index("year")["index"].reindex(status.years).to_numpy())
     model = UnobservedComponents(logs, "local level", use_exact_diffuse=True)
@@ -32,7 +32,7 @@ def test_gaps_are_smoothed_and_fitted_as_by_a_kalman_filter():
     assert 0.1 < status.theta < 0.9
     assert model.fit(disp=False).params == approx(variances, rel=0.01)
     kalman = model.smooth(variances)
-    assert status.years.tolist() == list(range(1900, 1930))
+    assert status.years.tolist() == list(range(1900, 1980))
     assert status.smoothed_log == approx(kalman.smoothed_state[0])
     assert status.smoothed_log_se**2 == approx(kalman.smoothed_state_cov[0, 0])
 
