@@ -25,6 +25,7 @@ UNITS = ("nasc", PER_VOLUME, *(f"fish/{unit}" for unit in M2_PER))
 
 # Fulton's condition factor of 1, in g and cm: near enough for cod, and some 30% heavy for herring.
 _USUAL_WEIGHT = (0.01, 3.0)
+ASSUMED_WEIGHT = "The weight at length is assumed"
 _SLOTS = len(LEVELS) + 1  # level 0 holds measured fish that are shorter than level 1
 
 
@@ -79,6 +80,11 @@ class Abundance:
     assumptions: list[str]
     levels: pd.DataFrame = field(repr=False)
 
+    @property
+    def weight_is_assumed(self) -> bool:
+        """Whether the biomass rests on the default weight at length."""
+        return any(line.startswith(ASSUMED_WEIGHT) for line in self.assumptions)
+
 
 def fish_per_m2(nasc: Floats | float, sigma_bs_m2: Floats | float) -> Floats:
     """NASC / (4π · 1852² · σ_bs). Check: NASC 43.10 of −40 dB fish is 0.01 a square metre."""
@@ -100,9 +106,11 @@ class _Mix:
         self.share = np.full((shape[0], _SLOTS), np.nan)
         self.sigma_m2 = np.tile(sigma(even).mean(axis=0), shape)
         self.weight_g = np.tile((a * even**b).mean(axis=0), shape)
-        formula = f"Weight is {a:g} L^{b:g} g" + (
-            "" if biology.length_weight else ", assumed: give --length-weight"
-        )
+        formula = f"Weight is {a:g} × L^{b:g}, in g and cm"
+        if not biology.length_weight:
+            formula = (
+                f"{ASSUMED_WEIGHT}: {a:g} × L^{b:g}, in g and cm. For the true one, give --length-weight"
+            )
         table = biology.lengths
         if table is None:
             said += [f"Lengths are spread evenly within each level, up to {edges[-1]:g} cm.", f"{formula}."]
@@ -183,7 +191,7 @@ def convert(sample: Sample, design: Design, area_m2: float, biology: Biology) ->
         total(fish, area_m2),
         total(np.sum(list(grams.values()), axis=0), area_m2 / 1e6) if grams else Quantity(*[math.nan] * 4),
         math.nan if np.isnan(hidden).all() else total(np.nan_to_num(hidden), area_m2).estimate,
-        said if grams else ["Biomass needs the fish's size: give --lengths or --length-cm."],
+        said if grams else ["Biomass needs the fish's size. Give --lengths or --length-cm."],
         pd.DataFrame(rows, columns=columns.split()),
     )
 

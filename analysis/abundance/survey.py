@@ -240,7 +240,7 @@ def _caution(sample: Sample, frame: _Frame, fit: Stratified, flags: pd.DataFrame
     units, unit = sample.clusters, {"stretches": "interval"}.get(sample.clusters, sample.clusters[:-1])
     if not strata.origin:
         pooled = " The mean ignores the strata, and weights by effort." if len(frame.sampled) > 1 else ""
-        sample.notes.append(f"There is no total without areas: give --strata.{pooled}")
+        sample.notes.append(f"There is no total without areas. Give --strata.{pooled}")
     elif len(missed := np.setdiff1d(np.arange(len(strata.names)), frame.sampled)):
         share = strata.areas[missed].sum() / strata.areas.sum()
         names = some([strata.names[index] for index in missed])

@@ -5,6 +5,8 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain, compress, repeat
+from operator import contains
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +21,7 @@ _UNIT = re.compile(
     r"[(\[].*[)\]]|-+|°[NEC]?|%|deg\w*|[kc]?m[23²³]?|nmi?[2²]?|k?g|t|dB|k?Hz|min|(?!n/a)\S+/\S+", re.I
 )
 _FIGURE = re.compile(r"(?<![\w(\[/^-])\d|^#[A-Z]|^[-+]?inf(inity)?$", re.I)
+_LONE_NUMBER = re.compile(r"[-+]?[\d.]+(,\d+)?([eE][-+]?\d+)?|NA")
 _TOTAL = re.compile(r"(grand )?(totals?|sum)\s*:?", re.I)
 
 
@@ -84,20 +87,25 @@ def _find_separator(lines: list[str]) -> str:
     if declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0]):
         return declared[1]
 
+    head = [line.strip() for line in lines[:_HEAD_LINES] if line.strip()]
+    # Decimal commas would split a lone column's rows, but not its name.
+    name = next((line for line in reversed(head) if not _LONE_NUMBER.fullmatch(line)), "")
+    if head and name != head[-1] and not any(separator in name for separator in _SEPARATORS):
+        return "\t"
+
+    def widths(separator: str) -> list[int]:
+        return [len(cells) for *_, cells in _records(head, separator) if cells]
+
     def fit(separator: str) -> float:
-        rows = [cells for *_, cells in _records(lines[:_HEAD_LINES], separator) if any(cells)]
-        widths = Counter(len(row) for row in rows if len(row) > 1)
-        # Decimal commas split a lone column's rows too, but never its name.
-        named = any(len(row) > 1 and not all(map(_is_numeric, filter(None, row))) for row in rows)
-        if not named or (widths.total() == 1 and len(rows) > 2):
+        split = Counter(width for width in widths(separator) if width > 1)
+        if not split or (split.total() == 1 and len(head) > 2):
             return 0
-        return widths.most_common(1)[0][1] / 2 + widths.total()
+        return split.most_common(1)[0][1] / 2 + split.total()
 
     best = max(_SEPARATORS, key=fit)
     if fit(best):
         return best
-    words = [line.split() for line in lines[:_HEAD_LINES] if line.strip() and line[0] != "#"]
-    if len(words) > 1 and len({len(row) for row in words[-3:]}) == 1 and len(words[-1]) > 1:
+    if len(head) > 1 and len(set(widths(" ")[1:][-3:])) == 1 and any(map(_is_numeric, head[-1].split()[1:])):
         lines[:] = [line.strip() for line in lines]
         return " "
     return "\t"
@@ -105,27 +113,26 @@ def _find_separator(lines: list[str]) -> str:
 
 def _find_header(head: list[tuple[int, list[str]]]) -> tuple[list[str], int]:
     """The column names, and the line after them and any row of units."""
-    filled = [sum(map(bool, cells)) for _, cells in head]
-    worded = [not any(map(_FIGURE.search, cells)) and not any(map(_is_numeric, cells)) for _, cells in head]
-    usual = sorted(filled)[len(filled) // 2]
-    wide = [row for row in range(len(head)) if filled[row] >= min(usual, max(2, usual - 1))]
-    row = wide[0]
-    # A header that leaves many columns unnamed still lies right above the numbers.
-    if row and not worded[row] and worded[row - 1] and filled[row - 1] * 2 > usual:
-        row -= 1
-    # Titles can be as wide as the table, but then a row of names lies between them and the numbers.
-    for later in (later for later in wide[1:12] if later < len(head) - 1):
-        if not (worded[later] and filled[later] >= usual and not all(worded[later + 1 : later + 4])):
-            continue
-        titles = all(
-            any(" " in cell or ":" in cell for cell in head[above][1]) for above in wide if above < later
-        )
-        apart = head[later][0] - head[later - 1][0] > 1 and not worded[row]
-        if (titles or apart) and not _is_units(head[later][1]) and (apart or later == wide[1]):
-            row = later
-        break
-    units = row + 2 < len(head) and _is_units(head[row + 1][1])
-    return head[row][1], head[row + units][0] + 1
+    rows = [cells for _, cells in head]
+    filled = [sum(map(bool, cells)) for cells in rows]
+    figures = [
+        {n for n, cell in enumerate(cells) if _is_numeric(cell) or _FIGURE.search(cell)} for cells in rows
+    ]
+    lower = sorted(filled[len(filled) // 2 :])
+    usual = lower[len(lower) // 2]
+    row = next(row for row, count in enumerate(filled) if count >= min(usual, max(2, usual - 1)))
+    if row and figures[row] and not figures[row - 1] and filled[row - 1] * 2 > usual:
+        row -= 1  # a header that leaves several columns unnamed
+    elif figures[row] or not all(figures[row + 1 : row + 2]) or filled[row] < usual or ":" in rows[row][0]:
+        # Titles can be as wide as the table, but then a row of names lies between them and the numbers.
+        for later in range(row + 1, min(row + 12, len(rows) - 1)):
+            below = figures[later + 1 + (later + 2 < len(rows) and _is_units(rows[later + 1]))]
+            named = {n for n, cell in enumerate(rows[later]) if cell}
+            if below and below <= named and not figures[later] and filled[later] >= max(usual, filled[row]):
+                row = row if _is_units(rows[later]) or rows[later] == rows[row] else later
+                break
+    units = row + 2 < len(rows) and _is_units(rows[row + 1])
+    return rows[row], head[row + units][0] + 1
 
 
 def _is_units(cells: list[str]) -> bool:
@@ -141,21 +148,13 @@ def _find_rows(
     while not names[-1]:
         names = names[:-1]
     rows, padding = lines[first:], separator + ' \t"\xa0'
-    if any('"' in row for row in rows) or separator == " ":
-        reader = csv.reader(rows, delimiter=separator, skipinitialspace=True)
-        found = np.array([(reader.line_num, len(cells)) for cells in reader], np.int64).reshape(-1, 2)
-        ends, widths = found.T
-        starts = np.r_[0, ends[:-1]][: len(ends)]
-        if len(ends) < len(rows):
-            rows = [" ".join(rows[start:end]) for start, end in zip(starts, ends, strict=True)]
-        for row in np.flatnonzero(ends - starts > 1):
-            if rows[row].count('"') % 2:
-                raise DataError(
-                    f"{origin}, line {first + starts[row] + 1}: a quote is never closed. Close it."
-                )
+    if separator == " " or any(map(contains, rows, repeat('"'))):
+        rows, starts, widths = _quoted_rows(rows, separator, origin, first)
     else:
-        starts = np.arange(len(rows))
-        widths = np.array([row.count(separator) + 1 for row in rows], np.int64)
+        starts, widths = (
+            np.arange(len(rows)),
+            np.fromiter(map(str.count, rows, repeat(separator)), np.int64) + 1,
+        )
     header = lines[first - 1]
     keep = np.array(
         [
@@ -170,7 +169,8 @@ def _find_rows(
     if keep.any() and (widths[keep] == len(names) + 1).all() and _has_row_names(rows, keep, separator):
         names = ["", *names]
     for row in np.flatnonzero(keep & (widths > len(names))):
-        if any(split_row(rows[row], separator)[len(names) :]):
+        padded = rows[row].endswith(separator * (widths[row] - len(names)))
+        if not padded and any(split_row(rows[row], separator)[len(names) :]):
             raise DataError(
                 f"{origin}, line {numbers[row]}: {widths[row]} cells, but the header has {len(names)}. "
                 f"Put quotes round any cell that holds {separator!r}, or name every column."
@@ -181,7 +181,26 @@ def _find_rows(
             f"{origin}, line {numbers[short[0]]}: {widths[short[0]]} cells, but the header has {len(names)}. "
             f"In this and any other short row ({len(short)} in all), the last cells were taken as empty."
         )
-    return Layout(names, separator, [rows[row] for row in np.flatnonzero(keep).tolist()], numbers[keep])
+    return Layout(names, separator, list(compress(rows, keep.tolist())), numbers[keep])
+
+
+def _quoted_rows(
+    lines: list[str], separator: str, origin: str, first: int
+) -> tuple[list[str], NDArray[np.int64], NDArray[np.int64]]:
+    """Rows, which may span lines; the line that each starts on; and its number of cells."""
+    # The added line shows up a quote that is still open at the end.
+    lines = [*lines, ""]
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    found = chain.from_iterable((reader.line_num, len(cells)) for cells in reader)
+    ends, widths = np.fromiter(found, np.int64).reshape(-1, 2).T
+    starts = np.r_[0, ends[:-1]]
+    for row in np.flatnonzero(ends - starts > 1):
+        inside = lines[starts[row] + 1 : ends[row] - 1]
+        if row == len(ends) - 1 or any(line.count(separator) >= max(widths[row] - 1, 2) for line in inside):
+            raise DataError(f"{origin}, line {first + starts[row] + 1}: a quote is not closed. Close it.")
+    if len(ends) < len(lines):
+        lines = [" ".join(lines[start:end]) for start, end in zip(starts, ends, strict=True)]
+    return lines, starts, widths
 
 
 def _has_row_names(rows: list[str], keep: NDArray[np.bool_], separator: str) -> bool:

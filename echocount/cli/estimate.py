@@ -116,15 +116,16 @@ def estimate(
     )
     for message in result.warnings:
         warn(message)
+    if report:
+        survey.write_report(result, report, title)
+    if series:
+        survey.add_to_series(result, series, year)
     if as_json:
         print_json(result.to_dict())
     else:
         print_estimate(result)
-    if series:
-        survey.add_to_series(result, series, year)
-        typer.echo(f"Series: {series}", err=True)
-    if report:
-        typer.echo(f"Report: {survey.write_report(result, report, title)}", err=True)
+    for written in filter(None, (report, series)):
+        typer.echo(f"Wrote {written}", err=True)
 
 
 def print_estimate(result: "Estimate") -> None:

@@ -8,7 +8,6 @@ import shapely
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
-from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from analysis.abundance.inputs.values import positions
@@ -80,10 +79,9 @@ def _draw_polygon(axes: Any, geometry: Any) -> None:
 
 def _name(axes: Any, name: str, shape: Any) -> None:
     if not shape.is_empty:
-        point, halo = shape.representative_point(), [withStroke(linewidth=3, foreground="white")]
-        axes.text(
-            point.x, point.y, shorten(name), ha="center", va="center", size=9, path_effects=halo, zorder=5
-        )
+        point = shape.representative_point()
+        plate = {"boxstyle": "round,pad=0.2", "facecolor": "white", "alpha": 0.8, "linewidth": 0}
+        axes.text(point.x, point.y, shorten(name), ha="center", va="center", size=9, bbox=plate, zorder=5)
 
 
 def _thinned(x: Floats, y: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
@@ -131,7 +129,8 @@ def _graticule(axes: Any, width_nmi: float) -> None:
         axis.set_major_formatter(FuncFormatter(lambda value, _, sides=sides: degrees(value, sides)))
     axes.spines[:].set_visible(True)
     axes.grid()
-    bar_nmi = float(f"{width_nmi / 7:.1g}")
+    decade = 10 ** math.floor(math.log10(width_nmi / 5))
+    bar_nmi = max(step * decade for step in (1, 2, 5) if step * decade <= width_nmi / 4.99)
     start, end = 0.025, 0.025 + bar_nmi / width_nmi
     axes.plot([start, end], [0.025, 0.025], color=INK, linewidth=2, transform=axes.transAxes, zorder=6)
     axes.text(

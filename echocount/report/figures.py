@@ -63,6 +63,12 @@ def shorten(name: str, most: int = 26) -> str:
     return name if len(name) <= most else f"{name[: most - 1]}…"
 
 
+def method_names(result: Estimate) -> dict[str, str]:
+    """The estimators' names. Where each tow is its own cluster, nobody would say cluster."""
+    usual = "Stratified mean" if result.clusters == "tows" else METHODS["cluster"]
+    return {method: name.replace(METHODS["cluster"], usual) for method, name in METHODS.items()}
+
+
 def _axes(height_in: float) -> tuple[Figure, Any]:
     figure = Figure(figsize=(WIDTH_IN, height_in), layout="constrained")
     return figure, figure.subplots()
@@ -88,7 +94,7 @@ def methods_figure(result: Estimate, truth: float | None) -> Figure | None:
     if truth is not None and result.total_unit:
         axes.axvline(truth, color=INK, linestyle="--", linewidth=1, label="truth")
         axes.legend(loc="lower right")
-    axes.set_yticks(range(len(table)), [METHODS[method] for method in table["method"]])
+    axes.set_yticks(range(len(table)), table["method"].map(method_names(result)))
     axes.set_ylim(len(table) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
     axes.grid(axis="x")

@@ -10,7 +10,6 @@ import pandas as pd
 
 import echocount
 from analysis.abundance.result import Estimate
-from analysis.abundance.variance.compare import METHODS
 from analysis.errors import DataError
 from echocount.report import figures, wording
 from echocount.report.chart import MAX_POINTS, map_figure
@@ -31,6 +30,7 @@ _ASSUMES = {
 
 def render(result: Estimate, title: str | None = None, truth: float | None = None) -> str:
     """The report, as HTML that needs no other file, no script and no network."""
+    inputs = result.sample.table.origin, result.sample.strata.origin
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("echocount.report", "."),
         autoescape=True,
@@ -42,6 +42,10 @@ def render(result: Estimate, title: str | None = None, truth: float | None = Non
         number=wording.number,
         spoken=wording.spoken,
         percent=wording.percent,
+        scale=wording.scale_of,
+        for_reader=lambda messages: list(
+            filter(None, (wording.for_reader(each, inputs) for each in messages))
+        ),
         rows=lambda frame: frame.to_dict("records"),
     )
     pages.tests["known"] = lambda value: value is not None and math.isfinite(value)
@@ -68,7 +72,7 @@ def render(result: Estimate, title: str | None = None, truth: float | None = Non
         area_unit=(result.area_unit or "").replace("2", "²"),
         pictures=pictures,
         averaged=result.intervals > MAX_POINTS,
-        method_names=METHODS,
+        method_names=figures.method_names(result),
         assumes={method: text.format(units=result.clusters) for method, text in _ASSUMES.items()},
         flag_meanings=wording.FLAG_MEANINGS,
         zero_share=float(np.mean(result.sample.values == 0)),

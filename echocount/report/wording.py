@@ -1,7 +1,9 @@
 """Numbers and settings as the report's reader wants them."""
 
 import math
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 FLAG_MEANINGS = {
@@ -50,6 +52,16 @@ def spoken(value: float) -> str:
 def percent(share: float) -> str:
     """25%, or 2.5% for a small share."""
     return "–" if not math.isfinite(share) else f"{share:.1%}" if 0 < abs(share) < 0.1 else f"{share:.0%}"
+
+
+def for_reader(message: str, paths: Iterable[str]) -> str:
+    """A note or warning, without the sender's folders or the sentences about command options."""
+    for path in paths:
+        if folder := path[: len(path) - len(Path(path).name)].removeprefix("the replay of "):
+            message = message.replace(folder + Path(path).name, Path(path).name)
+    return " ".join(
+        part for part in re.split(r"(?<=\.) (?=[A-Z])", message) if not re.search(" --[a-z]", part)
+    )
 
 
 def flatten(settings: Any, prefix: str = "") -> Iterator[tuple[str, str]]:

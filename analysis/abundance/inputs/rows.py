@@ -5,7 +5,7 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.abundance.inputs.values import some
+from analysis.abundance.inputs.values import is_ours, some
 from analysis.errors import DataError
 from analysis.tables import Table, name_key
 
@@ -84,6 +84,10 @@ def pick_channel(table: Table, rows: Mask, wanted: str | None, notes: list[str])
         khz = np.where(khz >= 5000, khz / 1000, khz)
     by_name = dict(zip(labels, khz, strict=True))
     if not wanted:
+        if not frequency and not is_ours(table):  # they may as well be depth channels
+            raise DataError(
+                f"{table.origin} has several channels. Give --channel, with one of: {some(channels)}."
+            )
         wanted = min(channels, key=lambda name: np.nan_to_num(abs(by_name[name] - _USUAL_KHZ), nan=np.inf))
         why = "the first" if np.isnan(by_name[wanted]) else f"the nearest to {_USUAL_KHZ:g} kHz"
         notes.append(f"Channel {wanted} is {why} of {len(channels)}. For another, give --channel.")

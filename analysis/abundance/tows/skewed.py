@@ -100,7 +100,7 @@ def negative_binomial(counts: ArrayLike, effort: ArrayLike | None = None) -> Neg
         if np.ptp(size) == 0:
             return poisson_rate
         return float(
-            brentq(lambda r: times @ ((y - r * size) / (k + r * size)), 0, 2 * (y / size).max(), 1e-300)
+            brentq(lambda r: times @ ((y - r * size) / (k + r * size)), 0, 2 * (y / size).max(), xtol=1e-300)
         )
 
     def score(log_k: float) -> float:
