@@ -80,7 +80,7 @@ def status_figure(status: Status) -> Figure:
     curve.axvline(status.reference, ymax=0.8, color=ORANGE, ls="--")
     curve.set_ylim(0, 1.25)
     curve.set_yticks(np.linspace(0, 1, 5))
-    curve.xaxis.set_major_locator(MaxNLocator(4))
+    curve.xaxis.set_major_locator(MaxNLocator(3 if status.reference > 1e6 else 4))
     years = ", ".join(map(str, status.status_years)) if len(status.status_years) < 4 else "All judged years"
     panel(curve, f"{years} below: {percent(status.probability)}", "Probability", "Index value v")
     curve.legend(loc="upper left", fontsize=9)
