@@ -12,37 +12,37 @@ class Sounder(Section):
 
     format: Literal["adc", "simrad", "ping1d", "s500", "open-echo"]
     """The wire format."""
-    baud: int = Field(921_600, ge=300, le=12_000_000)
+    baud: int = Field(default=921_600, ge=300, le=12_000_000)
     """Serial line speed, 8N1."""
-    frequency_hz: float = Field(50_000.0, ge=1000, le=5e6)
+    frequency_hz: float = Field(default=50_000.0, ge=1000, le=5e6)
     """Carrier frequency."""
-    pulse_duration_s: float = Field(0.0004, ge=1e-6, le=0.1)
+    pulse_duration_s: float = Field(default=0.0004, ge=1e-6, le=0.1)
     """Length of the transmitted pulse."""
-    ping_rate_hz: float = Field(1.6, ge=0.01, le=10_000)
+    ping_rate_hz: float = Field(default=1.6, ge=0.01, le=10_000)
     """Pings a second: asked of a Ping1D or S500, and assumed for a capture that has no clock."""
-    beam_width_deg: float = Field(12.0, ge=0.5, le=90)
+    beam_width_deg: float = Field(default=12.0, ge=0.5, le=90)
     """Full width of the circular beam at -3 dB."""
-    sound_speed_m_s: float = Field(1500.0, ge=1300, le=1700)
+    sound_speed_m_s: float = Field(default=1500.0, ge=1300, le=1700)
     """The sound speed that the device assumes."""
-    sample_interval_s: float = Field(0.0001, ge=1e-7, le=0.01)
+    sample_interval_s: float = Field(default=0.0001, ge=1e-7, le=0.01)
     """Time between samples, for Open Echo and the emulator."""
-    samples: int = Field(1800, ge=16, le=65_535)
+    samples: int = Field(default=1800, ge=16, le=65_535)
     """Samples in an Open Echo frame."""
-    range_m: float = Field(30.0, ge=1, le=300)
+    range_m: float = Field(default=30.0, ge=1, le=300)
     """The range asked of a Ping1D or S500."""
-    gain_index: int = Field(3, ge=0, le=13)
+    gain_index: int = Field(default=3, ge=0, le=13)
     """The fixed gain asked of a Ping1D (0 to 6) or S500 (0 to 13)."""
-    full_scale_counts: int = Field(8191, ge=1, le=65_535)
+    full_scale_counts: int = Field(default=8191, ge=1, le=65_535)
     """The ADC's largest sample."""
-    full_scale_v: float = Field(10.0, gt=0, le=1000)
+    full_scale_v: float = Field(default=10.0, gt=0, le=1000)
     """The voltage of that sample."""
-    db_per_count: float = Field(0.3, gt=0, le=1)
+    db_per_count: float = Field(default=0.3, gt=0, le=1)
     """The step of Open Echo's logarithmic samples."""
-    offset_db: float = Field(-40.8, ge=-250, le=50)
+    offset_db: float = Field(default=-40.8, ge=-250, le=50)
     """Added to a sample's level in dB, after range gain, to give Sp. For the ADC, the Sp of one volt."""
     calibrated: bool = True
     """Whether `offset_db` was measured. If not, results are flagged until a calibration gives one."""
-    draft_m: float | None = Field(None, ge=0, le=11_000)
+    draft_m: float | None = Field(default=None, ge=0, le=11_000)
     """Depth of the transducer, in place of the recorded one. Zero if neither is there."""
     heave: bool = True
     """Add the recorded heave to the transducer's depth."""
@@ -51,15 +51,15 @@ class Sounder(Section):
 class Water(Section):
     """The water. What is set here replaces what the sounder recorded."""
 
-    temperature_c: float | None = Field(None, ge=-2, le=40)
+    temperature_c: float | None = Field(default=None, ge=-2, le=40)
     """With the salinity, gives sound speed and absorption."""
-    salinity_psu: float = Field(35.0, ge=0, le=45)
+    salinity_psu: float = Field(default=35.0, ge=0, le=45)
     """0 for fresh water."""
-    ph: float = Field(8.0, ge=4, le=10)
+    ph: float = Field(default=8.0, ge=4, le=10)
     """Acidity, which matters below 20 kHz."""
-    depth_m: float = Field(50.0, ge=0, le=8000)
+    depth_m: float = Field(default=50.0, ge=0, le=8000)
     """The depth at which sound speed and absorption are worked out."""
-    sound_speed_m_s: float | None = Field(None, ge=1300, le=1700)
+    sound_speed_m_s: float | None = Field(default=None, ge=1300, le=1700)
     """A measured sound speed, in place of the calculated one."""
 
 
@@ -68,31 +68,31 @@ class Calibration(Section):
 
     channel: str | None = None
     """The channel's id, as `echocount info` shows it."""
-    frequency_hz: float | None = Field(None, ge=1000, le=5e6)
+    frequency_hz: float | None = Field(default=None, ge=1000, le=5e6)
     """The channel's nominal frequency."""
-    gain_db: float | None = Field(None, ge=-20, le=60)
+    gain_db: float | None = Field(default=None, ge=-20, le=60)
     """On-axis transducer gain of a Simrad channel."""
-    offset_db: float | None = Field(None, ge=-250, le=50)
+    offset_db: float | None = Field(default=None, ge=-250, le=50)
     """For other sounders: the measured value of `sounder.offset_db`."""
-    sa_correction_db: float | None = Field(None, ge=-10, le=10)
+    sa_correction_db: float | None = Field(default=None, ge=-10, le=10)
     """Sa correction."""
-    psi_db: float | None = Field(None, ge=-45, le=5)
+    psi_db: float | None = Field(default=None, ge=-45, le=5)
     """Two-way equivalent beam angle, dB re 1 sr."""
-    width_along_deg: float | None = Field(None, ge=0.5, le=90)
+    width_along_deg: float | None = Field(default=None, ge=0.5, le=90)
     """Full beam width at -3 dB, alongship."""
-    width_athwart_deg: float | None = Field(None, ge=0.5, le=90)
+    width_athwart_deg: float | None = Field(default=None, ge=0.5, le=90)
     """The same, athwartship."""
-    offset_along_deg: float | None = Field(None, ge=-10, le=10)
+    offset_along_deg: float | None = Field(default=None, ge=-10, le=10)
     """Angle of the beam's axis, alongship."""
-    offset_athwart_deg: float | None = Field(None, ge=-10, le=10)
+    offset_athwart_deg: float | None = Field(default=None, ge=-10, le=10)
     """The same, athwartship."""
-    sensitivity_along: float | None = Field(None, ge=1, le=200)
+    sensitivity_along: float | None = Field(default=None, ge=1, le=200)
     """Electrical degrees for each physical degree, alongship."""
-    sensitivity_athwart: float | None = Field(None, ge=1, le=200)
+    sensitivity_athwart: float | None = Field(default=None, ge=1, le=200)
     """The same, athwartship."""
-    absorption_db_m: float | None = Field(None, ge=0, le=2)
+    absorption_db_m: float | None = Field(default=None, ge=0, le=2)
     """Absorption, in place of the recorded or calculated one."""
-    sound_speed_m_s: float | None = Field(None, ge=1300, le=1700)
+    sound_speed_m_s: float | None = Field(default=None, ge=1300, le=1700)
     """Sound speed for this channel alone."""
 
     def applies_to(self, channel_id: str, frequency_hz: float) -> bool:

@@ -18,15 +18,19 @@ Longitude = Annotated[float, Field(ge=-180, le=360)]
 class Seabed(Section):
     """Finding the seabed."""
 
-    min_range_m: float = Field(2.0, ge=0, le=11_000)
+    min_range_m: float = Field(default=2.0, ge=0, le=11_000)
     """No seabed is looked for nearer than this, nor inside the transmit ringing."""
-    max_range_m: float = Field(12_000.0, gt=0, le=12_000)
+    max_range_m: float = Field(default=12_000.0, gt=0, le=12_000)
     """Nor farther than this."""
-    min_sv_db: float = Field(-35.0, ge=-200, le=20)
+    min_sv_db: float = Field(default=-35.0, ge=-200, le=20)
     """The seabed's echo reaches this Sv."""
-    min_sp_db: float = Field(-30.0, ge=-200, le=20)
+    min_sp_db: float = Field(default=-45.0, ge=-200, le=20)
     """And this Sp."""
-    backstep_m: float = Field(0.1, ge=0, le=50)
+    max_school_sv_db: float = Field(default=-22.0, ge=-200, le=20)
+    """A thick echo weaker than this is a school."""
+    max_fish_ts_db: float = Field(default=-20.0, ge=-200, le=20)
+    """A brief echo weaker than this is a fish."""
+    backstep_m: float = Field(default=0.1, ge=0, le=50)
     """Counting and integration stop this far above the seabed."""
     required: bool = True
     """If false, surface layers also use pings with no seabed: for water deeper than the range."""
@@ -35,32 +39,32 @@ class Seabed(Section):
 class Echoes(Section):
     """Detecting single echoes."""
 
-    blank_m: float = Field(2.0, ge=0, le=11_000)
+    blank_m: float = Field(default=2.0, ge=0, le=11_000)
     """Nothing nearer than this is counted or integrated. Longer ringing is left out by itself."""
-    floor_db: float = Field(9.0, ge=3, le=12)
+    floor_db: float = Field(default=9.0, ge=3, le=12)
     """Echoes are kept for the size histogram down to this far below level 1."""
-    determination_db: float = Field(6.0, ge=1, le=20)
+    determination_db: float = Field(default=6.0, ge=1, le=20)
     """An echo's length is measured this far below its peak."""
-    min_length: float = Field(0.6, ge=0, le=1)
+    min_length: float = Field(default=0.6, ge=0, le=1)
     """The shortest single echo, in pulse lengths."""
-    max_length: float = Field(1.6, ge=1, le=20)
+    max_length: float = Field(default=1.6, ge=1, le=20)
     """The longest single echo, in pulse lengths."""
-    min_snr_db: float = Field(13.0, ge=0, le=40)
+    min_snr_db: float = Field(default=13.0, ge=0, le=40)
     """An echo's peak is this far above the background noise."""
-    max_compensation_db: float = Field(6.0, ge=1, le=12)
+    max_compensation_db: float = Field(default=6.0, ge=1, le=12)
     """Split beam: the most two-way beam loss at which an echo is sized."""
-    max_angle_sd_deg: float = Field(0.6, gt=0, le=20)
+    max_angle_sd_deg: float = Field(default=0.6, gt=0, le=20)
     """Split beam: the most scatter of either angle within an echo."""
-    max_nv: float = Field(0.1, gt=0, le=100)
+    max_nv: float = Field(default=0.1, gt=0, le=100)
     """Fish are too dense to count above this many in a pulse volume (Sawada's Nv)."""
-    school_length_cm: float | None = Field(None, ge=1, le=500)
+    school_length_cm: float | None = Field(default=None, ge=1, le=500)
     """The length of schooling fish, from a trawl, in place of the sizes measured nearby."""
 
 
 class Integration(Section):
     """Echo integration."""
 
-    threshold_db: float | None = Field(None, ge=-150, le=0)
+    threshold_db: float | None = Field(default=None, ge=-150, le=0)
     """Samples below this Sv count as empty water."""
     subtract_noise: bool = False
     """Subtract the background noise. It needs some range that holds nothing else."""
@@ -73,7 +77,9 @@ class Output(Section):
 
     interval: str = "5min"
     """An interval's length, in time or distance: 5min, 30s, 0.1nmi."""
-    layers: tuple[str, ...] = Field(("seabed:0-4", "seabed:0-16"), min_length=1, max_length=MAX_LAYERS)
+    layers: tuple[str, ...] = Field(
+        default=("seabed:0-4", "seabed:0-16"), min_length=1, max_length=MAX_LAYERS
+    )
     """Metres above the seabed, or below the surface (surface:10-50). Layers may overlap."""
 
     @field_validator("interval")
@@ -93,15 +99,15 @@ class Output(Section):
 class Navigation(Section):
     """Position and distance."""
 
-    max_speed_knots: float = Field(40.0, ge=1, le=1000)
+    max_speed_knots: float = Field(default=40.0, ge=1, le=1000)
     """A fix that implies more than this is a wild jump."""
-    speed_knots: float | None = Field(None, ge=0, le=100)
+    speed_knots: float | None = Field(default=None, ge=0, le=100)
     """The ship's speed, used while there is no GPS."""
-    course_deg: float | None = Field(None, ge=0, le=360)
+    course_deg: float | None = Field(default=None, ge=0, le=360)
     """Its true course, likewise."""
     start_position: tuple[Latitude, Longitude] | None = None
     """Its latitude and longitude at the first ping, likewise."""
-    corridor_nmi: float = Field(0.25, gt=0, le=20)
+    corridor_nmi: float = Field(default=0.25, gt=0, le=20)
     """The ship is on a planned transect within this distance of it."""
 
 
@@ -116,13 +122,13 @@ class Transect(Section):
 class Recording(Section):
     """The log and the alarms. None of it changes a result."""
 
-    segment_mb: float = Field(32.0, ge=0.001, le=256)
+    segment_mb: float = Field(default=32.0, ge=0.001, le=256)
     """A log file is closed and compressed at this size."""
-    segment_minutes: float = Field(10.0, ge=0.001, le=1440)
+    segment_minutes: float = Field(default=10.0, ge=0.001, le=1440)
     """Or at this age."""
-    silence_s: float = Field(5.0, ge=0.1, le=3600)
+    silence_s: float = Field(default=5.0, ge=0.1, le=3600)
     """The link alarm rises after this long with no ping, or three ping intervals if that is longer."""
-    warn_hours: float = Field(24.0, ge=0)
+    warn_hours: float = Field(default=24.0, ge=0)
     """The disk warning rises when this much recording time is left."""
 
 
@@ -148,6 +154,11 @@ class Settings(Section):
             raise ValueError("sizing.peak_v is for the ADC only. Set sizing.lengths_cm instead.")
         if self.sounder.format == "ping1d" and self.sounder.gain_index > 6:
             raise ValueError("sounder.gain_index is impossible for a Ping1D. The nearest valid value is 6.")
+        if self.navigation.start_position and None in (
+            self.navigation.speed_knots,
+            self.navigation.course_deg,
+        ):
+            raise ValueError("navigation.start_position needs speed_knots and course_deg, to move the ship.")
         if self.seabed.min_range_m >= self.seabed.max_range_m:
             raise ValueError("seabed.min_range_m must be less than seabed.max_range_m.")
         return self

@@ -26,9 +26,9 @@ class Sizing(Section):
     """The shortest fish of each level."""
     relation: Literal["gadoid", "clupeoid"] = "gadoid"
     """A preset for TS = 20 log L + b: b is -67.4 for gadoid and -71.9 for clupeoid."""
-    slope: float = Field(20.0, ge=5, le=50)
+    slope: float = Field(default=20.0, ge=5, le=50)
     """m in TS = m log L + b, with L in cm."""
-    intercept_db: float | None = Field(None, ge=-120, le=-30)
+    intercept_db: float | None = Field(default=None, ge=-120, le=-30)
     """b, in place of the preset's."""
     peak_v: _Edges | None = None
     """The peak voltage of each level, for the ADC. With the lengths, it replaces the TS-length relation."""

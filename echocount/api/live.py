@@ -1,1 +1,123 @@
-__all__: list[str] = []
+"""Record and count aboard, mark runs, and listen to what is published."""
+
+import json
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+from threading import Event
+from typing import TYPE_CHECKING, Any, Unpack
+
+from acquisition import DEFAULT_ENDPOINT
+from echocount.api.counting import Count, settings
+from echocount.options import Name, Options
+from hw_config.errors import InputError
+
+if TYPE_CHECKING:
+    from acquisition.live.subscriber import Message
+
+__all__ = ["acquire", "end_run", "note", "start_run", "subscribe"]
+
+_FIND_LOOP_S = 3.0
+
+
+def acquire(
+    profile: str | None,
+    source: Name,
+    out: Name,
+    *,
+    publish: str = DEFAULT_ENDPOINT,
+    gps: str | None = None,
+    gps_baud: int = 4800,
+    stop: Event | None = None,
+    listener: Callable[[str, dict[str, Any]], None] | None = None,
+    **options: Unpack[Options],
+) -> Count:
+    """Log, count and publish the pings of `source` into the cruise folder `out`, until `stop` is set.
+
+    `source` is a serial port, `socket://HOST:PORT` or a folder of growing .raw files. `gps` is a serial port,
+    `tcp://HOST:PORT` or `udp://HOST:PORT`. `listener` is called from the loop, and so must not block, with
+    `ready` and the endpoints, and then with each `interval`, `event` and `status`.
+    """
+    import zmq
+
+    from acquisition.files import write_whole
+    from acquisition.live.control import RUNNING, Control
+    from acquisition.live.cruise import Cruise, lock_cruise
+    from acquisition.live.loop import Loop, warm_up
+    from acquisition.live.publisher import Publisher
+    from acquisition.sources.choose import check_source, open_source
+    from acquisition.sources.gps import GpsSource
+    from acquisition.sources.links import Address
+
+    chosen, folder, stop = settings(profile, **options), Path(out).resolve(), stop or Event()
+    listener = listener or (lambda topic, fields: None)
+    check_source(str(source), chosen, folder)
+    if gps:
+        Address(gps, gps_baud)
+    with ExitStack() as stack:
+        stack.callback(lock_cruise(folder).release)
+        context = stack.enter_context(zmq.Context())
+        publisher = stack.enter_context(closing(Publisher(context, publish, chosen.output.layers)))
+        control = stack.enter_context(closing(Control(context)))
+        warm_up(chosen, publisher)
+        cruise = stack.enter_context(closing(Cruise(folder, chosen)))
+        sounder = stack.enter_context(
+            closing(open_source(str(source), chosen, cruise.configuration, cruise.followed))
+        )
+        receiver = stack.enter_context(closing(GpsSource(gps, gps_baud))) if gps else None
+        endpoints = {"publish": publisher.endpoint, "control": control.endpoint}
+        stack.callback((folder / RUNNING).unlink, missing_ok=True)
+        with suppress(OSError):  # a full disk has its own alarm
+            write_whole(folder / RUNNING, json.dumps(endpoints).encode())
+        listener("ready", endpoints)
+        Loop(chosen, sounder, receiver, cruise, publisher, control, listener).run(stop.is_set)
+    return Count(
+        folder, cruise.counter.intervals, cruise.counter.summary()["channels"], cruise.losses, cruise.warnings
+    )
+
+
+def subscribe(
+    endpoint: str = DEFAULT_ENDPOINT,
+    topics: Iterable[str] = ("ping", "interval", "status", "event"),
+    timeout_s: float | None = None,
+) -> Iterator["Message"]:
+    """Published messages, each with `topic`, `fields`, `binary` and `missed`. Ends after `timeout_s` of silence."""
+    from acquisition.live.subscriber import Subscriber
+
+    with Subscriber(endpoint, topics) as subscriber:
+        heard_s = time.monotonic()
+        while timeout_s is None or time.monotonic() < heard_s + timeout_s:
+            if message := subscriber.receive(min(timeout_s or 0.25, 0.25)):
+                yield message
+                heard_s = time.monotonic()
+
+
+def start_run(stratum: str, transect: str, *, text: str = "", at: Name = DEFAULT_ENDPOINT) -> dict[str, Any]:
+    """Start a run, ending any other. `at` is the running loop's cruise folder, or where it publishes."""
+    return _mark(at, {"kind": "run_start", "stratum": stratum, "transect": transect, "text": text})
+
+
+def end_run(*, text: str = "", at: Name = DEFAULT_ENDPOINT) -> dict[str, Any]:
+    """End the run in hand. Like the other marks, it returns the event as it was logged."""
+    return _mark(at, {"kind": "run_end", "text": text})
+
+
+def note(text: str, *, at: Name = DEFAULT_ENDPOINT) -> dict[str, Any]:
+    """Add a note to the log."""
+    return _mark(at, {"kind": "note", "text": text})
+
+
+def _mark(at: Name, mark: dict[str, str]) -> dict[str, Any]:
+    from acquisition.live.control import check_mark, read_endpoints, send_mark
+
+    check_mark(mark)
+    if Path(at).is_dir():
+        found = read_endpoints(Path(at))
+    else:
+        found = next((message.fields for message in subscribe(str(at), ["status"], _FIND_LOOP_S)), None)
+    if not found or "control" not in found:
+        raise InputError(
+            f"no `acquire` is running at {at}, so the mark was not made. Give its cruise folder or endpoint with --at."
+        )
+    return send_mark(found["control"], mark)

@@ -1,1 +1,145 @@
-__all__: list[str] = []
+"""Read pings from a recording, and calibrate them."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from dsp.arrays import Array, from_bytes
+from dsp.records import COMPLEX, ENCODINGS, PING
+from echocount.options import Name, Options, as_paths, make_overrides
+from hw_config.errors import InputError
+
+if TYPE_CHECKING:
+    from echocount.overview import Overview
+
+__all__ = ["InputError", "Ping", "angles_deg", "info", "range_m", "read_pings", "sp_db", "sv_db"]
+
+_NOT_SETTINGS = {
+    "time_ns",
+    "samples_at",
+    "angles_at",
+    "header_at",
+    "header_bytes",
+    "count",
+    "channel",
+    "replica",
+    "after_loss",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Ping:
+    """One ping of one channel.
+
+    `samples` are as they were sent: ADC counts, Simrad power steps, or complex volts with a column for each
+    sector. `angles` are a split beam's stored steps, athwartship then alongship, or None.
+    """
+
+    channel_id: str
+    frequency_hz: float
+    time_ns: int
+    samples: Array
+    angles: Array | None
+    _row: Array = field(repr=False)
+    _replica: Array | None = field(repr=False)
+
+    @property
+    def settings(self) -> dict[str, float]:
+        """The pulse, the water and the calibration in force, named as in the log's table of pings."""
+        return {name: self._row[name].item() for name in PING.names or () if name not in _NOT_SETTINGS}
+
+
+def read_pings(
+    path: Name | Iterable[Name], profile: str | None = None, **options: Unpack[Options]
+) -> Iterator[Ping]:
+    """The pings of a cruise folder, a log file, or Simrad files, in recorded order.
+
+    A captured serial stream needs its `profile`. A calibration in `config` applies to `sv_db` and `sp_db`.
+    """
+    from acquisition.replay.parts import find_parts
+
+    return _pings(find_parts(as_paths(path), profile, make_overrides(options)))
+
+
+def _pings(parts: list[Any]) -> Iterator[Ping]:
+    from acquisition.replay.parts import calibrated_blocks
+
+    for block in calibrated_blocks(parts):
+        for row in block.pings:
+            angles = None
+            if row["angles_at"] >= 0:
+                angles = (
+                    np.frombuffer(block.data, np.int8, 2 * row["count"], row["angles_at"])
+                    .reshape(-1, 2)
+                    .copy()
+                )
+            replica = block.catalog.replicas[row["replica"]] if row["replica"] >= 0 else None
+            channel, own_row = block.catalog.channels[row["channel"]], from_bytes(row.tobytes(), PING)
+            yield Ping(
+                channel.id,
+                channel.frequency_hz,
+                int(row["time_ns"]),
+                block.samples(row),
+                angles,
+                own_row,
+                replica,
+            )
+
+
+def _for_kernels(ping: Ping) -> tuple[Array, Array, Array]:
+    from dsp.ping.measure import pack_replicas
+
+    row, is_complex = ping._row.copy(), np.iscomplexobj(ping.samples)
+    samples = np.asarray(ping.samples, np.complex64 if is_complex else ENCODINGS[row["encoding"][0]].dtype)
+    if samples.size != row["count"][0] * row["sectors"][0] or (
+        ping.angles is not None and ping.angles.size != 2 * len(samples)
+    ):
+        raise InputError("a ping's samples or angles are not as many as were recorded.")
+    row["encoding"] = COMPLEX if is_complex else row["encoding"]
+    row["samples_at"], row["angles_at"] = 0, -1 if ping.angles is None else samples.nbytes
+    row["replica"] = -1 if ping._replica is None else 0
+    data = samples.tobytes() + (b"" if ping.angles is None else ping.angles.tobytes())
+    return row, from_bytes(data, np.uint8), pack_replicas([] if ping._replica is None else [ping._replica])
+
+
+def sp_db(ping: Ping) -> Array:
+    """Target strength before beam compensation, dB re 1 m², for each sample. NaN within the transmit pulse."""
+    from dsp.ping.display import calibrate
+
+    return calibrate(*_for_kernels(ping))[0]
+
+
+def sv_db(ping: Ping) -> Array:
+    """Volume backscattering strength, dB re 1/m, for each sample. NaN within the transmit pulse."""
+    from dsp.ping.display import calibrate
+
+    return calibrate(*_for_kernels(ping))[1]
+
+
+def angles_deg(ping: Ping) -> Array:
+    """Each sample's alongship and athwartship angle from the beam's axis, in two columns. NaN for a single beam."""
+    from dsp.ping.display import fill_angles
+
+    angles = np.full((len(ping.samples), 2), np.nan)
+    fill_angles(*_for_kernels(ping), angles)
+    return angles
+
+
+def range_m(ping: Ping) -> Array:
+    """Each sample's range from the transducer."""
+    row = ping._row[0]
+    return np.asarray(
+        (np.arange(len(ping.samples)) + row["first_sample"])
+        * row["sound_speed_m_s"]
+        * row["sample_interval_s"]
+        / 2
+    )
+
+
+def info(path: Name | Iterable[Name], profile: str | None = None, **options: Unpack[Options]) -> "Overview":
+    """The channels, settings, time span, track, marks and losses of a recording, or the track of an NMEA log."""
+    from echocount.overview import survey
+
+    return survey(as_paths(path), profile, make_overrides(options))

@@ -7,7 +7,19 @@ from typing import Annotated
 import typer
 
 import echocount
-from echocount.cli import aboard, ashore, bench, calibrate, console, design, emulate, estimate, spatial, stock
+from echocount.cli import (
+    aboard,
+    ashore,
+    bench,
+    calibrate,
+    console,
+    design,
+    emulate,
+    estimate,
+    export,
+    spatial,
+    stock,
+)
 
 app = typer.Typer(
     help="Count fish from an echo sounder, and estimate abundance with honest error bars.",
@@ -17,7 +29,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for module in (bench, emulate, aboard, console, calibrate, ashore, design, estimate, spatial, stock):
+for module in (bench, emulate, aboard, console, calibrate, ashore, design, estimate, export, spatial, stock):
     app.add_typer(module.commands)
 
 

@@ -1,0 +1,1 @@
+"""The one path from blocks of pings to intervals, for live and replay alike."""

@@ -1,0 +1,55 @@
+"""Both stages and their results, as live and replay share them."""
+
+from typing import Any
+
+from acquisition.counting.edits import Edits
+from acquisition.counting.measurer import Measurement, Measurer
+from acquisition.counting.results import FORMAT_VERSION, Results
+from acquisition.counting.tally import Interval, Run, Tally
+from hw_config.settings import Settings
+
+
+class Counter:
+    """Give each block to `measurer.measure`, and what that returns to `add`."""
+
+    def __init__(self, settings: Settings, results: Results, edits: Edits | None = None) -> None:
+        self.results, self._edits = results, edits
+        self.measurer, self.tally = Measurer(settings, edits), Tally(settings)
+        self.intervals = 0
+
+    def enter(self, settings: Settings, run: tuple[str, str] | None) -> list[Interval]:
+        """Go on to pings with these settings, in this run. A change of either ends the interval."""
+        closed = []
+        if settings is not self.tally.settings and not settings.counts_like(self.tally.settings):
+            closed += self.tally.close()
+            self.measurer = Measurer(settings, self._edits)
+            self.tally.configure(settings)
+        if run != self.tally.run:
+            closed += self.tally.set_run(Run(*run) if run else None)
+        return self._keep(closed)
+
+    def add(self, measured: Measurement) -> list[Interval]:
+        """Add a measured block. Returns the intervals that it closed."""
+        closed = self.tally.add(measured)
+        self.results.add(measured)
+        return self._keep(closed) if closed else closed
+
+    def finish(self) -> list[Interval]:
+        """Close the unfinished interval."""
+        return self._keep(self.tally.close())
+
+    def summary(self) -> dict[str, Any]:
+        """The content of summary.json."""
+        channels = zip(self.tally.channels, self.tally.pings, strict=True)
+        return {
+            "format_version": FORMAT_VERSION,
+            "channels": [channel._asdict() | {"pings": pings} for channel, pings in channels],
+            "losses": self.tally.losses,
+            "settings": self.tally.settings.model_dump(mode="json"),
+        }
+
+    def _keep(self, closed: list[Interval]) -> list[Interval]:
+        for interval in closed:
+            self.results.add_interval(interval)
+        self.intervals += len(closed)
+        return closed

@@ -1,0 +1,120 @@
+"""What a count leaves in its folder: intervals.csv, the tables under results/, and summary.json."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from acquisition.counting.measurer import Measurement
+from acquisition.counting.rows import COLUMNS, csv_lines
+from acquisition.counting.tally import Interval
+from acquisition.files import AppendFile
+from dsp.arrays import Array, record
+from dsp.records import ECHO, PICK
+from dsp.survey.sizes import BINS
+from hw_config.errors import InputError
+
+INTERVALS, SUMMARY, FOLDER = "intervals.csv", "summary.json", "results"
+FORMAT_VERSION = 1
+
+# One for each row of intervals.csv: counted fish per 1000 m³ in 1 dB classes of TS, from `first_db` up.
+SIZES = record("first_db", ("fish", "f4", (BINS // 2,)))
+
+_TABLES = {"picks": PICK, "echoes": ECHO, "sizes": SIZES}
+
+
+def _table_path(folder: Path, name: str) -> Path:
+    return folder / FOLDER / f"{name}.bin"
+
+
+def _header(dtype: np.dtype[np.void]) -> bytes:
+    """A line of JSON that describes the rows after it."""
+    fields: Mapping[str, Any] = dtype.fields or {}
+    layout = {
+        "names": list(fields),
+        "formats": [
+            f"{part[0].shape or ''}{part[0].base.str}".replace(")<", ")") for part in fields.values()
+        ],
+        "offsets": [part[1] for part in fields.values()],
+        "itemsize": dtype.itemsize,
+    }
+    return (
+        json.dumps({"format": "echocount-table", "version": FORMAT_VERSION, "dtype": layout}).encode() + b"\n"
+    )
+
+
+def result_paths(folder: Path) -> list[Path]:
+    """The files that grow, in the order of `Results.sizes`."""
+    return [folder / INTERVALS, *(_table_path(folder, name) for name in _TABLES)]
+
+
+class Results:
+    """Appends to the result files. `keep_bytes` are `sizes` from which to carry on."""
+
+    def __init__(self, folder: Path, keep_bytes: list[int] | None = None) -> None:
+        (folder / FOLDER).mkdir(parents=True, exist_ok=True)
+        headers = [csv_lines([COLUMNS]), *map(_header, _TABLES.values())]
+        self._files = list(map(AppendFile, result_paths(folder), headers, keep_bytes or [0] * len(headers)))
+        self._intervals, self._picks, self._echoes, self._sizes = self._files
+
+    def add(self, measured: Measurement) -> None:
+        """Keep a block's picks, and those of its echoes that reach a level."""
+        self._picks.append(measured.picks.tobytes())
+        if len(echoes := measured.echoes):
+            rows = echoes.view(np.uint8).reshape(len(echoes), -1)
+            self._echoes.append(rows[(echoes["level"] | echoes["size_level"]) > 0].tobytes())
+
+    def add_interval(self, interval: Interval) -> None:
+        """Keep an interval's rows and size histograms."""
+        self._intervals.append(csv_lines(row.values() for row in interval.rows))
+        sizes = np.zeros(len(interval.rows), SIZES)
+        sizes["first_db"], sizes["fish"] = interval.first_db, interval.histograms
+        self._sizes.append(sizes.tobytes())
+
+    @property
+    def sizes(self) -> list[int]:
+        """How much of each file has been flushed."""
+        return [file.size for file in self._files]
+
+    def flush(self) -> None:
+        """Write what is pending, or raise OSError and keep it."""
+        for file in self._files:
+            file.flush()
+
+    def sync(self) -> None:
+        """Wait until what was flushed is on the disk."""
+        for file in self._files:
+            file.sync()
+
+    def close(self) -> None:
+        """Close without flushing."""
+        for file in self._files:
+            file.close()
+
+
+def read_results(folder: Path, name: str) -> Array:
+    """The `picks`, `echoes` or `sizes` so far, mapped from the disk."""
+    path = _table_path(folder, name)
+    with path.open("rb") as file:
+        line = file.readline(1 << 16)
+    if not line.endswith(b"\n"):
+        return np.empty(0, _TABLES[name])
+    try:
+        header = json.loads(line)
+        version, dtype = header["version"], np.dtype(header["dtype"])
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path}: is damaged. Replay the recording to make it again.") from None
+    if version > FORMAT_VERSION:
+        raise InputError(f"{path}: has format {version}, from a later echocount. Upgrade to read it.")
+    count = (path.stat().st_size - len(line)) // dtype.itemsize
+    return np.memmap(path, dtype, "r", len(line), count) if count else np.empty(0, dtype)
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    """The channels, settings, losses and sources behind a folder's results."""
+    try:
+        return dict(json.loads((folder / SUMMARY).read_bytes()))
+    except (ValueError, TypeError):
+        raise InputError(f"{folder / SUMMARY}: is damaged. Replay the recording to make it again.") from None

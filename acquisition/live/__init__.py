@@ -1,0 +1,1 @@
+"""The loop aboard, and all that it tells and is told."""

@@ -1,0 +1,71 @@
+"""The count as it stood at the start of a segment, so that a restart need only replay the log from there.
+
+It is a cache. One that is missing, damaged or from other code is ignored, and the whole log replayed.
+"""
+
+import base64
+import json
+import zlib
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from acquisition.block import Channel
+from acquisition.counting.counter import Counter
+from acquisition.counting.results import FOLDER, SIZES, result_paths
+from acquisition.counting.rows import COLUMNS
+from acquisition.files import write_whole
+from dsp.ping.memory import MEMORY
+from dsp.records import ECHO, PICK
+from dsp.survey.intervals import CHANNEL, SUMS, VOYAGE
+
+_LAYOUT = zlib.crc32(repr((COLUMNS, MEMORY, VOYAGE, CHANNEL, SUMS, PICK, ECHO, SIZES)).encode())
+
+
+@dataclass
+class Checkpoint:
+    """`segment` is the first one not yet counted, and `result_bytes` the result files' sizes before it."""
+
+    segment: int
+    result_bytes: list[int]
+    settings: str
+    followed: dict[str, int]
+    tally: dict[str, Any]
+    arrays: dict[str, Any]
+    memory: list[tuple[Channel, Any]]
+    configuration: Any
+
+    def restore(self, counter: Counter) -> None:
+        """Put a new counter, made with `settings`, in this state."""
+        counter.tally.restore(self.tally, self.arrays)
+        counter.measurer.recall({Channel(*channel): memory for channel, memory in self.memory})
+
+    def save(self, cruise: Path) -> None:
+        """Write it durably."""
+        text = json.dumps(
+            [_LAYOUT, asdict(self)], default=lambda data: {"bytes": base64.b64encode(data).decode()}
+        )
+        write_whole(_path(cruise), zlib.compress(text.encode(), 1))
+
+
+def _path(cruise: Path) -> Path:
+    return cruise / FOLDER / "checkpoint"
+
+
+def _with_bytes(fields: dict[str, Any]) -> Any:
+    return base64.b64decode(fields["bytes"]) if list(fields) == ["bytes"] else fields
+
+
+def load_checkpoint(cruise: Path) -> Checkpoint | None:
+    """The cruise's checkpoint, if it has one that fits its result files."""
+    try:
+        layout, fields = json.loads(zlib.decompress(_path(cruise).read_bytes()), object_hook=_with_bytes)
+        checkpoint = Checkpoint(**fields)
+        sizes = zip(result_paths(cruise), checkpoint.result_bytes, strict=True)
+        return (
+            checkpoint
+            if layout == _LAYOUT and all(path.stat().st_size >= size for path, size in sizes)
+            else None
+        )
+    except (OSError, ValueError, TypeError, zlib.error):
+        return None

@@ -1,0 +1,110 @@
+"""The sealing process: `python -m acquisition.log.sealer FOLDER`.
+
+Each line of its input is a number: the segments up to it are closed, and may be sealed. It ends with its
+input, so it does not outlive the loop for long.
+"""
+
+import os
+import queue
+import signal
+import sys
+import threading
+from collections.abc import Iterable
+from pathlib import Path
+
+from filelock import FileLock
+from isal.isal_zlib import crc32
+
+from acquisition.block import Block, sample_bytes
+from acquisition.files import publish
+from acquisition.log.journal import read_journal
+from acquisition.log.sealed import read_sealed, write_sealed
+from acquisition.log.segment import JOURNAL, SEALED
+from hw_config.errors import InputError
+
+_RETRY_S = 5.0
+
+
+def _digest(blocks: Iterable[Block]) -> tuple[int, int]:
+    pings = messages = 0
+    for block in blocks:
+        view, rows = block.data.data, block.pings
+        columns = (rows["samples_at"], sample_bytes(rows), rows["angles_at"], rows["count"], rows["time_ns"])
+        for at, size, angles_at, count, time_ns in zip(*(column.tolist() for column in columns), strict=True):
+            pings = crc32(view[at : at + size], crc32(b"%d" % time_ns, pings))
+            pings = crc32(view[angles_at : angles_at + 2 * count], pings) if angles_at >= 0 else pings
+        for at, length in block.messages[["at", "length"]].tolist():
+            messages = crc32(view[at : at + length], messages)
+    return pings, messages
+
+
+def seal(journal: Path) -> None:
+    """Write a journal's HDF5, read it back, put it in place, and only then drop the journal."""
+    sealed = journal.with_suffix(SEALED)
+    draft = journal.with_suffix(SEALED + ".part")
+    context, block, damaged = read_journal(journal)
+    if context and not sealed.exists():
+        try:
+            write_sealed(draft, context, block)
+            if _digest(read_sealed(draft)) != _digest([block]):
+                raise InputError(f"{draft}: does not read back as it was written.")
+            publish(draft, sealed)
+        finally:
+            draft.unlink(missing_ok=True)
+    if damaged:
+        journal.replace(journal.with_suffix(".damaged"))
+    else:
+        journal.unlink()
+
+
+def seal_up_to(folder: Path, last: int) -> list[str]:
+    """Seal every journal up to a number. Returns what went wrong; those journals are left as they were."""
+    problems = []
+    try:
+        with FileLock(folder.parent / ".sealer.lock"):
+            for journal in sorted(folder.glob("[0-9]" * 8 + JOURNAL)):
+                try:
+                    if int(journal.stem) <= last:
+                        seal(journal)
+                except InputError as error:
+                    problems.append(str(error))
+    except OSError as error:
+        problems.append(error.strerror or str(error))
+    return problems
+
+
+def main(folder: Path) -> None:
+    """Seal as told, until the input ends."""
+    # Ctrl-C reaches the whole process group, and the last segment is still to be sealed.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    if hasattr(os, "nice"):
+        os.nice(10)
+    orders: queue.SimpleQueue[int | None] = queue.SimpleQueue()
+
+    def listen() -> None:
+        for line in sys.stdin:
+            orders.put(int(line))
+        orders.put(None)
+
+    threading.Thread(target=listen, daemon=True).start()
+    last, problems = 0, list[str]()
+    while True:
+        try:
+            order = orders.get(timeout=_RETRY_S if problems else None)
+        except queue.Empty:
+            order = last
+        if order is None and not problems:
+            return
+        last, known = order or last, problems
+        problems = seal_up_to(folder, last)
+        for problem in set(problems) - set(known):
+            print(
+                f"Warning: the log could not be compressed, and stays a journal: {problem}", file=sys.stderr
+            )
+        if order is None:
+            return
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

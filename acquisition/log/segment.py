@@ -1,0 +1,43 @@
+"""A segment of the log: its name, and what it must say to stand alone."""
+
+import json
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from hw_config.errors import InputError
+
+FORMAT_VERSION = 1
+FOLDER = "pings"
+JOURNAL, SEALED = ".journal", ".h5"
+
+
+@dataclass(frozen=True)
+class Context:
+    """The settings, as JSON, and the (stratum, transect) of the run in force when a segment began."""
+
+    settings: str
+    run: tuple[str, str] | None
+
+    @classmethod
+    def read(cls, path: Path, version: int, settings: str, run: str) -> "Context":
+        """From a file's own fields."""
+        if version > FORMAT_VERSION:
+            raise InputError(f"{path}: has log format {version}, from a later echocount. Upgrade to read it.")
+        names = json.loads(run)
+        return cls(settings, (names[0], names[1]) if names else None)
+
+
+def segment_path(folder: Path, number: int, suffix: str) -> Path:
+    """The file of a segment."""
+    return folder / f"{number:08d}{suffix}"
+
+
+def segment_numbers(folder: Path) -> list[int]:
+    """The segments in a folder, sealed or not, in order."""
+    found: set[int] = set()
+    # A listing can miss a segment that is renamed while it is taken, but not twice.
+    for _ in range(2):
+        names = [path.name for path in folder.iterdir()] if folder.is_dir() else []
+        found |= {int(name[:8]) for name in names if re.fullmatch(r"\d{8}\.(h5|journal)", name)}
+    return sorted(found)

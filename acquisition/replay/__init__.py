@@ -1,0 +1,1 @@
+"""Read recordings of any kind, and count them."""

@@ -1,0 +1,117 @@
+"""How kernels are compiled, and the few primitives they need that Numba lacks.
+
+With NUMBA_DISABLE_JIT=1 everything here runs as plain Python, with bounds checks: that is how we fuzz.
+"""
+
+import os
+import tempfile
+import zlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic, overload, register_jitable
+
+from dsp.arrays import Bytes
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Without the runtime (_nrt) a kernel cannot allocate, and passes arrays with no reference counting.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_intrinsic: Callable[[Any], Any] = intrinsic
+
+
+@cache
+def _cache_folder(source_folder: Path) -> str:
+    """A cache named after the sources, since Numba misses a change in a subkernel from another file.
+
+    So a kernel may use only what is in its own folder, in the one above, or at the top of `dsp`.
+    """
+    here = Path(__file__).parent
+    digest = 0
+    for path in sorted(
+        {path for folder in (here, source_folder, source_folder.parent) for path in folder.glob("*.py")}
+    ):
+        digest = zlib.crc32(path.read_bytes(), digest)
+    homes = [os.environ.get("NUMBA_CACHE_DIR"), here / "__pycache__", Path("~/.cache/echocount").expanduser()]
+    for home in filter(None, homes):
+        folder = Path(home, f"kernels-{digest:08x}")
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return str(folder)
+    return ""
+
+
+def kernel(function: F) -> F:
+    """Compile a function of arrays and scalars: cached, free of the GIL, and unable to allocate."""
+    config: Any = numba.config
+    users_folder = config.CACHE_DIR
+    config.CACHE_DIR = _cache_folder(Path(function.__code__.co_filename).parent)
+    try:
+        return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+    finally:
+        config.CACHE_DIR = users_folder
+
+
+def subkernel(function: F) -> F:
+    """A part that kernels call. From Python it runs as Python, which halves the time to compile it."""
+    return cast(F, register_jitable(fastmath=False, **_OPTIONS)(function))
+
+
+def vectorised(function: F) -> F:
+    """A subkernel whose sums may be reordered into vector lanes. The order is fixed, so results repeat."""
+    return cast(F, register_jitable(fastmath={"reassoc", "contract", "nsz"}, **_OPTIONS)(function))
+
+
+def _reader(dtype: str, widened: type) -> Callable[[Bytes, int], Any]:
+    stored = numba.from_dtype(np.dtype(dtype))
+
+    @_intrinsic
+    def load(typing: Any, data: Any, at: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            start = context.make_array(signature.args[0])(context, builder, args[0]).data
+            pointer = builder.bitcast(
+                builder.gep(start, [args[1]]), context.get_value_type(stored).as_pointer()
+            )
+            return builder.load(pointer, align=1)
+
+        return stored(data, numba.intp), generate
+
+    def read(data: Bytes, at: int) -> Any:
+        if at < 0:
+            raise IndexError(at)
+        return widened(np.frombuffer(data, dtype, 1, at)[0])
+
+    overload(read, strict=False)(lambda data, at: lambda data, at: widened(load(data, at)))
+    return read
+
+
+# Little-endian numbers at any byte offset. Whole numbers come back as int64.
+i8 = _reader("i1", np.int64)
+u8 = _reader("u1", np.int64)
+i16 = _reader("i2", np.int64)
+u16 = _reader("u2", np.int64)
+i32 = _reader("i4", np.int64)
+u32 = _reader("u4", np.int64)
+i64 = _reader("i8", np.int64)
+f32 = _reader("f4", np.float32)
+
+
+@_intrinsic
+def _bitcast_to_float(typing: Any, bits: Any) -> Any:
+    return numba.float32(numba.int32), lambda _, builder, __, args: builder.bitcast(args[0], ir.FloatType())
+
+
+def float_from_bits(bits: Any) -> Any:
+    """The float32 that has these 32 bits."""
+    return np.int32(bits).view(np.float32)
+
+
+overload(float_from_bits, strict=False)(lambda bits: lambda bits: _bitcast_to_float(np.int32(bits)))

@@ -1,0 +1,1 @@
+"""From one ping's samples to its seabed, its echoes and its layers."""

@@ -1,0 +1,42 @@
+"""Walk the peaks of a trace, and measure them."""
+
+import math
+
+from dsp.arrays import Array
+from dsp.jit import subkernel
+from dsp.ping.trace import CELL_SAMPLES
+
+
+@subkernel
+def next_peak(sp: Array, cells: Array, floor: float, start: int, stop: int) -> int:
+    """The first local maximum from `start` on that reaches `floor`, or `stop`. On a plateau, its start."""
+    i, end = max(start, 1), min(stop, len(sp) - 1)
+    while i < end:
+        cell_end = min((i // CELL_SAMPLES + 1) * CELL_SAMPLES, end)
+        if cells[i // CELL_SAMPLES] >= floor:
+            for k in range(i, cell_end):
+                if sp[k] >= floor and sp[k] > sp[k - 1] and sp[k] >= sp[k + 1]:
+                    return k
+        i = cell_end
+    return stop
+
+
+@subkernel
+def envelope(sp: Array, peak: int, fraction: float) -> tuple[int, int, float]:
+    """The first and last sample around a peak that are above `fraction` of it, and the length between
+    the crossings, found by interpolating the amplitude.
+
+    The length is zero if the envelope runs off the trace, or belongs to a higher peak.
+    """
+    level = sp[peak] * fraction
+    first = last = peak
+    while first > 0 and level <= sp[first - 1] < sp[peak]:
+        first -= 1
+    while last < len(sp) - 1 and level <= sp[last + 1] <= sp[peak]:
+        last += 1
+    if first == 0 or last == len(sp) - 1 or sp[first - 1] >= level or sp[last + 1] >= level:
+        return first, last, 0.0
+    crossing, rise, fall = math.sqrt(level), math.sqrt(sp[first]), math.sqrt(sp[last])
+    before = (rise - crossing) / max(rise - math.sqrt(sp[first - 1]), 1e-30)
+    after = (fall - crossing) / max(fall - math.sqrt(sp[last + 1]), 1e-30)
+    return first, last, last - first + min(before, 1.0) + min(after, 1.0)

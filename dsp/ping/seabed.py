@@ -1,0 +1,228 @@
+"""Find the seabed among the strong echoes of a ping, and follow it from ping to ping."""
+
+import math
+
+from dsp.arrays import Array, Record, record
+from dsp.jit import subkernel
+from dsp.ping.memory import push
+from dsp.ping.trace import CELL_SAMPLES, background, is_clipped, mean, sample_at
+
+# A strong echo. `level` is its highest mean Sp over two pulse lengths. `strength_db` is the same in terms
+# that do not change with depth: Sv, or Sp behind a converter that the seabed saturates.
+CANDIDATE = record("range_m level strength_db", ("multiple", "?"))
+MAX_CANDIDATES = 64
+
+_NEVER_A_FISH_SV = 10**-1.5
+
+
+@subkernel
+def _threshold(trace: Record, rules: Record, gain: float, spread: float) -> float:
+    by_sv = rules["seabed_min_sv"] / (trace["sv_per_sp"] * max(spread, 1e-12))
+    return float(max(rules["seabed_min_sp"], by_sv, 10 * background(trace, gain)))
+
+
+@subkernel
+def _steepest_rise(sp: Array, width: int, start: int, stop: int) -> int:
+    best, best_ratio = stop, 0.0
+    for i in range(start, stop + 1):
+        ratio = mean(sp, i, i + width) / (mean(sp, i - width, i) + 1e-30)
+        if ratio > best_ratio:
+            best, best_ratio = i, ratio
+    return best
+
+
+@subkernel
+def _leading_edge(trace: Record, sp: Array, gain: Array, top: int, peak: int) -> float:
+    """Where an echo starts, in samples: at the foot of its rise, as a sounder's own bottom does."""
+    width, noise = trace["width"], 4 * background(trace, gain[peak])
+    farthest = max(top, peak - 3 * width - int(0.06 * (peak + trace["first_m"] / trace["step_m"])))
+    shoulder = peak
+    while shoulder > farthest and mean(sp, shoulder - width, shoulder) > max(0.03 * sp[peak], noise):
+        shoulder -= 1
+    if shoulder == farthest and farthest > top:
+        # No seabed rises so slowly: fish are lying on it.
+        return _steepest_rise(sp, width, farthest, peak) - 0.5
+    i = shoulder
+    if peak - shoulder > 1.25 * width:
+        # A slope: the beam's edge meets it first, and the echo builds up unevenly.
+        farthest = max(top, shoulder - 3 * (peak - shoulder))
+        while i > farthest and mean(sp, i - width, i) > max(1e-4 * sp[peak], noise):
+            i -= 1
+    fall = 0.25 ** (1 / trace["pulse"])
+    while i > top and max(3e-4 * sp[peak], noise) < sp[i - 1] < fall * sp[i]:
+        i -= 1
+    return i - 0.5
+
+
+@subkernel
+def _examine(
+    trace: Record,
+    rules: Record,
+    sp: Array,
+    gain: Array,
+    spread: Array,
+    top: int,
+    start: int,
+    stop: int,
+    out: Record,
+) -> bool:
+    """Describe the strong echo from `start` to `stop`. False if it is too weak, a fish or a school."""
+    span = 2 * trace["width"]
+    window = energy = level = 0.0
+    end = start
+    for i in range(start, stop):
+        energy += sp[i]
+        window += sp[i] - (sp[i - span] if i - span >= start else 0.0)
+        # The margin keeps to the start of a flat top, which a saturated receiver gives.
+        if window > 1.05 * level:
+            level, end = window, i
+    first = max(start, end - span + 1)
+    peak = first
+    for i in range(first, end + 1):
+        if sp[i] > 1.25 * sp[peak]:
+            peak = i
+    level /= span
+    if level < _threshold(trace, rules, gain[peak], spread[peak]):
+        return False
+    sv = level * spread[peak] * trace["sv_per_sp"]
+    if not is_clipped(trace, sp[peak], gain[peak]):
+        brief = energy < 1.4 * trace["pulse"] * sp[peak]
+        if brief and sp[peak] < rules["fish_max_sp"] and sv < _NEVER_A_FISH_SV:
+            return False
+        thick = energy / level > 1.5 * span + 0.04 * (peak + trace["first_m"] / trace["step_m"])
+        if thick and sv < rules["school_max_sv"]:
+            return False
+    out["range_m"] = trace["first_m"] + _leading_edge(trace, sp, gain, top, peak) * trace["step_m"]
+    out["level"] = level
+    out["strength_db"] = 10 * math.log10(max(level if trace["gain_applied"] else sv, 1e-30))
+    return True
+
+
+@subkernel
+def _find_candidates(
+    trace: Record, rules: Record, sp: Array, gain: Array, spread: Array, cells: Array, top: int, found: Array
+) -> int:
+    count, i, stop = 0, top, sample_at(trace, rules["seabed_max_m"], len(sp))
+    while i < stop:
+        threshold = _threshold(trace, rules, gain[i], spread[i])
+        cell_end = min((i // CELL_SAMPLES + 1) * CELL_SAMPLES, stop)
+        if cells[i // CELL_SAMPLES] < threshold:
+            i = cell_end
+            continue
+        while i < cell_end and sp[i] < threshold:
+            i += 1
+        if i == cell_end:
+            continue
+        start = last = i
+        quiet = max(threshold / 10, 4 * background(trace, gain[i]))
+        while i < len(sp) and i - last <= 2 * trace["width"]:
+            if sp[i] >= quiet:
+                last = i
+            i += 1
+        if _examine(trace, rules, sp, gain, spread, top, start, last + 1, found[count]):
+            count += 1
+        if count == len(found):
+            count = _drop_weakest(found)
+    return count
+
+
+@subkernel
+def _drop_weakest(found: Array) -> int:
+    weakest = 0
+    for k in range(len(found)):
+        if found[k]["level"] < found[weakest]["level"]:
+            weakest = k
+    for k in range(weakest, len(found) - 1):
+        found[k] = found[k + 1]
+    return len(found) - 1
+
+
+@subkernel
+def _is_multiple(trace: Record, range_m: float, first_m: float) -> bool:
+    """Whether an echo lies where one from `first_m` would, after bouncing off the hull or the surface."""
+    slack_m = 0.04 * range_m + 3 * trace["pulse"] * trace["step_m"]
+    for bounces in range(1, 4):
+        nearest_m = (bounces + 1) * first_m
+        if nearest_m - slack_m <= range_m <= nearest_m + bounces * max(trace["transducer_m"], 0.0) + slack_m:
+            return True
+    return False
+
+
+@subkernel
+def _is_near(trace: Record, range_m: float, other_m: float) -> bool:
+    return bool(
+        other_m > 0 and abs(range_m - other_m) <= 1 + 0.05 * other_m + 2 * trace["pulse"] * trace["step_m"]
+    )
+
+
+@subkernel
+def _likeliest(trace: Record, found: Array, last_m: float) -> int:
+    """The deepest echo that is nearly the strongest and no multiple: nothing else lies under the seabed."""
+    strongest = 0.0
+    for k in range(len(found)):
+        # The echo being tracked is a multiple only of a much stronger one, not of a school at half its depth.
+        margin = 4.0 if _is_near(trace, found[k]["range_m"], last_m) else 0.8
+        found[k]["multiple"] = False
+        for j in range(k):
+            if found[j]["level"] >= margin * found[k]["level"]:
+                found[k]["multiple"] |= _is_multiple(trace, found[k]["range_m"], found[j]["range_m"])
+        if not found[k]["multiple"]:
+            strongest = max(strongest, found[k]["level"])
+    for k in range(len(found) - 1, -1, -1):
+        if not found[k]["multiple"] and found[k]["level"] >= strongest / 4:
+            return k
+    return -1
+
+
+@subkernel
+def _choose(trace: Record, found: Array, memory: Record, last_m: float, usual_db: float) -> int:
+    """Weigh the likeliest echo against the track. -1 if the seabed is not there."""
+    best, tracked = _likeliest(trace, found, last_m), -1
+    for k in range(len(found)):
+        follows = _is_near(trace, found[k]["range_m"], last_m) and found[k]["strength_db"] > usual_db - 20
+        if (
+            follows
+            and not found[k]["multiple"]
+            and (tracked < 0 or found[k]["level"] > found[tracked]["level"])
+        ):
+            tracked = k
+    rivals = memory["rival_m"]
+    best_m = found[best]["range_m"] if best >= 0 else 0.0
+    persists = _is_near(trace, best_m, rivals[0]) and _is_near(trace, best_m, rivals[1])
+    push(rivals, best_m if 0 <= tracked < best else 0.0)
+    if tracked >= 0:
+        faded = found[tracked]["strength_db"] < usual_db - 10
+        return best if best > tracked and (persists or faded) else tracked
+    if best < 0 or last_m == 0 or _is_near(trace, best_m, last_m):
+        return best
+    # A jump to something weaker is a school, or a multiple, in a ping whose seabed was lost.
+    allowed_db = 3 if _is_multiple(trace, best_m, last_m) else 6 if best_m < last_m else 12
+    return best if found[best]["strength_db"] > usual_db - allowed_db else -1
+
+
+@subkernel
+def find_seabed(
+    trace: Record,
+    rules: Record,
+    sp: Array,
+    gain: Array,
+    spread: Array,
+    cells: Array,
+    top: int,
+    memory: Record,
+    found: Array,
+) -> tuple[float, bool]:
+    """The seabed's range from sample `top` on, or NaN; and whether its echo was 10 dB weaker than of late."""
+    last_m = usual_db = 0.0
+    known = 0
+    for k in range(len(memory["seabed_m"]) - 1, -1, -1):
+        if memory["seabed_m"][k] > 0:
+            last_m, usual_db, known = memory["seabed_m"][k], usual_db + memory["seabed_db"][k], known + 1
+    usual_db /= max(known, 1)
+    count = _find_candidates(trace, rules, sp, gain, spread, cells, top, found)
+    chosen = _choose(trace, found[:count], memory, last_m, usual_db)
+    push(memory["seabed_m"], found[chosen]["range_m"] if chosen >= 0 else 0.0)
+    push(memory["seabed_db"], found[chosen]["strength_db"] if chosen >= 0 else 0.0)
+    if chosen < 0:
+        return math.nan, False
+    return found[chosen]["range_m"], known >= 4 and found[chosen]["strength_db"] < usual_db - 10

@@ -1,0 +1,46 @@
+"""The pulse that a Simrad wide-band transceiver sends, as its own receiver sees it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.arrays import Array
+
+
+class Pulse(NamedTuple):
+    """A replica, its effective duration, and the -6 dB length of a single echo (after compression, for FM)."""
+
+    replica: Array
+    effective_s: float
+    echo_s: float
+
+
+def transmit_pulse(
+    start_hz: float,
+    end_hz: float,
+    duration_s: float,
+    slope: float,
+    rate_hz: float,
+    filters: Sequence[tuple[Array, int]],
+) -> Pulse:
+    """A tapered tone or chirp, through each (coefficients, decimation) stage in turn."""
+    t = np.arange(int(duration_s * rate_hz)) / rate_hz
+    signal = np.cos(2 * np.pi * start_hz * t + np.pi * (end_hz - start_hz) * t**2 / duration_s)
+    taper = np.hanning(min(round(2 * slope * duration_s * rate_hz), len(t)))
+    half = len(taper) // 2
+    signal[:half] *= taper[:half]
+    signal[len(t) - (len(taper) - half) :] *= taper[half:]
+    signal /= signal.max()
+    for coefficients, decimation in filters:
+        signal = np.convolve(signal, coefficients)[::decimation]
+        rate_hz /= decimation
+    power = np.abs(signal if start_hz == end_hz else _autocorrelation(signal)) ** 2
+    power /= power.max()
+    return Pulse(
+        signal.astype(np.complex64), power.sum() / rate_hz, np.count_nonzero(power >= 0.25) / rate_hz
+    )
+
+
+def _autocorrelation(signal: Array) -> Array:
+    return np.fft.ifft(np.abs(np.fft.fft(signal, 2 * len(signal))) ** 2)

@@ -1,0 +1,1 @@
+"""From many pings to intervals, sizes and tracks."""

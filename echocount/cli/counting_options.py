@@ -1,0 +1,42 @@
+"""The flags of every command that counts pings."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from echocount.cli.common import warn
+
+Profile = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="The sounder: cecs1975, ek60, ek80, ping1d, s500 or open-echo."),
+]
+Interval = Annotated[str | None, typer.Option(metavar="LENGTH", help="5min, 30s or 0.1nmi, say.")]
+Layers = Annotated[
+    list[str] | None,
+    typer.Option("--layer", metavar="LAYER", help="seabed:0-4 or surface:10-50, in metres. Repeatable."),
+]
+Plan = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Label stratum and transect by position on this plan.")
+]
+SpeedKnots = Annotated[
+    float | None, typer.Option(metavar="KNOTS", help="The ship's speed, while there is no GPS.")
+]
+CourseDeg = Annotated[float | None, typer.Option(metavar="DEGREES", help="Its true course, likewise.")]
+StartPosition = Annotated[
+    tuple[float, float] | None,
+    typer.Option(metavar="LAT LON", help="Its position at the first ping, likewise."),
+]
+
+
+def describe_losses(losses: dict[str, int]) -> str:
+    """The losses in words."""
+    return (
+        ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in losses.items() if count) or "none"
+    )
+
+
+def warn_of_losses(losses: dict[str, int]) -> None:
+    """Say what was lost, if anything was."""
+    if any(losses.values()):
+        warn(f"losses: {describe_losses(losses)}.")
