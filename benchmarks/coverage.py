@@ -57,6 +57,7 @@ CASES: dict[str, tuple[Sea, int, int]] = {
     "Patches, 100 tows": (patches(1.5), 1, -100),
     "Patches, 5 transects": (patches(1.5), 1, 5),
     "Patches, 3 transects": (patches(1.5), 1, 3),
+    "Extreme patches, 20 transects": (patches(3.0), 1, 20),
     "Half the fish in one school, 20 transects": (schools(200, giant=0.5), 1, 20),
 }
 

@@ -1,22 +1,22 @@
 """A table in, an abundance estimate out."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from analysis.abundance.inputs.rows import flagged, pick_channel, present, years_in
+from analysis.abundance.cautions import caution, flag_shares
+from analysis.abundance.frame import Frame, arrange
+from analysis.abundance.inputs.rows import pick_channel, present, years_in
 from analysis.abundance.inputs.sample import Sample, read_sample
 from analysis.abundance.inputs.strata import M2_PER, Strata
-from analysis.abundance.inputs.values import Choices, counted, some
+from analysis.abundance.inputs.values import Choices
 from analysis.abundance.result import Estimate
 from analysis.abundance.sizes import UNITS, Biology, convert
 from analysis.abundance.tows.skewed import NegativeBinomial, delta_lognormal, negative_binomial
 from analysis.abundance.variance.bootstrap import REPLICATES
 from analysis.abundance.variance.cluster import (
-    Codes,
-    Design,
     Floats,
     Stratified,
     advice,
@@ -24,38 +24,13 @@ from analysis.abundance.variance.cluster import (
     intra_transect_correlation,
     stratified_mean,
 )
-from analysis.abundance.variance.compare import METHODS, WITHIN_TRANSECT, compare_methods
+from analysis.abundance.variance.compare import METHODS, compare_methods
 from analysis.errors import DataError
 from analysis.tables import Table
 
 MAX_REPLICATES = 20_000
 
-_FEW_TRANSECTS = 10
-_SERIOUS_FLAGS = ("dense", "unsized", "noisy", "clipped", "attenuated", "uncalibrated")
 _UNIT_NAMES = {"nasc": "m²/nmi²", "fish/1000m3": "fish per 1000 m³"}
-_LONE_RULES = {
-    "borrowed": "its variance is borrowed: the other strata's CV between {units}, times the larger of "
-    "its mean and the survey's",
-    "collapsed": "its variance is taken as that between the strata's means, which tends to overstate it",
-    "unknown": "no variance can be given. Sample at least two",
-}
-
-
-@dataclass(frozen=True)
-class _Frame:
-    """A sample, arranged for the estimators."""
-
-    values: Floats
-    strata: Design
-    """By stratum, whether or not areas are known."""
-    whole: Design
-    """As `strata` if areas are known; otherwise every transect in one stratum."""
-    by_area: Design
-    """As `whole`, but sized by area even where the value is per volume."""
-    sampled: Codes
-    """Which of the sample's strata have rows."""
-    scale: Floats
-    """For each of those, what turns its mean into its total."""
 
 
 def estimate_survey(
@@ -73,7 +48,7 @@ def estimate_survey(
     choices, biology = choices or Choices(), biology or Biology()
     _check(choices, method, replicates)
     sample = read_sample(table, strata, choices)
-    frame = _arrange(sample)
+    frame = arrange(sample)
     values, design = frame.values, frame.whole
     fit = stratified_mean(values, design)
     by_stratum = fit if design is frame.strata else stratified_mean(values, frame.strata)
@@ -90,8 +65,8 @@ def estimate_survey(
         )
         raise DataError(f"The {method} method needs {needs}. Here, choose from: {', '.join(methods.index)}.")
     methods = _with_totals(methods, float(frame.scale.sum()))
-    flags = _flags(sample)
-    _caution(sample, frame, by_stratum, flags, method)
+    flags = flag_shares(sample)
+    caution(sample, frame, by_stratum, flags, method)
     skewed = sample.clusters == "tows" and not quick and bool((values >= 0).all())
     unit = (
         _UNIT_NAMES.get(sample.unit or "", (sample.unit or "").replace("/", " per ").replace("2", "²"))
@@ -141,32 +116,7 @@ def _check(choices: Choices, method: str, replicates: int) -> None:
         raise DataError(f"The bootstrap takes 100 to {MAX_REPLICATES:,} replicates, or 0 for none.")
 
 
-def _arrange(sample: Sample) -> _Frame:
-    sampled = np.flatnonzero(np.bincount(sample.stratum))
-    areas, values = sample.strata.areas[sampled], sample.values
-    known = not np.isnan(areas).any()
-    stratum = np.searchsorted(sampled, sample.stratum)
-    design = Design.of(
-        sample.weight, stratum, sample.transect, areas if known else np.bincount(stratum, sample.weight)
-    )
-    by_area = design if known else design.unstratified()
-    if sample.counts_fish:
-        # The mean is then fish over volume, so that a thin layer in shallow water counts for less.
-        thickness = sample.thickness_m()
-        if np.isnan(thickness).any():
-            sample.counts_fish = False
-        elif (thickness > 0).all() and not known:
-            design = replace(design, weight=design.weight * thickness)
-        elif known and ((usual := design.means(thickness)) > 0).all():
-            values = values * thickness / usual[stratum]
-            areas = areas * M2_PER[sample.strata.unit] * usual / 1000
-            design = replace(design, size=areas)
-        else:
-            sample.counts_fish = False
-    return _Frame(values, design, design if known else design.unstratified(), by_area, sampled, areas)
-
-
-def _fraction(sample: Sample, frame: _Frame) -> Floats | None:
+def _fraction(sample: Sample, frame: Frame) -> Floats | None:
     if sample.strata.possible is None:
         return None
     taken, possible = frame.strata.by_stratum(), sample.strata.possible[frame.sampled]
@@ -188,7 +138,7 @@ def _with_totals(methods: pd.DataFrame, scale: float) -> pd.DataFrame:
 
 
 def _strata_table(
-    sample: Sample, frame: _Frame, fit: Stratified, variances: dict[str, Floats]
+    sample: Sample, frame: Frame, fit: Stratified, variances: dict[str, Floats]
 ) -> pd.DataFrame:
     design = frame.strata
     count, rows, se = design.by_stratum(), design.by_stratum(design.by_transect()), np.sqrt(fit.variances)
@@ -226,53 +176,6 @@ def _strata_table(
     return table.astype({"transects": int, "intervals": int}).reset_index(drop=True)
 
 
-def _flags(sample: Sample) -> pd.DataFrame:
-    found = ((flag, rows[sample.rows]) for flag, rows in flagged(sample.table).items())
-    shares = [
-        (flag, int(rows.sum()), sample.weight[rows].sum() / sample.weight.sum()) for flag, rows in found
-    ]
-    return pd.DataFrame([row for row in shares if row[1]], columns=["flag", "intervals", "effort_share"])
-
-
-def _caution(sample: Sample, frame: _Frame, fit: Stratified, flags: pd.DataFrame, method: str) -> None:
-    """Say what was done about thin strata, and when the interval is not to be trusted."""
-    warn, design, strata = sample.warnings.append, frame.whole, sample.strata
-    units, unit = sample.clusters, {"stretches": "interval"}.get(sample.clusters, sample.clusters[:-1])
-    if not strata.origin:
-        pooled = " The mean ignores the strata, and weights by effort." if len(frame.sampled) > 1 else ""
-        sample.notes.append(f"There is no total without areas. Give --strata.{pooled}")
-    elif len(missed := np.setdiff1d(np.arange(len(strata.names)), frame.sampled)):
-        share = strata.areas[missed].sum() / strata.areas.sum()
-        names = some([strata.names[index] for index in missed])
-        warn(f"No {unit} in stratum {names}: {share:.1%} of the area is left out of the mean and total.")
-    if len(lone := frame.sampled[frame.strata.by_stratum() == 1]):
-        rule = _LONE_RULES[fit.lone_rule].format(units=units)
-        warn(f"Only one {unit} in stratum {some([strata.names[index] for index in lone])}, so {rule}.")
-    count = len(design.stratum)
-    if not frame.values.any():
-        warn("Every value is zero. The sample cannot say how many fish it may have missed.")
-    elif 1 < count < _FEW_TRANSECTS and units != "stretches":
-        warn(
-            f"With only {count} {units}, the interval holds the truth less often than 95% if fish are patchy."
-        )
-    parts = (
-        design.weight * frame.values * (design.share / design.by_stratum(design.length))[design.row_stratum]
-    )
-    if (
-        count >= 5
-        and (found := parts.clip(0).sum()) > 0
-        and (top := design.by_transect(parts).max() / found) > 0.5
-    ):
-        warn(
-            f"One of the {count} {units} holds {top:.0%} of the estimate. Treat the upper limit with caution."
-        )
-    for flag, rows, share in flags.itertuples(index=False):
-        if flag in _SERIOUS_FLAGS and share >= 0.05:
-            warn(f"{share:.0%} of the effort ({counted(rows, 'interval')}) is flagged {flag}, and was used.")
-    if method in WITHIN_TRANSECT:
-        warn(f"The {method} method ignores differences between transects, and usually understates the error.")
-
-
 def _clumping(sample: Sample, choices: Choices) -> NegativeBinomial | None:
     effort = sample.column(choices.per) if choices.per else None
     counts = sample.values if effort is None else sample.values * effort
@@ -296,7 +199,7 @@ def _layers(
             )
         except DataError:  # a layer that was never searched, deeper than the water
             continue
-        frame = _arrange(sample)
+        frame = arrange(sample)
         thinning = divide(
             sample.thickness_m(), frame.by_area.means(sample.thickness_m())[frame.by_area.row_stratum]
         )

@@ -2,6 +2,7 @@
 
 import json
 import os
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -35,7 +36,7 @@ def read_polygons(source: str | os.PathLike[str] | Mapping[str, Any]) -> dict[st
         features = document.get("features", [document])
         for number, feature in enumerate(features, 1):
             name = _name(feature, number)
-            for rings in _polygons(feature.get("geometry", feature)):
+            for rings in _polygons(feature.get("geometry", feature), f"{origin}, stratum '{name}'"):
                 parts.append((name, _polygon(rings, f"{origin}, stratum '{name}'")))
     except DataError:
         raise
@@ -90,19 +91,25 @@ def _name(feature: Mapping[str, Any], number: int) -> str:
         if isinstance(value, float) and value.is_integer():
             value = int(value)
         if value is not None and str(value).strip():
-            return str(value).strip()
+            return " ".join(unicodedata.normalize("NFC", str(value)).split())
     return str(number)
 
 
-def _polygons(geometry: Mapping[str, Any] | None) -> list[Any]:
+def _polygons(geometry: Mapping[str, Any] | None, place: str) -> list[Any]:
     if not geometry:
         return []
-    kind = geometry["type"].casefold()
+    kind = name_key(geometry["type"])
     if kind == "geometrycollection":
-        return [rings for member in geometry["geometries"] for rings in _polygons(member)]
+        return [rings for member in geometry["geometries"] for rings in _polygons(member, place)]
     if kind == "polygon":
         return [geometry["coordinates"]]
-    return list(geometry["coordinates"]) if kind == "multipolygon" else []
+    if kind == "multipolygon":
+        return list(geometry["coordinates"])
+    if kind.removeprefix("multi") not in ("point", "linestring"):
+        raise DataError(
+            f"{place}: '{geometry['type']}' is not a kind of geometry. Use Polygon or MultiPolygon."
+        )
+    return []
 
 
 def _polygon(rings: list[Any], place: str) -> BaseGeometry:

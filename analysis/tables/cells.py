@@ -87,7 +87,9 @@ def parse_times(cells: NDArray[Any]) -> NDArray[np.datetime64]:
     """UTC times, NaT for the missing. A time with no zone is UTC."""
     text = pd.Series(cells, dtype=object)
     times = _to_datetime(text.where(text.str.match(r"\d{4}(-|\d{4}(T|$)|$)")), format="ISO8601")
-    left = [index for index in np.flatnonzero(np.isnat(times)) if cells[index].casefold() not in MISSING]
+    left = [
+        index for index in np.flatnonzero(np.isnat(times)).tolist() if cells[index].casefold() not in MISSING
+    ]
     if not left:
         return times
     day_first = _is_day_first(cells, left)

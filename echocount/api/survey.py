@@ -65,7 +65,7 @@ def estimate(
     """
     areas = None if strata is None else read_strata(strata, area_unit)
     path = Path(source) if isinstance(source, str | os.PathLike) else None
-    table, summary = _open(path) if path else (read_table(source), {})
+    table, summary = _open(path, choices.get("layer")) if path else (read_table(source), {})
     if isinstance(lengths, int | float):
         lengths = Table(pd.DataFrame({"length_cm": [lengths]}), "--length-cm")
     sizing = _sizing(summary, table)
@@ -134,15 +134,15 @@ def _protect_inputs(result: Estimate, target: Path) -> None:
             raise DataError(f"{target} is one of the inputs. Name another file for the output.")
 
 
-def _open(path: Path) -> tuple[Table, dict[str, Any]]:
-    """The intervals at a path, and the summary that was written with them."""
+def _open(path: Path, layer: str | None = None) -> tuple[Table, dict[str, Any]]:
+    """The intervals at a path, and their summary. Raw logs are counted in `layer`, if one is given."""
     if path.is_dir() and (path / "intervals.csv").exists():
         path = path / "intervals.csv"
     elif path.is_dir() or _is_recording(path):
         from echocount.api.counting import replay
 
         with tempfile.TemporaryDirectory(prefix="echocount-") as scratch:
-            replay([path], Path(scratch) / "results")
+            replay([path], Path(scratch) / "results", layers=[layer] if layer else None)
             table, summary = _open(Path(scratch) / "results" / "intervals.csv")
         table.origin = f"the replay of {path}"
         return table, summary
@@ -152,8 +152,9 @@ def _open(path: Path) -> tuple[Table, dict[str, Any]]:
     try:
         summary = json.loads(read_text(beside))
         if isinstance(summary, dict):
+            table.notes += [f"Not all was counted. {problem}" for problem in summary.get("problems") or ()]
             return table, summary
-    except ValueError:
+    except (ValueError, TypeError):
         pass
     table.notes.append(f"{beside} is damaged, so the usual size levels are assumed.")
     return table, {}

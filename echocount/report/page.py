@@ -77,7 +77,7 @@ def render(result: Estimate, title: str | None = None, truth: float | None = Non
         flag_meanings=wording.FLAG_MEANINGS,
         zero_share=float(np.mean(result.sample.values == 0)),
         losses=list(wording.flatten(result.summary.get("losses"))),
-        recordings=[path.name for path in _recordings(result)],
+        recordings=[path.name for path in _recordings(result) if path.is_absolute()],
         settings=settings,
         version=echocount.__version__,
     )
@@ -96,7 +96,8 @@ def _echogram(result: Estimate) -> str | None:
         return None
     folder = result.source.parent if result.source.name == "intervals.csv" else result.source
     replayed = result.sample.table.origin not in (str(result.source), str(folder / "intervals.csv"))
-    for path in [folder] if replayed or (folder / "pings").is_dir() else _recordings(result)[:3]:
+    recorded = [folder / path for path in _recordings(result)[:3]]
+    for path in [folder] if replayed or (folder / "pings").is_dir() else recorded:
         from echocount.api.exports import echogram_figure
 
         try:

@@ -249,3 +249,12 @@ def test_the_quick_path_loads_no_plotting_or_statistics():
         "sys.exit(any(name in sys.modules for name in ('matplotlib', 'statsmodels', 'scipy.stats')))"
     )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_raw_logs_are_replayed_first(cli, tmp_path):
+    raw, layer = tmp_path / "sea.raw", "surface:20-60"
+    cli("emulate", "--profile", "ek60", "--to", raw, "--duration", "11min", "--seed", 1)
+    echocount.replay(raw, tmp_path / "results", layers=[layer])
+    direct, replayed = echocount.estimate(raw, layer=layer), echocount.estimate(tmp_path / "results")
+    assert direct.mean > 0
+    assert (direct.layer, direct.mean, direct.se) == (layer, replayed.mean, replayed.se)

@@ -35,6 +35,11 @@ def test_by_hand():
     assert skewed_interval(10, 2, 20) == pytest.approx((6.589, 15.177), abs=1e-3)
 
 
+def test_a_precise_survey_gets_no_long_reach_from_chance_skewness():
+    fit = stratified_mean(*survey([(100,), (101,), (100,), (109,)]))
+    assert fit.high - fit.mean < 1.2 * (t_interval(fit.mean, fit.se, fit.df)[1] - fit.mean)
+
+
 def test_delta_at_its_limits():
     assert intra_transect_correlation(*survey([(1, 1, 1), (5, 5, 5)]))[0] == pytest.approx([1])
     assert intra_transect_correlation(*survey([(1, 2, 6), (6, 2, 1)]))[0] == pytest.approx([-1 / 2])
@@ -98,7 +103,9 @@ def test_the_interval_is_finite_and_holds_the_mean(strata):
     assert -np.inf < fit.low <= fit.mean <= fit.high < np.inf
 
 
-@pytest.mark.parametrize("case", [name for name in CASES if "20 tr" in name or "4 strata" in name])
+@pytest.mark.parametrize(
+    "case", [name for name in CASES if ("20 tr" in name or "4 strata" in name) and "Extreme" not in name]
+)
 def test_coverage_of_patchy_fish(case):
     held = coverage(*CASES[case], surveys=1000, seed=7, compare=False)["cluster"]
     assert held < 80 if "one school" in case else 92 <= held <= 98

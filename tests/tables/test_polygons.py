@@ -61,6 +61,7 @@ def test_a_file_in_utf_16(tmp_path):
         (collection(("A", [[0, 0], [1, 1], [1, 0], [0, 1], [0, 0]])), "stratum 'A'.*not a simple shape"),
         (collection(("A", [[0, 0], [1, 1], [0, 0]])), "fewer than three corners"),
         ({"type": "Point", "coordinates": [0, 0]}, "holds no polygon"),
+        ({"type": "Poligon", "coordinates": []}, "not a kind of geometry"),
         ({"type": "FeatureCollection", "features": [3]}, "not valid GeoJSON"),
     ],
 )

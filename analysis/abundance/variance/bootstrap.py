@@ -38,7 +38,7 @@ def bootstrap(
         total, length, mean = totals[transects], design.length[transects], fit.means[stratum]
         if len(total) > most:
             groups = rng.permutation(len(total)) % most
-            total, length = np.bincount(groups, total), np.bincount(groups, length)
+            total, length = (np.bincount(groups, each).astype(float) for each in (total, length))
         if len(total) == 1:
             means = mean + math.sqrt(fit.variances[stratum]) * rng.standard_normal(replicates)
         elif fraction is None:

@@ -144,18 +144,18 @@ def skewed_interval(
     """A 95% interval for patchy fish, where a survey that misses the schools also gets a small SE.
 
     The lower limit is that of the log scale, mean · exp(−t · CV). The upper is mean + t · SE · (eˣ − 1)/x,
-    where x = t · max(CV, 1.5 · skewness of the estimate): the log scale's again, until the transects are
-    more skewed than their CV implies. The 1.5 comes from simulation. In x, t stops at 2.5, or two
-    transects would give limits in the thousands of times the mean. If a transect is negative (`positive`
-    is false) there is no log scale: the lower limit is the symmetric one, and only skewness counts.
+    where x = t · a. With a = CV that is the log scale's again; a is 1.5 times the estimate's skewness, kept
+    between 1 and 4 times the CV (both from simulation), so that only a skewed and imprecise survey gets a
+    long reach. In x, t stops at 2.5 and a at 1.5, or two transects would give limits in the thousands of
+    times the mean. If a transect is negative (`positive` is false), the lower limit is the symmetric one.
     Check: 10 ± 2 on 20 degrees of freedom, with no skewness, gives 6.589 to 15.177.
     """
     if not se > 0:
         return mean - se, mean + se
     t = float(stdtrit(df, 0.975))
-    cv = se / mean if positive and mean > 0 else 0.0
-    x = min(t, 2.5) * min(max(cv, 1.5 * skewness), 1.5)
-    low = mean * math.exp(-t * cv) if cv else mean - t * se
+    cv = se / mean if mean > 0 else 0.0
+    x = min(t, 2.5) * min(max(1.5 * skewness, cv if positive else 0.0), 4 * cv, 1.5)
+    low = mean * math.exp(-t * cv) if positive else mean - t * se
     return low, mean + t * se * (math.expm1(x) / x if x > 0 else 1.0)
 
 

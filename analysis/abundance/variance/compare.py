@@ -54,7 +54,7 @@ def compare_methods(
         series = Series(values, design)
         along = series.bayley_hammersley(), series.successive_differences(), series.balanced_differences()
         variances = dict(zip(WITHIN_TRANSECT, (simple_random(values, design), *along), strict=True))
-    elif (values >= 0).all():
+    elif (values >= 0).all() and np.ptp(design.weight) == 0:
         mean, variance = stratified_delta_lognormal(values, design, fit.variances)
         se = math.sqrt(variance)
         rows["delta-lognormal"] = (mean, se, *skewed_interval(mean, se, fit.df))

@@ -1,0 +1,70 @@
+"""What the reader of an estimate must be told."""
+
+import numpy as np
+import pandas as pd
+
+from analysis.abundance.frame import Frame
+from analysis.abundance.inputs.rows import flagged
+from analysis.abundance.inputs.sample import Sample
+from analysis.abundance.inputs.values import counted, some
+from analysis.abundance.variance.cluster import (
+    Stratified,
+)
+from analysis.abundance.variance.compare import WITHIN_TRANSECT
+
+_FEW_TRANSECTS = 10
+_SERIOUS_FLAGS = ("dense", "unsized", "noisy", "clipped", "attenuated", "uncalibrated")
+_LONE_RULES = {
+    "borrowed": "its variance is borrowed: the other strata's CV between {units}, times the larger of "
+    "its mean and the survey's",
+    "collapsed": "its variance is taken as that between the strata's means, which tends to overstate it",
+    "unknown": "no variance can be given. Sample at least two",
+}
+
+
+def flag_shares(sample: Sample) -> pd.DataFrame:
+    """How many intervals, and what share of the effort, carry each flag."""
+    found = ((flag, rows[sample.rows]) for flag, rows in flagged(sample.table).items())
+    shares = [
+        (flag, int(rows.sum()), sample.weight[rows].sum() / sample.weight.sum()) for flag, rows in found
+    ]
+    return pd.DataFrame([row for row in shares if row[1]], columns=["flag", "intervals", "effort_share"])
+
+
+def caution(sample: Sample, frame: Frame, fit: Stratified, flags: pd.DataFrame, method: str) -> None:
+    """Say what was done about thin strata, and when the interval is not to be trusted."""
+    warn, design, strata = sample.warnings.append, frame.whole, sample.strata
+    units, unit = sample.clusters, {"stretches": "interval"}.get(sample.clusters, sample.clusters[:-1])
+    if not strata.origin:
+        pooled = " The mean ignores the strata, and weights by effort." if len(frame.sampled) > 1 else ""
+        sample.notes.append(f"There is no total without areas. Give --strata.{pooled}")
+    elif len(missed := np.setdiff1d(np.arange(len(strata.names)), frame.sampled)):
+        share = strata.areas[missed].sum() / strata.areas.sum()
+        names = some([strata.names[index] for index in missed])
+        warn(f"No {unit} in stratum {names}: {share:.1%} of the area is left out of the mean and total.")
+    if len(lone := frame.sampled[frame.strata.by_stratum() == 1]):
+        rule = _LONE_RULES[fit.lone_rule].format(units=units)
+        warn(f"Only one {unit} in stratum {some([strata.names[index] for index in lone])}, so {rule}.")
+    count = len(design.stratum)
+    if not frame.values.any():
+        warn("Every value is zero. The sample cannot say how many fish it may have missed.")
+    elif 1 < count < _FEW_TRANSECTS and units != "stretches":
+        warn(
+            f"With only {count} {units}, the interval holds the truth less often than 95% if fish are patchy."
+        )
+    parts = (
+        design.weight * frame.values * (design.share / design.by_stratum(design.length))[design.row_stratum]
+    )
+    if (
+        count >= 5
+        and (found := parts.clip(0).sum()) > 0
+        and (top := design.by_transect(parts).max() / found) > 0.5
+    ):
+        warn(
+            f"One of the {count} {units} holds {top:.0%} of the estimate. Treat the upper limit with caution."
+        )
+    for flag, rows, share in flags.itertuples(index=False):
+        if flag in _SERIOUS_FLAGS and share >= 0.05:
+            warn(f"{share:.0%} of the effort ({counted(rows, 'interval')}) is flagged {flag}, and was used.")
+    if method in WITHIN_TRANSECT:
+        warn(f"The {method} method ignores differences between transects, and usually understates the error.")
