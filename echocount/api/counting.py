@@ -3,7 +3,7 @@
 import json
 import shutil
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -100,8 +100,10 @@ def replay(
         summary: dict[str, Any] = counter.summary() | {
             "sources": [str(path.resolve()) for path in sources],
             "problems": problems,
+            # A log's settings may change along it, so the last ones are not enough to count it again.
+            "given": {"profile": profile, "changes": [values for _, values in overrides.changes]},
         }
-        (draft / SUMMARY).write_text(json.dumps(summary, indent=2), encoding="utf-8")
+        (draft / SUMMARY).write_text(json.dumps(summary, indent=2, default=_plain), encoding="utf-8")
         (out / FOLDER).mkdir(exist_ok=True)
         for path in (draft / SUMMARY, *reversed(result_paths(draft))):
             path.replace(out / path.relative_to(draft))
@@ -110,6 +112,13 @@ def replay(
         if made_here and not any(out.iterdir()):
             out.rmdir()
     return Count(out, counter.intervals, summary["channels"], summary["losses"], problems)
+
+
+def _plain(value: Any) -> Any:
+    """A setting that was given as a numpy value, or as another kind of collection, for JSON."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return dict(value) if isinstance(value, Mapping) else list(value)
 
 
 @contextmanager

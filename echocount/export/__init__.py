@@ -1,0 +1,1 @@
+"""Write a recording, or its results, in the forms that other tools take."""
