@@ -70,9 +70,7 @@ def main() -> int:
             baseline = time.perf_counter() - start
             error = np.sqrt(np.mean((pd.read_csv(grid)["prediction"] - predictions) ** 2))
             print(f"  {seconds / baseline:.2f} of the time of exact kriging alone ({baseline:.1f} s)")
-            print(
-                f"  pooling moves the cells by {error / predictions.std():.1%} of the map's SD (root mean square),"
-            )
+            print(f"  pooling moves the cells by {error / predictions.std():.1%} of the map's SD (RMS),")
             print(f"  and the map's mean by {found['map_mean'] / predictions.mean() - 1:+.2%}")
     return int(seconds > LIMIT_S or megabytes > LIMIT_MB)
 

@@ -68,7 +68,7 @@ def compare(
 
 
 def _survey(planner: Planner, sea: Sea, truth: float, rng: np.random.Generator) -> tuple[float, ...]:
-    ground, track = planner.ground, planner.draw(rng)
+    ground, track = planner.ground, planner.draw(rng, rough=True)
     # The estimator uses only each transect's total, so the interval's length does not matter.
     rows = sea.survey(track, sea.patch_nmi)
     strata = pd.Index(list(ground.shapes)).get_indexer(rows["stratum"])

@@ -83,6 +83,7 @@ class Ground:
         self.areas = np.array([shape.area for shape in self.shapes.values()])
         self.centres = shapely.get_coordinates(shapely.centroid(list(self.shapes.values())))
         self.waters = Waters(list(self.shapes.values()))
+        self.rough_waters = self.waters.roughly()
 
     def overlaps(self) -> list[tuple[str, str]]:
         """The pairs of strata that share more than 1% of the smaller one."""
@@ -115,7 +116,11 @@ class Planner:
         self.bands = [
             self._band(*stratum) for stratum in zip(ground.shapes.values(), ground.centres, strict=True)
         ]
-        self._start, self._end = self._port(effort.start), self._port(effort.end)
+        # A ship in port makes for the nearest survey water, which is less likely to cross land.
+        self._ports = self._port(effort.start), self._port(effort.end)
+        self._start, self._end = (
+            None if port is None else ground.waters.nearest(port) for port in self._ports
+        )
         self.order = list(range(len(self.bands)))
         if not effort.keep_order:
             self.order = order_strata(ground.centres, self._start, self._end)
@@ -129,10 +134,13 @@ class Planner:
         self._weights = weights / weights.sum()
         self.lines = self._fit()
 
-    def draw(self, rng: np.random.Generator) -> Track:
-        """A random track. One that overruns the ship time is drawn again."""
+    def draw(self, rng: np.random.Generator, rough: bool = False) -> Track:
+        """A random track. One that overruns the ship time is drawn again.
+
+        A `rough` one is quicker: its transits follow a simplified coast.
+        """
         for _ in range(_MAX_REDRAWS):
-            track = self._draw(self.lines, rng)
+            track = self._draw(self.lines, rng, rough)
             if track.hours.sum() <= (self.effort.hours or math.inf):
                 return track
         raise DataError(f"No {self.design} track fitted {self.effort.hours:g} hours. Allow more time.")
@@ -189,10 +197,12 @@ class Planner:
         def needed(total: float) -> float:
             lines = self._share(total)
             if lines.tobytes() not in tried:
-                # With hundreds of lines the draws hardly differ.
-                draws = range(_TRIAL_DRAWS if lines.sum() < 150 else 8)
-                times = [self._draw(lines, np.random.default_rng([1975, k])).hours.sum() for k in draws]
-                tried[lines.tobytes()] = float(
+                # The more lines, the less the draws differ.
+                draws = range(int(np.clip(1500 / lines.sum(), 8, _TRIAL_DRAWS)))
+                times = [self._draw(lines, np.random.default_rng([1975, k]), True).hours.sum() for k in draws]
+                # What the simplified coast leaves out, judged from one draw.
+                detail = self._draw(lines, np.random.default_rng([1975, 0])).hours.sum() / times[0]
+                tried[lines.tobytes()] = max(detail, 1) * float(
                     1.01 * max(times) if self.layout.regular else np.quantile(times, 0.9, method="higher")
                 )
             return tried[lines.tobytes()]
@@ -223,16 +233,21 @@ class Planner:
             "lie far apart. Make each part a stratum, or use parallel lines."
         )
 
-    def _draw(self, lines: np.ndarray, rng: np.random.Generator) -> Track:
+    def _draw(self, lines: np.ndarray, rng: np.random.Generator, rough: bool = False) -> Track:
         ground, names = self.ground, list(self.ground.shapes)
+        waters = ground.rough_waters if rough else ground.waters
         laid = [self._lay(h, lines[h], rng) for h in self.order]
         onward = [*map(entrances, laid[1:]), [] if self._end is None else [self._end]]
         legs: list[Leg] = []
         for h, transects, towards in zip(self.order, laid, onward, strict=True):
             at = legs[-1].points[-1] if legs else self._start
-            legs += sail(names[h], transects, self.bands[h].direction, ground.waters, at, towards)
-        if self._end is not None:
-            legs.append(Leg(ground.waters.route(legs[-1].points[-1], self._end)))
+            legs += sail(names[h], transects, self.bands[h].direction, waters, at, towards)
+        first, last = self._ports
+        if first is not None:
+            out = legs.pop(0) if legs[0].transect is None else Leg(legs[0].points[:1])
+            legs.insert(0, Leg(np.vstack([first, out.points])))
+        if last is not None and self._end is not None:
+            legs.append(Leg(np.vstack([waters.route(legs[-1].points[-1], self._end), last])))
         lengths = ground.plane.lengths_nmi([leg.points for leg in legs])
         transit_knots = self.effort.transit_knots or self.effort.speed_knots
         knots = [transit_knots if leg.transect is None else self.effort.speed_knots for leg in legs]

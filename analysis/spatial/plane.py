@@ -63,6 +63,7 @@ class Plane:
 
     def unproject_line(self, points: np.ndarray, tolerance_m: float) -> np.ndarray:
         """A line as (longitude, latitude), with enough points that straight segments keep to it."""
+        points = shapely.get_coordinates(shapely.LineString(points).simplify(tolerance_m / M_PER_NMI / 4))
         legs = shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1))
         curved = shapely.transform(shapely.segmentize(legs, 0.5), self.unproject)
         sparse = shapely.simplify(curved, tolerance_m / (60 * M_PER_NMI))

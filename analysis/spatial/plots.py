@@ -13,7 +13,12 @@ from analysis.spatial.axes import INK, graticule, outline, padded, proportions
 from analysis.spatial.covariance import Covariance
 from analysis.spatial.surface import Kriged, Variogram
 
-_PALE_PURPLES = ListedColormap(colormaps["Purples"](np.linspace(0, 0.7, 128)))
+_ESTIMATES = {
+    "semivariance": "Classical estimate",
+    "robust": "Robust estimate",
+    "rescaled": "Rescaled estimate",
+}
+_PALE_PURPLES = ListedColormap(colormaps["Purples"](np.linspace(0, 0.6, 128)))
 
 
 def _parameters(fit: Covariance, unit: str) -> str:
@@ -29,7 +34,24 @@ def variogram_figure(variogram: Variogram) -> Figure:
     axes = figure.subplots()
     bins = variogram.bins
     sizes = 12 + 70 * bins["pairs"] / bins["pairs"].max()
-    axes.scatter(bins["distance"], bins["semivariance"], sizes, INK, zorder=4, label="Data, sized by pairs")
+    fitted = bins[variogram.fitted_to]
+    axes.scatter(
+        bins["distance"],
+        fitted,
+        sizes,
+        INK,
+        zorder=4,
+        label=f"{_ESTIMATES[variogram.fitted_to]}, sized by pairs",
+    )
+    if variogram.fitted_to != "semivariance":
+        axes.scatter(
+            bins["distance"],
+            bins["semivariance"],
+            sizes,
+            fc="none",
+            ec="#7b8792",
+            label=_ESTIMATES["semivariance"],
+        )
     distance = np.linspace(0, 1.04 * bins["distance"].max(), 300)
     dashes = iter(["--", "-."])
     for row in variogram.fits.drop(columns="misfit").to_dict("records"):
@@ -40,7 +62,7 @@ def variogram_figure(variogram: Variogram) -> Figure:
         axes.plot(distance, fit.semivariance(distance), label=_parameters(fit, variogram.unit), **style)
     axes.axhline(variogram.variance, color=INK, linewidth=0.8, linestyle=":", label="Variance of all values")
     axes.set_xlim(0, distance[-1])
-    axes.set_ylim(0, 1.12 * max(bins["semivariance"].max(), variogram.variance))
+    axes.set_ylim(0, 1.12 * max(bins["semivariance"].max(), fitted.max(), variogram.variance))
     axes.set(xlabel=f"Distance, {variogram.unit}".rstrip(", "), ylabel="Semivariance")
     axes.set_title(f"Variogram of {variogram.value}", loc="left", weight="bold", color=INK, parse_math=False)
     axes.spines[["top", "right"]].set_visible(False)
@@ -77,7 +99,7 @@ def kriged_figure(kriged: Kriged) -> Figure:
         (predictions, _scale(predictions, samples.values), "YlGnBu", "Prediction"),
         (
             deviations,
-            Normalize(*np.quantile(deviations, [0.002, 1])),
+            Normalize(min(deviations.min(), 0.9 * deviations.max()), deviations.max()),
             _PALE_PURPLES,
             "Kriging SD of one point",
         ),
@@ -104,11 +126,18 @@ def kriged_figure(kriged: Kriged) -> Figure:
     places = on_chart(samples.points[:: len(samples.points) // 20_000 + 1])
     dot = 7 if len(places) < 300 else 1.5 if len(places) < 3000 else 0.4
     panels[1].scatter(*places.T, dot, INK, linewidths=0, rasterized=True)
+    marks = f"Dots are the {kriged.rows:,} samples"
+    if samples.values.min() >= 0 and samples.values.max() > 20 * samples.values.mean():
+        # Kriging smooths single schools away, so show them as they were found.
+        largest = samples.values.argsort()[-100:]
+        areas = 250 * samples.values[largest] / samples.values.max()
+        panels[1].scatter(*on_chart(samples.points[largest]).T, areas, fc="none", ec="#b23c00", lw=0.8)
+        marks += ", and rings the largest"
 
     title = f"{kriged.method.title()} kriging of {kriged.value}"
     figure.suptitle(title, size=13, weight="bold", color=INK, parse_math=False)
     figure.supxlabel(
-        f"{_parameters(kriged.covariance, kriged.unit)}. Dots are the {kriged.rows:,} samples.\n"
+        f"{_parameters(kriged.covariance, kriged.unit)}. {marks}.\n"
         "The kriging SD shows where the map is least sure. It is not the sampling error of the survey.",
         size=8.5,
         color=INK,
@@ -121,6 +150,8 @@ def _scale(predictions: np.ndarray, values: np.ndarray) -> Normalize:
     top = float(predictions.max())
     if values.min() < 0 or top <= 0:
         return Normalize(float(predictions.min()), top)
+    if top < 1.5 * predictions.min():  # a flat map is not one big patch
+        return Normalize(0, 2 * top)
     return PowerNorm(0.5, 0, top) if top > 6 * np.median(predictions) else Normalize(0, top)
 
 

@@ -26,14 +26,15 @@ _DEFAULT_CELLS = 10_000
 
 @dataclass(frozen=True)
 class Variogram:
-    """`bins` has `pairs`, `distance` and `semivariance`. `fits` has each model's parameters and `misfit`,
-    and `covariance` is the one chosen. `variance` is that of all the values."""
+    """`bins` has `pairs`, `distance`, and the estimates `semivariance`, `robust` and `rescaled`. `fits` has
+    each model's parameters and `misfit`, and `covariance` is the one chosen. `variance` is the data's."""
 
     value: str
     unit: str
     rows: int
     variance: float
     bins: pd.DataFrame
+    fitted_to: str
     fits: pd.DataFrame
     covariance: Covariance
     warnings: list[str]
@@ -86,7 +87,7 @@ def describe(
     lag: float | None = None,
     max_distance: float | None = None,
     bearing_deg: float | None = None,
-    robust: bool = False,
+    fit: str = "rescaled",
 ) -> Variogram:
     """The empirical variogram and its models. With no `model`, the better of exponential and spherical is
     chosen: the Gaussian can make wild maps."""
@@ -100,8 +101,8 @@ def describe(
         some = np.random.default_rng(0).choice(len(values), MAX_POINTS, replace=False)
         points, values = points[some], values[some]
         warnings.append(f"The variogram is of {MAX_POINTS:,} of the {len(samples.values):,} rows.")
-    bins = empirical_variogram(points, values, lag, max_distance, bearing_deg, robust)
-    fits = {name: fit_model(bins, name) for name in dict.fromkeys([*CORRELATIONS, model or "spherical"])}
+    bins = empirical_variogram(points, values, lag, max_distance, bearing_deg)
+    fits = {name: fit_model(bins, name, fit) for name in dict.fromkeys([*CORRELATIONS, model or "spherical"])}
     chosen = fits[model or min(("exponential", "spherical"), key=lambda name: fits[name][1])][0]
     nearest, farthest = chosen.semivariance(bins["distance"].to_numpy()[[0, -1]])
     if nearest > 0.9 * farthest:
@@ -116,9 +117,9 @@ def describe(
             f"One value makes {squares.max() / squares.sum():.0%} of the variance, so the variogram is "
             "unreliable. Try --log."
         )
-    table = pd.DataFrame([dataclasses.asdict(fit) | {"misfit": misfit} for fit, misfit in fits.values()])
+    table = pd.DataFrame([dataclasses.asdict(each) | {"misfit": misfit} for each, misfit in fits.values()])
     return Variogram(
-        samples.name, samples.unit, len(values), float(values.var(ddof=1)), bins, table, chosen, warnings
+        samples.name, samples.unit, len(values), float(values.var(ddof=1)), bins, fit, table, chosen, warnings
     )
 
 

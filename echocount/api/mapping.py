@@ -53,16 +53,17 @@ def variogram(
     lag: float | None = None,
     max_distance: float | None = None,
     bearing_deg: float | None = None,
-    robust: bool = False,
+    fit: str = "rescaled",
     plot: File | None = None,
 ) -> Variogram:
     """The empirical variogram, with exponential, spherical and Gaussian fits. `plot` is a file to draw it in.
 
-    Distances are in nautical miles, or in the unit of the table's x and y.
+    Distances are in nautical miles, or in the unit of the table's x and y. `fit` names the estimate that the
+    models are fitted to: rescaled, semivariance (the classical one) or robust.
     """
     samples = _as_samples(source)
     _check_outputs(plot, None, [samples.origin])
-    result = describe(samples, model and model.casefold(), lag, max_distance, bearing_deg, robust)
+    result = describe(samples, model and model.casefold(), lag, max_distance, bearing_deg, fit.casefold())
     if plot:
         from analysis.spatial.plots import variogram_figure
 

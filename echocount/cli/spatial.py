@@ -68,7 +68,9 @@ def variogram(
     ] = None,
     model: Model = None,
     bearing: Annotated[float | None, typer.Option(help="Use only pairs within 22.5 degrees of this.")] = None,
-    robust: Annotated[bool, typer.Option("--robust", help="Use Cressie and Hawkins's estimator.")] = False,
+    fit: Annotated[
+        str, typer.Option(metavar="ESTIMATE", help="Fit to: rescaled, semivariance or robust.")
+    ] = "rescaled",
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it, as .png, .svg or .pdf.")] = None,
     log: Log = False,
     layer: Layer = None,
@@ -84,7 +86,7 @@ def variogram(
         lag=lag,
         max_distance=max_distance,
         bearing_deg=bearing,
-        robust=robust,
+        fit=fit,
         plot=plot,
     )
     for message in result.warnings:
@@ -92,14 +94,12 @@ def variogram(
     if as_json:
         return print_json(result)
     print(f"Variogram of {result.value}: {result.rows:,} values, with variance {figure(result.variance)}.\n")
-    distance = f"distance {result.unit}".rstrip()
-    print_table(
-        [distance, "pairs", "semivariance"],
-        result.bins[["distance", "pairs", "semivariance"]].itertuples(False),
-    )
+    estimates = ["semivariance", "robust", "rescaled"]
+    rows = result.bins[["distance", "pairs", *estimates]].itertuples(False)
+    print_table([f"distance {result.unit}".rstrip(), "pairs", *estimates], rows)
     print()
     print_table(["model", "nugget", "partial sill", "range", "misfit"], result.fits.itertuples(False))
-    print(f"\nChosen: {result.covariance.model}.")
+    print(f"\nChosen: {result.covariance.model}, fitted to the column '{result.fitted_to}'.")
 
 
 @spatial.command()

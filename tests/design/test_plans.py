@@ -130,10 +130,22 @@ def test_ports_and_the_order_of_strata(strata_of):
     plan = echocount.plan_survey(strata, Effort(hours=40, start=(0.1, 2), end=(0.1, -1)), seed=1)
     assert plan.strata.stratum.tolist() == ["c", "b", "a"] and plan.hours <= 40
     assert [*plan.legs[0].points[0], *plan.legs[-1].points[-1]] == pytest.approx([2, 0.1, -1, 0.1])
-    assert "outside the strata" in plan.warnings[-1]
+    assert plan.warnings[-1].startswith("90.2 nmi of transit runs straight outside the strata")
     assert echocount.plan_survey(
         strata, Effort(transects=9, keep_order=True)
     ).strata.stratum.tolist() == list("acb")
+
+
+def test_a_detailed_coast_is_fitted_roughly_but_sailed_exactly(strata_of):
+    angles = np.linspace(0, 2 * np.pi, 3000)
+    radii = 0.5 + 0.1 * np.sin(5 * angles) + 0.01 * np.sin(170 * angles)
+    ring = (radii[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])).round(7).tolist()
+    ground = Ground(read_polygons(strata_of(A=[[ring]])))
+    assert ground.rough_waters is not ground.waters
+    plan = draw_plan(Planner(ground, "systematic", Effort(hours=40)), seed=1)
+    assert 30 < plan.hours <= 40
+    water = ground.polygons["A"].buffer(1.2e-4)
+    assert all(water.covers(shapely.LineString(leg.points)) for leg in plan.legs)
 
 
 def test_allocation_in_a_plan(strata_of):

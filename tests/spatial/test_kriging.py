@@ -19,7 +19,7 @@ def test_variogram_agrees_with_gstat(pcod, cli):
     path, answers = pcod
     found = json.loads(cli("spatial", "variogram", path, "--lag", 5, "--max-distance", 60, "--json").stdout)
     found, wanted = pd.DataFrame(found["bins"]), pd.DataFrame(answers["empirical_variogram"]["bins"])
-    assert found.to_numpy() == pytest.approx(wanted[["np", "dist", "gamma"]].to_numpy(), rel=1e-6)
+    assert found.to_numpy()[:, :3] == pytest.approx(wanted[["np", "dist", "gamma"]].to_numpy(), rel=1e-6)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -46,11 +46,29 @@ def test_kriging_agrees_with_gstools(field):
 
 def test_variogram_by_hand():
     points, values = np.array([[0.0, 0], [1, 0], [2, 0]]), np.array([1.0, 3, 7])
-    assert empirical_variogram(points, values, 1, 2).to_numpy().tolist() == [[2, 1, 5], [1, 2, 18]]
+    assert empirical_variogram(points, values, 1, 2).to_numpy()[:, :3] == pytest.approx(
+        np.array([[2, 1, 5], [1, 2, 18]])
+    )
     assert len(empirical_variogram(points, values, 1, 2, bearing_deg=90)) == 2
     assert empirical_variogram(points, values, 1, 2, bearing_deg=0).empty
-    robust = empirical_variogram(points, values, 1, 1, robust=True)["semivariance"]
+    robust = empirical_variogram(points, values, 1, 1)["robust"]
     assert robust.tolist() == pytest.approx([((2**0.5 + 2) / 2) ** 4 / (2 * (0.457 + 0.247))])
+
+
+def test_the_rescaled_variogram_is_one_less_the_correlation_of_the_pairs():
+    values = np.random.default_rng(0).lognormal(0, 1, 50)
+    [rescaled] = empirical_variogram(np.column_stack([np.arange(50.0), np.zeros(50)]), values, 1, 1)[
+        "rescaled"
+    ]
+    rho = np.corrcoef(np.r_[values[1:], values[:-1]], np.r_[values[:-1], values[1:]])[0, 1]
+    assert rescaled == pytest.approx(values.var(ddof=1) * (1 - rho))
+
+
+def test_a_real_skewed_acoustic_survey_predicts_stretches_that_were_held_out(reference):
+    table = pd.read_csv(reference / "survey" / "acoustic" / "sandeel_2020_intervals.csv")
+    held = table.index // 5 % 2 == 0
+    errors = echocount.krige(table[~held], at=table[held]).points.prediction - table.density[held].to_numpy()
+    assert np.mean(errors**2) < 0.97 * table.density[held].var()
 
 
 def test_every_pair_counts_once_across_blocks(field):
