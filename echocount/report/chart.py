@@ -132,7 +132,7 @@ def _graticule(axes: Any, width_nmi: float) -> None:
     decade = 10 ** math.floor(math.log10(width_nmi / 5))
     bar_nmi = max(step * decade for step in (1, 2, 5) if step * decade <= width_nmi / 4.99)
     start, end = 0.025, 0.025 + bar_nmi / width_nmi
-    axes.plot([start, end], [0.025, 0.025], color=INK, linewidth=2, transform=axes.transAxes, zorder=6)
+    axes.plot([start, end], [0.04, 0.04], color=INK, linewidth=2, transform=axes.transAxes, zorder=6)
     axes.text(
-        end + 0.012, 0.025, f"{bar_nmi:g} nmi", va="center", size=8.5, transform=axes.transAxes, zorder=6
+        end + 0.012, 0.04, f"{bar_nmi:g} nmi", va="center", size=8.5, transform=axes.transAxes, zorder=6
     )

@@ -61,6 +61,9 @@ def render(result: Estimate, title: str | None = None, truth: float | None = Non
     for name, text in wording.flatten(result.summary.get("settings")):
         section, _, key = name.rpartition(".")
         settings.setdefault(section or "general", []).append((key, text))
+    if ("format", "simrad") in settings.get("sounder", []):
+        # Each ping carries its own frequency, pulse and beam, so the profile's would mislead.
+        settings["sounder"] = [entry for entry in settings["sounder"] if entry[0] in ("format", "heave")]
     return pages.get_template("report.html").render(
         e=result,
         fish=result.abundance,
@@ -101,7 +104,7 @@ def _echogram(result: Estimate) -> str | None:
         from echocount.api.exports import echogram_figure
 
         try:
-            return figures.data_url(echogram_figure(path), "png")
+            return figures.data_url(echogram_figure(path, result.channel), "png")
         except (InputError, OSError):  # no pings, or the recording has moved
             continue
     return None

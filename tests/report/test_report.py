@@ -104,6 +104,20 @@ def test_the_reader_sees_no_folders_and_no_command_options(tmp_path):
     assert str(tmp_path) not in text
 
 
+def test_a_recording_gets_its_echogram(cli, tmp_path):
+    cli("emulate", "--profile", "ek60", "--to", tmp_path / "sea.raw", "--pings", 100, "--seed", 1)
+    echocount.replay(tmp_path / "sea.raw", tmp_path / "results")
+
+    def page(name):
+        result = echocount.estimate(tmp_path / name)
+        return echocount.write_report(result, tmp_path / "report.html").read_text("utf-8")
+
+    assert ">Echogram<" in page("sea.raw")
+    assert ">Echogram<" in page("results")
+    (tmp_path / "sea.raw").unlink()
+    assert ">Echogram<" not in page("results")
+
+
 def test_the_report_never_replaces_a_table(results):
     with pytest.raises(DataError, match="one of the inputs"):
         echocount.write_report(echocount.estimate(results, quick=True), results / "intervals.csv")
