@@ -1,7 +1,7 @@
 """Krige a simulated survey to a map through the real command: python -m benchmarks.kriging [INTERVALS].
 
 The limits for 10,000 intervals are 30 s and 1 GB. The baseline is exact kriging, with no pooling, of the same
-intervals onto the same grid; it also shows how much pooling changes the map.
+intervals onto every tenth cell; it also shows how much pooling changes the map.
 """
 
 import json
@@ -66,12 +66,13 @@ def main() -> int:
             exact = Kriging(
                 samples.points, samples.values, Covariance(**found["covariance"]), None, intervals
             )
-            predictions, _ = exact.predict(samples.locate(grid))
+            predictions, _ = exact.predict(samples.locate(grid)[::10])
             baseline = time.perf_counter() - start
-            error = np.sqrt(np.mean((pd.read_csv(grid)["prediction"] - predictions) ** 2))
-            print(f"  {seconds / baseline:.2f} of the time of exact kriging alone ({baseline:.1f} s)")
+            pooled = pd.read_csv(grid)["prediction"][::10]
+            error = np.sqrt(np.mean((pooled - predictions) ** 2))
+            print(f"  {seconds / baseline:.2f} of exact kriging to every tenth cell ({baseline:.1f} s)")
             print(f"  pooling moves the cells by {error / predictions.std():.1%} of the map's SD (RMS),")
-            print(f"  and the map's mean by {found['map_mean'] / predictions.mean() - 1:+.2%}")
+            print(f"  and the map's mean by {pooled.mean() / predictions.mean() - 1:+.2%}")
     return int(seconds > LIMIT_S or megabytes > LIMIT_MB)
 
 

@@ -123,8 +123,9 @@ def _constraints(areas: np.ndarray, prior: Prior, targets: Mapping[str, float]) 
     for species, cv in targets.items():
         if species and name_key(species) not in map(name_key, prior.species):
             raise DataError(f"{prior.origin} has no species '{species}'. It has: {', '.join(prior.species)}.")
-        if not 0 < cv <= 1:
-            raise DataError(f"A target CV must be above 0 and at most 1, not {cv:g}. Write 20% as 0.2.")
+        require_positive(target_CV=cv)
+        if cv > 1:
+            raise DataError(f"A target CV must be at most 1, not {cv:g}. Write 20% as 0.2.")
     variances, limits = [], []
     for species in prior.species:
         if target := wanted.get(name_key(species), wanted.get("")):

@@ -75,7 +75,7 @@ def _survey(planner: Planner, sea: Sea, truth: float, rng: np.random.Generator) 
     design = Design.of(rows["distance_nmi"], strata, rows["transect"], ground.areas)
     fit = stratified_mean(rows["density"].to_numpy(), design)
     transit = track.hours[[leg.transect is None for leg in track.legs]].sum()
-    covered = fit.low <= truth <= fit.high
+    covered = fit.low <= truth * (1 + 1e-12) and truth * (1 - 1e-12) <= fit.high
     return fit.mean / truth - 1, fit.se / truth, covered, len(design.stratum), track.hours.sum(), transit
 
 

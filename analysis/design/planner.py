@@ -165,9 +165,11 @@ class Planner:
 
     def _share(self, total: float) -> np.ndarray:
         """Each stratum's lines, for about `total` in all."""
-        lines = np.maximum(total * self._weights, self.effort.min_transects)
-        exact_spacing = self.layout.regular and self.effort.spacing_nmi is not None
-        return np.floor(lines + 0.5) if self.layout.parallel and not exact_spacing else lines
+        least, by_spacing = self.effort.min_transects, self.effort.spacing_nmi is not None
+        if self.layout.parallel and not by_spacing:
+            return apportion(self._weights, max(round(total), least * len(self.bands)), least).astype(float)
+        lines = np.maximum(total * self._weights, least)
+        return lines if self.layout.regular or not self.layout.parallel else lines.round()
 
     def _fit(self) -> np.ndarray:
         effort = self.effort
@@ -182,7 +184,11 @@ class Planner:
             )
         if effort.transects is not None:
             return apportion(self._weights, effort.transects, effort.min_transects).astype(float)
-        return self._share(total) if effort.hours is None else self._fill(effort.hours, total + 1)
+        return (
+            self._share(total)
+            if effort.hours is None
+            else self._fill(effort.hours, total + effort.min_transects * len(self.bands))
+        )
 
     def _fill(self, hours: float, most: float) -> np.ndarray:
         """The most lines for which nearly every draw fits the time, transit included.
@@ -220,6 +226,9 @@ class Planner:
             share = (0.995 * hours - needed(low)) / max(needed(high) - needed(low), 1e-9)
             middle = low + (high - low) * min(max(share, 0.15), 0.85)
             low, high = (middle, high) if needed(middle) <= hours else (low, middle)
+        if self.layout.parallel and low < 60:
+            # One more line can shorten the cruise, by ending a stratum on the side nearer the next.
+            low = max(total for total in (low, *(round(low) + np.arange(1, 4))) if needed(total) <= hours)
         return self._share(low)
 
     def _lay(self, h: int, lines: float, rng: np.random.Generator) -> list[Transect]:

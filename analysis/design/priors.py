@@ -13,7 +13,7 @@ from analysis.abundance.inputs.values import Choices, complete_numbers, refuse_n
 from analysis.abundance.survey import estimate_survey
 from analysis.errors import DataError
 from analysis.spatial.samples import table_or_cruise
-from analysis.tables import Table, TableSource, read_table, read_text
+from analysis.tables import Table, TableSource, name_key, read_table, read_text
 
 _COLUMNS = {
     "mean": ("mean",),
@@ -121,7 +121,10 @@ def _from_summary(table: Table, strata: Strata, wanted: Sequence[str]) -> Prior:
         if column := table.find(*aliases):
             refuse_negative(table, column, table.numbers(column))
             rows[name] = table.numbers(column)
-    names = table.text("species") if table.has("species") else np.full(len(table), "", object)
+    written = table.text("species") if table.has("species") else [""] * len(table)
+    spellings = {name_key(name): name for name in reversed(written)}
+    names = np.array([spellings[name_key(name)] for name in written], object)
+    wanted = [spellings.get(name_key(name), name) for name in wanted]
     if (repeated := pd.MultiIndex.from_arrays([names, index]).duplicated()).any():
         row = int(repeated.argmax())
         raise DataError(

@@ -1,6 +1,5 @@
 """Checks on the options that planning and mapping share."""
 
-import math
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -9,10 +8,11 @@ from analysis.errors import DataError
 
 
 def require_positive(**values: float | None) -> None:
-    """Refuse any value that is given but is not a number above zero."""
+    """Refuse any value that is given but is not a number above zero, of a size that arithmetic can hold."""
     for name, value in values.items():
-        if value is not None and not 0 < value < math.inf:
-            raise DataError(f"The {name.replace('_', ' ')} must be a number above zero, not {value:g}.")
+        if value is not None and not 1e-12 <= value <= 1e12:
+            wanted = "from 1e-12 to 1e12" if value > 0 else "a number above zero"
+            raise DataError(f"The {name.replace('_', ' ')} must be {wanted}, not {value}.")
 
 
 def require_bearing(degrees: float | None) -> None:

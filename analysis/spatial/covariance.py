@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.errors import DataError
+from analysis.spatial.checks import require_positive
 
 
 def _spherical(scaled: np.ndarray) -> np.ndarray:
@@ -43,8 +44,7 @@ class Covariance:
         correlation(self.model)
         if not (min(self.nugget, self.partial_sill) >= 0 and 0 < self.sill < math.inf):
             raise DataError("The nugget and partial sill must be zero or more, and not both zero.")
-        if not 0 < self.range < math.inf:
-            raise DataError(f"The range must be a number above zero, not {self.range:g}.")
+        require_positive(range=self.range)
 
     @property
     def sill(self) -> float:

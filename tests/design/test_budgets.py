@@ -44,6 +44,7 @@ def test_the_two_species_example_from_a_spreadsheet(tmp_path, cli):
         for stratum, variance in zip("ABC", variances, strict=True)
     ]
     table = pd.DataFrame(rows, columns=["Species", "Stratum", "Area", "Mean", "SD"])
+    table.loc[1, "Species"] = "COD"
     table.to_csv(tmp_path / "strata.csv", sep=";", decimal=",", index=False, encoding="utf-16")
     command = ("design", "allocate", "strata.csv", "--method", "multi-species", "--cv", "10%")
     found = json.loads(cli(*command, "--out", "tows.csv", "--json", cwd=tmp_path).stdout)

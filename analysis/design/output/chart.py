@@ -118,18 +118,14 @@ def _label(axes: Axes, plan: Plan, bounds: np.ndarray) -> None:
             **style,
         )
 
-    for number, name in enumerate(plan.strata["stratum"]):
-        short = printable(name if len(name) <= 26 else name[:25] + "…")
-        middle = polylabel(
-            max(shapely.get_parts(plan.polygons[name]), key=lambda part: part.area), 2e-3 / scale.max()
-        )
-        write(
-            short,
-            np.array(middle.coords[0]),
-            _FILLS[number % len(_FILLS)],
-            size=9 if len(plan.strata) < 12 else 7,
-            weight="bold",
-        )
+    names = plan.strata["stratum"].tolist()
+    for number, name in enumerate(names if names[1:] else []):
+        # A bare number would read as a transect's.
+        text = f"Stratum {name}" if name.isdigit() else name
+        text = printable(text if len(text) <= 26 else text[:25] + "…")
+        part = max(shapely.get_parts(plan.polygons[name]), key=lambda part: part.area)
+        middle = np.array(polylabel(part, 2e-3 / scale.max()).coords[0])
+        write(text, middle, _FILLS[number % len(_FILLS)], size=9 if len(names) < 12 else 7, weight="bold")
 
     longest = {leg.transect: leg for leg in sorted(plan.legs, key=lambda leg: leg.length_nmi) if leg.transect}
     every = 1 if plan.transects <= 80 else 5 * (plan.transects // 400 + 1)
