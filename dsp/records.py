@@ -112,7 +112,7 @@ PICK = record(
 
 # One single echo. `level` is that at which it was received, 0 for below level 1. `ts_db` and `size_level`
 # are compensated for the beam: NaN and 0 unless a split beam sized it. `weight` is the fish per m² that
-# it stands for in its ping, before a single beam's deconvolution.
+# it stands for in its ping, before a single beam's deconvolution. `dense` is in or beside a school.
 ECHO = record(
     ("time_ns", "i8"),
     ("ping", "i8"),

@@ -2,38 +2,61 @@
 
 from dsp.arrays import Array, Record
 from dsp.jit import subkernel
-from dsp.ping.trace import CELL_SAMPLES, count_above, mean
+from dsp.ping.trace import CELL_SAMPLES, count_above, mean, total
 
 # Echoes with no gaps between them fill 90% of the samples down to a tenth of their mean (Rayleigh).
 # Separate ones fill 40% at Nv = 0.1.
 _DENSE_FILL = 0.75
-_WINDOW_PULSES = 8
+_STILL_DENSE_FILL = 0.6  # where the last ping was dense
+_WINDOW_PULSES = 7
+_EDGE_CONTRAST = 40.0
 
 # A neighbour spoils an echo if it is within this share of its power, and within this many pulse lengths
-# (both sides together). A split beam's angle test is upset by weaker neighbours than the length test is.
-_SINGLE_BEAM_RIVAL, _SINGLE_BEAM_ZONE = 0.25, 1.0
-_SPLIT_BEAM_RIVAL, _SPLIT_BEAM_ZONE = 0.1, 1.0
+# (both sides together). A split beam's angle test is upset from farther off than the length test is.
+# The zones are fitted to emulated fish at Nv from 0.005 to 0.1.
+_RIVAL = 0.25
+_SINGLE_BEAM_ZONE, _SPLIT_BEAM_ZONE = 2.1, 3.1
 _NEIGHBOURHOOD_PULSES = 12
 
 
 @subkernel
-def find_dense(trace: Record, rules: Record, sp: Array, gain: Array, cells: Array, spans: Array) -> int:
+def was_dense(memory: Record, near_m: float, far_m: float) -> bool:
+    """Whether the last ping had dense fish between these ranges."""
+    return bool(memory["dense_near_m"] < far_m and near_m < memory["dense_far_m"])
+
+
+@subkernel
+def _dense_level(rules: Record, sp: Array, noise: float, fill: float) -> float:
+    """A window's mean Sp if its echoes run together, else zero."""
+    level = total(sp) / len(sp)
+    loud = level >= max(rules["floor_sp"], 10 * noise)
+    return level if loud and count_above(sp, level / 10) >= fill * len(sp) else 0.0
+
+
+@subkernel
+def find_dense(
+    trace: Record, rules: Record, sp: Array, gain: Array, cells: Array, memory: Record, spans: Array
+) -> int:
     """List the (start, stop) samples in which echoes run together. Returns how many spans there are."""
     top, bottom, width = trace["top"], trace["bottom"], trace["width"]
-    group = max(2, (_WINDOW_PULSES * width + CELL_SAMPLES - 1) // CELL_SAMPLES)
-    size, count = group * CELL_SAMPLES, 0
-    for c in range((top + CELL_SAMPLES - 1) // CELL_SAMPLES, bottom // CELL_SAMPLES - group + 1):
-        level = 0.0
-        for k in range(c, c + group):
-            level += cells[k] / size
-        start, stop = c * CELL_SAMPLES, c * CELL_SAMPLES + size
-        if level < rules["floor_sp"] or (count and stop <= spans[count - 1, 1]):
+    size, count = max(_WINDOW_PULSES * width, 24), 0
+    start = top
+    while start + size <= bottom:
+        stop, energy = start + size, 0.0
+        for c in range(start // CELL_SAMPLES, (stop - 1) // CELL_SAMPLES + 1):
+            energy += cells[c]
+        if energy < rules["floor_sp"] * size:
+            start += max(width, CELL_SAMPLES - (stop - 1) % CELL_SAMPLES)
             continue
+        middle_m = trace["first_m"] + (start + size / 2) * trace["step_m"]
+        fill = _STILL_DENSE_FILL if was_dense(memory, middle_m, middle_m) else _DENSE_FILL
         noise = max(trace["capped_noise"] * gain[stop - 1], trace["flat_noise"])
-        if level < 10 * noise or count_above(sp[start:stop], level / 10) < _DENSE_FILL * size:
+        level = _dense_level(rules, sp[start:stop], noise, fill)
+        if level == 0:
+            start += width
             continue
         # Take in the school's edges, which fill only part of a window.
-        edge, reached = max(level / 20, 3 * noise), spans[count - 1, 1] if count else top
+        edge, reached = max(level / _EDGE_CONTRAST, 3 * noise), spans[count - 1, 1] if count else top
         while start > reached and mean(sp, start - width, start) > edge:
             start -= 1
         while stop < bottom and mean(sp, stop, min(stop + width, bottom)) > edge:
@@ -43,7 +66,15 @@ def find_dense(trace: Record, rules: Record, sp: Array, gain: Array, cells: Arra
         else:
             spans[count, 0], spans[count, 1] = start, stop
             count += 1
+        start = stop - size + width
     return count
+
+
+@subkernel
+def remember_dense(trace: Record, dense: Array, memory: Record) -> None:
+    """Keep the ranges between which this ping is dense."""
+    memory["dense_near_m"] = trace["first_m"] + dense[0, 0] * trace["step_m"] if len(dense) else 0.0
+    memory["dense_far_m"] = trace["first_m"] + dense[-1, 1] * trace["step_m"] if len(dense) else 0.0
 
 
 @subkernel
@@ -63,12 +94,12 @@ def overlap_factor(
     Like a counter's dead time: the share of the water around the echo, from `start` to `stop`, in which
     a rival would have spoilt it. Each echo gets its own factor, so the result is the same at any interval.
     """
-    rival, zone = (_SPLIT_BEAM_RIVAL, _SPLIT_BEAM_ZONE) if split else (_SINGLE_BEAM_RIVAL, _SINGLE_BEAM_ZONE)
+    zone = _SPLIT_BEAM_ZONE if split else _SINGLE_BEAM_ZONE
     width, reach = trace["width"], _NEIGHBOURHOOD_PULSES * trace["width"]
     above = sp[max(start, first - width - reach) : max(start, first - width)]
     below = sp[min(stop, last + 1 + width) : min(stop, last + 1 + width + reach)]
     if len(above) + len(below) < 2 * width:
         return 1.0
-    level = max(rival * sp[peak], 6 * noise)
+    level = max(_RIVAL * sp[peak], 6 * noise)
     taken = (count_above(above, level) + count_above(below, level)) / (len(above) + len(below))
     return float((1 - min(taken, 0.6)) ** -zone)

@@ -118,7 +118,8 @@ def find_echoes(
         stop = dense[span, 0] if span < len(dense) else bottom
         echo = out[count]
         count += 1
-        echo["dense"] = peak >= stop
+        beside = 4 * trace["width"]
+        echo["dense"] = (span > 0 and peak < start + beside) or (span < len(dense) and peak >= stop - beside)
         echo["overlap"] = (
             1.0 if peak >= stop else overlap_factor(trace, sp, peak, first, last, start, stop, noise, split)
         )

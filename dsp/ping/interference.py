@@ -12,7 +12,8 @@ from dsp.ping.memory import push
 from dsp.ping.peaks import envelope, next_peak
 from dsp.ping.trace import is_clipped, mean, sum_cells
 
-_CONTRAST = 30.0  # over the samples on either side
+_CONTRAST = 100.0  # over the samples on either side
+_SWAMPED = 30.0  # times the noise of the pings before
 _LONGEST_PULSE_M = 9.0  # 12 ms
 
 
@@ -24,7 +25,7 @@ def is_swamped(trace: Record, rules: Record, gain: float, memory: Record) -> boo
         loudest = max(loudest, noise)
     push(memory["noise"], trace["noise"])
     return bool(
-        loudest > 0 and trace["noise"] > max(_CONTRAST * loudest, rules["floor_sp"] / max(gain, 1e-20))
+        loudest > 0 and trace["noise"] > max(_SWAMPED * loudest, rules["floor_sp"] / max(gain, 1e-20))
     )
 
 
@@ -53,7 +54,7 @@ def remove_interference(
     while peak < trace["bottom"]:
         first, last, length = envelope(sp, peak, 0.25)
         spike = trace["pulse"] >= 3 and 0 < length < 0.5 * trace["pulse"]
-        long = length > max(2.0, rules["max_length"]) * trace["pulse"] and last < trace["bottom"]
+        long = length > max(2.5, rules["max_length"]) * trace["pulse"] and last < trace["bottom"]
         if spike or long:
             skirt = 1 if spike else width // 2
             start, stop = max(first - skirt, 0), min(last + skirt + 1, len(sp))

@@ -8,7 +8,7 @@ import numpy as np
 from dsp.arrays import Array, Bytes, Record
 from dsp.jit import kernel, subkernel
 from dsp.ping.calibrate import GAIN, SPREAD, apply_override, fill_tables, is_sound, is_split, unpack
-from dsp.ping.crowding import find_dense
+from dsp.ping.crowding import find_dense, remember_dense
 from dsp.ping.echoes import find_echoes
 from dsp.ping.interference import is_swamped, remove_interference
 from dsp.ping.layers import bin_layers, clear
@@ -125,7 +125,8 @@ def _measure_ping(
         cut_count = _apply_regions(trace, edits, sp, cuts)
         sum_cells(sp, cells)
         pick["flags"] |= EXCLUDED if cut_count else 0
-    dense = spans[: find_dense(trace, rules, sp, gain, cells, spans)]
+    dense = spans[: find_dense(trace, rules, sp, gain, cells, memory, spans)]
+    remember_dense(trace, dense, memory)
     if not found and rules["seabed_required"]:
         # Dense fish may be why there is no seabed, so say that they were there.
         pick["flags"] |= DENSE if len(dense) else 0

@@ -18,6 +18,7 @@ MEMORY = record(
     ("noise", "f8", (NOISE_PINGS,)),
     ("rival_m", "f8", (2,)),
     ("flat_m", "f8", (2,)),
+    "dense_near_m dense_far_m",
 )
 
 

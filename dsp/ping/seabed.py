@@ -32,26 +32,44 @@ def _steepest_rise(sp: Array, width: int, start: int, stop: int) -> int:
 
 
 @subkernel
+def _climb(sp: Array, start: int, farthest: int, level: float, gap: int) -> int:
+    """The earliest sample above `level` that can be reached from `start` over gaps of under `gap` samples."""
+    i = start
+    while i > farthest and start - i < gap:
+        i -= 1
+        if sp[i] > level:
+            start = i
+    return start
+
+
+@subkernel
 def _leading_edge(trace: Record, sp: Array, gain: Array, top: int, peak: int) -> float:
-    """Where an echo starts, in samples: at the foot of its rise, as a sounder's own bottom does."""
+    """Where an echo starts, in samples: at the foot of its rise, as a sounder's own bottom does.
+
+    One sample of seabed left in the water outweighs all the fish, so in doubt the edge errs upward.
+    """
     width, noise = trace["width"], 4 * background(trace, gain[peak])
     farthest = max(top, peak - 3 * width - int(0.06 * (peak + trace["first_m"] / trace["step_m"])))
-    shoulder = peak
-    while shoulder > farthest and mean(sp, shoulder - width, shoulder) > max(0.03 * sp[peak], noise):
-        shoulder -= 1
-    if shoulder == farthest and farthest > top:
+    # A saturated echo is far stronger than it looks, and fish come much nearer to it.
+    saturated = is_clipped(trace, sp[peak], gain[peak])
+    body = _climb(sp, peak, farthest, (0.5 if saturated else 0.1) * sp[peak], 1 if saturated else width)
+    edge = _climb(sp, body, farthest, max((0.03 if saturated else 0.002) * sp[peak], noise), width // 2)
+    if edge == farthest and farthest > top:
         # No seabed rises so slowly: fish are lying on it.
         return _steepest_rise(sp, width, farthest, peak) - 0.5
-    i = shoulder
-    if peak - shoulder > 1.25 * width:
+    if body - edge > width:
+        rise = _steepest_rise(sp, width, edge + width, body)
+        middle = (edge + rise) // 2
+        level = mean(sp, middle, rise)
+        shelf = rise - edge >= 3 * width and mean(sp, edge, middle) > level / 2
+        if shelf and mean(sp, rise, rise + width) > 10 * level:
+            return rise - 0.5  # fish again
         # A slope: the beam's edge meets it first, and the echo builds up unevenly.
-        farthest = max(top, shoulder - 3 * (peak - shoulder))
-        while i > farthest and mean(sp, i - width, i) > max(1e-4 * sp[peak], noise):
-            i -= 1
+        edge = _climb(sp, edge, max(top, edge - 2 * (body - edge)), max(1e-4 * sp[peak], noise), width // 2)
     fall = 0.25 ** (1 / trace["pulse"])
-    while i > top and max(3e-4 * sp[peak], noise) < sp[i - 1] < fall * sp[i]:
-        i -= 1
-    return i - 0.5
+    while edge > top and max(3e-4 * sp[peak], noise) < sp[edge - 1] < fall * sp[edge]:
+        edge -= 1
+    return edge - 0.5
 
 
 @subkernel
@@ -191,7 +209,7 @@ def _choose(trace: Record, found: Array, memory: Record, last_m: float, usual_db
     persists = _is_near(trace, best_m, rivals[0]) and _is_near(trace, best_m, rivals[1])
     push(rivals, best_m if 0 <= tracked < best else 0.0)
     if tracked >= 0:
-        faded = found[tracked]["strength_db"] < usual_db - 10
+        faded = found[tracked]["strength_db"] < usual_db - 12
         return best if best > tracked and (persists or faded) else tracked
     if best < 0 or last_m == 0 or _is_near(trace, best_m, last_m):
         return best
@@ -225,4 +243,4 @@ def find_seabed(
     push(memory["seabed_db"], found[chosen]["strength_db"] if chosen >= 0 else 0.0)
     if chosen < 0:
         return math.nan, False
-    return found[chosen]["range_m"], known >= 4 and found[chosen]["strength_db"] < usual_db - 10
+    return found[chosen]["range_m"], known >= 4 and found[chosen]["strength_db"] < usual_db - 12

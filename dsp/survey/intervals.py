@@ -205,10 +205,12 @@ def _add_echo(
         for level in range(LEVELS):
             meaning[level] = echo["size_level"] == level + 1
         meaning[LEVELS] = 10 ** (strength_db / 10)
-    _remember(nearby[len(cells)], meaning, echo["overlap"], reach)
+    if not echo["dense"]:
+        _remember(nearby[len(cells)], meaning, echo["overlap"], reach)
     for k in range(len(cells)):
         if cells[k]["near_m"] <= echo["range_m"] < cells[k]["far_m"]:
-            _remember(nearby[k], meaning, echo["overlap"], reach)
+            if not echo["dense"]:
+                _remember(nearby[k], meaning, echo["overlap"], reach)
             (sums[k]["compensated"] if split else sums[k]["received"])[index] += echo["weight"]
             for level in range(LEVELS):
                 sums[k]["fish"][level] += echo["weight"] * meaning[level]
