@@ -11,7 +11,7 @@ from dsp.arrays import Array
 from dsp.ping.measure import MAX_REGIONS, NO_DATA
 from hw_config.errors import InputError
 
-_SAME_PING_NS = 100_000  # Echoview keeps times to 0.1 ms
+SAME_PING_NS = 100_000  # Echoview keeps times to 0.1 ms
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class SeabedLine:
             (times_ns - self.times_ns[0]).astype(float),
         )
         nearest = np.interp(wanted, known, np.arange(len(known))).round().astype(int)
-        on_point = np.abs(known[nearest] - wanted) <= _SAME_PING_NS
+        on_point = np.abs(known[nearest] - wanted) <= SAME_PING_NS
         depths_m = np.where(on_point, self.depths_m[nearest], np.interp(wanted, known, self.depths_m))
         covered = on_point | (self.drawn & (wanted > 0) & (wanted < known[-1]))
         return np.where(covered, np.nan_to_num(depths_m), np.nan)
@@ -67,7 +67,7 @@ class Edits:
         self._extents = np.array([(r.times_ns.min(), r.times_ns.max()) for r in regions], np.int64).reshape(
             -1, 2
         )
-        self._extents += (-_SAME_PING_NS, _SAME_PING_NS)
+        self._extents += (-SAME_PING_NS, SAME_PING_NS)
 
     def rows(self, block: Block) -> Array:
         """A row for each ping: its seabed, then (top, bottom, kind) for each region."""
@@ -87,8 +87,8 @@ class Edits:
         rows[:, 0] = np.nan
         for line in self.lines:
             if (
-                line.times_ns[0] - _SAME_PING_NS <= times_ns.max()
-                and line.times_ns[-1] + _SAME_PING_NS >= times_ns.min()
+                line.times_ns[0] - SAME_PING_NS <= times_ns.max()
+                and line.times_ns[-1] + SAME_PING_NS >= times_ns.min()
             ):
                 meant = np.array(
                     [line.channel_id in (None, channel.id) for channel in block.catalog.channels]

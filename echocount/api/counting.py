@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -16,7 +16,6 @@ from hw_config.loading import load_settings
 from hw_config.settings import Settings
 
 if TYPE_CHECKING:
-    from acquisition.counting.edits import Edits
     from acquisition.replay.parts import Opened
 
 __all__ = ["Count", "replay", "settings"]
@@ -33,6 +32,7 @@ class Count:
     channels: list[dict[str, Any]]
     losses: dict[str, int]
     problems: list[str]
+    warnings: list[str] = field(default_factory=list)
 
 
 def settings(profile: str | None = None, **options: Unpack[Options]) -> Settings:
@@ -47,7 +47,9 @@ def replay(
     *,
     jobs: int = 1,
     scheduler: str | None = None,
-    edits: "Edits | None" = None,
+    calibration: Name | None = None,
+    seabed: Name | Iterable[Name] | None = None,
+    regions: Name | Iterable[Name] | None = None,
     progress: Callable[[float, float], None] | None = None,
     **options: Unpack[Options],
 ) -> Count:
@@ -56,9 +58,13 @@ def replay(
     A log starts from its own settings, and a captured serial stream needs its `profile`. Files are measured
     on `jobs` threads, or on the Dask cluster at `scheduler`, with the same result as one job gives.
     `progress` is told the bytes done and the bytes in all. A bad file is left out and named in `problems`.
+
+    `calibration` is an Echoview .ecs, which overrides `config`. `seabed` are .evl or .bot files, of which the
+    last wins, and `regions` are .evr files of bad data. What is ignored in them is named in `warnings`.
     """
     from acquisition.counting.counter import Counter
-    from acquisition.counting.results import FOLDER, SUMMARY, Results, result_paths
+    from acquisition.counting.results import FOLDER, SUMMARY, Results, read_results, result_paths
+    from acquisition.exchange.corrections import Corrections
     from acquisition.log import segment
     from acquisition.replay.parts import find_parts
     from acquisition.replay.runner import count_parts
@@ -67,6 +73,11 @@ def replay(
     if not 1 <= jobs <= MAX_JOBS:
         raise InputError(f"{jobs} jobs are impossible. Give 1 to {MAX_JOBS}.")
     parts = find_parts(sources, profile, overrides)
+    corrections = Corrections(as_paths(seabed), as_paths(regions))
+    edits = corrections.edits
+    if calibration:
+        overrides = overrides.add(str(calibration), corrections.calibration(Path(calibration), parts))
+        parts = [replace(part, overrides=overrides) for part in parts]
     if (out / segment.FOLDER).is_dir() or segment.segment_numbers(out):
         raise InputError(f"{out}: holds a cruise's log, and its own results. Give --out another folder.")
     if {path.resolve() for path in result_paths(out)} & {path.resolve() for path in sources}:
@@ -97,11 +108,14 @@ def replay(
             )
             counter.finish()
             results.flush()
+        channel_ids = [channel.id for channel in counter.tally.channels]
+        corrections.check_reach(read_results(draft, "picks")["time_ns"], channel_ids)
         summary: dict[str, Any] = counter.summary() | {
             "sources": [str(path.resolve()) for path in sources],
             "problems": problems,
             # A log's settings may change along it, so the last ones are not enough to count it again.
-            "given": {"profile": profile, "changes": [values for _, values in overrides.changes]},
+            "given": {"profile": profile, "changes": [values for _, values in overrides.changes]}
+            | corrections.record,
         }
         (draft / SUMMARY).write_text(json.dumps(summary, indent=2, default=_plain), encoding="utf-8")
         (out / FOLDER).mkdir(exist_ok=True)
@@ -111,7 +125,9 @@ def replay(
         shutil.rmtree(draft, ignore_errors=True)
         if made_here and not any(out.iterdir()):
             out.rmdir()
-    return Count(out, counter.intervals, summary["channels"], summary["losses"], problems)
+    return Count(
+        out, counter.intervals, summary["channels"], summary["losses"], problems, corrections.warnings
+    )
 
 
 def _plain(value: Any) -> Any:

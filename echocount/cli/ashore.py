@@ -45,6 +45,19 @@ def replay(
     speed_knots: SpeedKnots = None,
     course_deg: CourseDeg = None,
     start_position: StartPosition = None,
+    calibration: Annotated[
+        Path | None, typer.Option(metavar="FILE.ecs", help="An Echoview calibration, over any in --config.")
+    ] = None,
+    seabed: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="A seabed to use: .evl, .bot, or a folder of them. Repeatable."),
+    ] = None,
+    regions: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE.evr", help="Echoview regions of bad data, or a folder of them. Repeatable."
+        ),
+    ] = None,
     jobs: Annotated[int, typer.Option(metavar="N", help="Files to measure at once.")] = 1,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Measure on this Dask cluster.")
@@ -61,6 +74,9 @@ def replay(
             profile,
             jobs=jobs,
             scheduler=scheduler,
+            calibration=calibration,
+            seabed=seabed,
+            regions=regions,
             progress=report,
             config=config,
             interval=interval,
@@ -70,16 +86,15 @@ def replay(
             course_deg=course_deg,
             start_position=start_position,
         )
-    for problem in count.problems:
+    for problem in (*count.problems, *count.warnings):
         warn(problem)
     warn_of_losses(count.losses)
     if as_json:
         print_json(count)
     else:
         pings = sum(channel["pings"] for channel in count.channels)
-        print(
-            f"Counted {pings:,} pings into {count.intervals:,} interval{'s' * (count.intervals != 1)}: {out / 'intervals.csv'}"
-        )
+        intervals = f"{count.intervals:,} interval{'s' * (count.intervals != 1)}"
+        print(f"Counted {pings:,} pings into {intervals}: {out / 'intervals.csv'}")
 
 
 @commands.command()
@@ -102,9 +117,8 @@ def _span(ends: tuple[float, float] | None) -> str | None:
 
 def _show(overview: "Overview") -> None:
     track = overview.track
-    print(
-        f"Files    {overview.files:,}, {overview.size_bytes / 1e6:,.1f} MB, profile {overview.profile or 'none'}"
-    )
+    size = f"{overview.size_bytes / 1e6:,.1f} MB"
+    print(f"Files    {overview.files:,}, {size}, profile {overview.profile or 'none'}")
     if overview.start and overview.end:
         print(f"Time     {overview.start[:19]} to {overview.end[:19]} UTC")
     if track.first and track.last:

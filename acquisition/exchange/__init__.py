@@ -1,0 +1,1 @@
+"""Read the files in which other tools keep their corrections."""
