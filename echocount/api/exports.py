@@ -3,14 +3,15 @@
 Each `path` is anything that `replay` takes, or a folder of its results. Stored results are used if they are
 complete and no setting is changed; otherwise the pings are counted again. `channel` is a channel's id, its
 number from 1, or its frequency ("38kHz"). docs/ashore.md gives the columns.
+A table's `attrs["warnings"]` holds what the command would warn of.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
-from echocount.options import Name, Options, as_list
+from echocount.options import Name, Options
 from hw_config.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -19,9 +20,21 @@ if TYPE_CHECKING:
 
     from echocount.export.source import Source
 
-__all__ = ["Export", "echo_table", "echogram_figure", "export", "seabed_table"]
+__all__ = [
+    "Export",
+    "echo_table",
+    "echogram_figure",
+    "echoview_table",
+    "histogram_table",
+    "seabed_table",
+    "track_table",
+    "write_export",
+]
 
-KINDS = ("seabed", "echoes", "echogram")
+KINDS = ("seabed", "echoes", "tracks", "histogram", "echogram", "netcdf", "raw", "evl", "echoview", "ices")
+_OTHER_NAMES = {"sv": "netcdf", "nc": "netcdf"}
+_PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+
 Channel = str | int | None
 
 
@@ -37,9 +50,16 @@ class Export:
 
 
 def _frames(kind: str, source: "Source") -> Iterator["pd.DataFrame"]:
-    from echocount.export import tables
+    from echocount.export import echoview, sizes, tables
 
-    return {"seabed": tables.seabed, "echoes": tables.echoes}[kind](source)
+    makers = {
+        "seabed": tables.seabed,
+        "echoes": tables.echoes,
+        "tracks": sizes.tracks,
+        "histogram": sizes.histogram,
+        "echoview": echoview.integration,
+    }
+    return makers[kind](source)
 
 
 def _table(kind: str, path: Name, profile: str | None, channel: Channel, options: Options) -> "pd.DataFrame":
@@ -68,6 +88,30 @@ def echo_table(
     return _table("echoes", path, profile, channel, options)
 
 
+def track_table(
+    path: Name, profile: str | None = None, *, channel: Channel = None, **options: Unpack[Options]
+) -> "pd.DataFrame":
+    """A row for each fish, followed from ping to ping, with its linear mean `ts_db` and its `length_cm`.
+
+    A single beam's are as received, and so too low: its `compensated` column is 0.
+    """
+    return _table("tracks", path, profile, channel, options)
+
+
+def histogram_table(
+    path: Name, profile: str | None = None, *, channel: Channel = None, **options: Unpack[Options]
+) -> "pd.DataFrame":
+    """Fish per 1000 m³ in 1 dB classes of true TS, by channel and layer. A single beam's may be negative."""
+    return _table("histogram", path, profile, channel, options)
+
+
+def echoview_table(
+    path: Name, profile: str | None = None, *, channel: Channel = None, **options: Unpack[Options]
+) -> "pd.DataFrame":
+    """Integration by cells, as Echoview exports it. Of layers that overlap, the thickest is kept."""
+    return _table("echoview", path, profile, channel, options)
+
+
 def echogram_figure(
     path: Name,
     channel: Channel = None,
@@ -77,8 +121,9 @@ def echogram_figure(
     max_depth_m: float | None = None,
     **options: Unpack[Options],
 ) -> "Figure":
-    """Sv with the seabed and the echoes found, a panel for each channel. Raises InputError if there are no pings.
+    """Sv with the seabed and the echoes found, a panel for each channel.
 
+    Raises InputError if there are no pings.
     `pings` are the first and last to draw. Memory does not grow with the length of the cruise.
     """
     from echocount.export.echogram import draw
@@ -88,7 +133,7 @@ def echogram_figure(
         return draw(source, pings, max_depth_m)
 
 
-def export(
+def write_export(
     path: Name,
     kind: str,
     out: Name,
@@ -97,28 +142,57 @@ def export(
     channel: Channel = None,
     pings: tuple[int, int] | None = None,
     max_depth_m: float | None = None,
+    metadata: Mapping[str, str] | None = None,
     progress: Callable[[float, float], None] | None = None,
     **options: Unpack[Options],
 ) -> Export:
-    """Write one kind of export to the file `out`, whole or not at all. No input or recording is overwritten."""
+    """Write the file `out`, whole or not at all. No input or recording is overwritten.
+
+    `kind` is seabed, echoes, tracks, histogram, echogram, netcdf, raw, evl, echoview or ices.
+    `pings` and `max_depth_m` frame an echogram, and `metadata` fills an ICES file's fields by name.
+    """
+    out, kind = Path(out), _OTHER_NAMES.get(kind.lower(), kind.lower())
+    if kind not in KINDS:
+        raise InputError(f"there is no export '{kind}'. {suggest(kind, KINDS)}")
+    for flag, misplaced in (
+        ("--pings", pings and kind != "echogram"),
+        ("--max-depth", max_depth_m is not None and kind != "echogram"),
+        ("--meta", metadata and kind != "ices"),
+        ("--channel", channel is not None and kind == "raw"),
+    ):
+        if misplaced:
+            raise InputError(f"{flag} does not apply to --as {kind}. Leave it out.")
+
     from echocount.export.output import drafted, refuse_overwriting
     from echocount.export.source import Source
 
-    out, kind = Path(out), kind.lower()
-    if kind not in KINDS:
-        raise InputError(f"there is no export '{kind}'. {suggest(kind, KINDS)}")
     with Source(Path(path), profile, options, channel, progress) as source:
-        files = [Path(name) for name in as_list(options.get("config")) if isinstance(name, str | Path)]
-        refuse_overwriting(out, [*source.recordings, *files])
+        refuse_overwriting(out, source.inputs)
         with drafted(out) as draft:
             if kind == "echogram":
                 from echocount.export.echogram import draw
 
-                figure = draw(source, pings, max_depth_m)
-                figure.savefig(draft, format="png")
+                figure, suffix = draw(source, pings, max_depth_m), out.suffix.lower()
+                figure.savefig(draft, format=suffix[1:] if suffix in _PICTURE_SUFFIXES else "png")
                 count, holds = len(figure.axes) - 1, "channel"
             else:
-                from echocount.export.tables import write_csv
-
-                count, holds = write_csv(_frames(kind, source), draft), "row"
+                count, holds = _write(kind, source, draft, metadata or {})
     return Export(out, kind, count, holds, source.warnings)
+
+
+def _write(kind: str, source: "Source", path: Path, metadata: Mapping[str, str]) -> tuple[int, str]:
+    if kind == "raw":
+        from echocount.export import raw
+
+        return raw.write(source, path), "ping"
+    if kind == "netcdf":
+        from echocount.export import netcdf
+
+        return netcdf.write(source, path), "ping"
+    from echocount.export import echoview, ices, tables
+
+    if kind == "evl":
+        return echoview.write_evl(source, path), "point"
+    if kind == "ices":
+        return ices.write(source, path, metadata), "record"
+    return tables.write_csv(_frames(kind, source), path), "row"

@@ -16,7 +16,7 @@ def export(
     path: Annotated[
         Path, typer.Argument(metavar="PATH", help="Anything that replay takes, or a folder of its results.")
     ],
-    kind: Annotated[str, typer.Option("--as", metavar="KIND", help="seabed, echoes or echogram.")],
+    kind: Annotated[str, typer.Option("--as", metavar="KIND", help="One of the kinds above.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")],
     channel: Annotated[
         str | None, typer.Option(metavar="WHICH", help="One channel: its number from 1, its id, or 38kHz.")
@@ -33,13 +33,32 @@ def export(
         float | None,
         typer.Option("--max-depth", metavar="METRES", help="Echogram: the depth to draw down to."),
     ] = None,
+    meta: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="ICES: a field, like CruiseCountry=NO. Repeatable."),
+    ] = None,
     as_json: Json = False,
 ) -> None:
-    """Write tables, an echogram, or files for other tools."""
+    """Write tables, an echogram, or files for other tools.
+
+    \b
+    seabed     CSV, a row for each ping
+    echoes     CSV, a row for each single echo
+    tracks     CSV, a row for each fish, with its mean TS and length
+    histogram  CSV of TS and length, by channel and layer
+    echogram   PNG of Sv, with the seabed and the echoes
+    netcdf     calibrated Sv, for xarray
+    raw        a Simrad .raw file
+    evl        the seabed as an Echoview line
+    echoview   integration by cells, as Echoview's CSV
+    ices       NASC as the ICES acoustic database's CSV
+    """
     from echocount.api import exports
 
+    if bare := [text for text in meta or () if "=" not in text]:
+        raise typer.BadParameter(f"write '{bare[0]}' as NAME=VALUE.", param_hint="--meta")
     with progress("Exporting") as report:
-        done = exports.export(
+        done = exports.write_export(
             path,
             kind,
             out,
@@ -47,6 +66,7 @@ def export(
             channel=channel,
             pings=pings,
             max_depth_m=max_depth_m,
+            metadata=dict(text.split("=", 1) for text in meta or ()),
             progress=report,
             config=config,
             interval=interval,

@@ -93,7 +93,8 @@ def _panel(axes: Axes, raster: Raster) -> AxesImage:
     axes.set(xlim=(edges[0], edges[-1]), ylim=(raster.reach_m, 0), ylabel="Depth, m")
     title = f"{raster.channel.frequency_hz / 1e3:g} kHz: {raster.channel.id}"
     axes.set_title(title, loc="left", fontsize=10, parse_math=False)
-    axes.set_title(f"pings {raster.first:,} to {raster.stop - 1:,}", loc="right", fontsize=9)
+    passive = f", {raster.passive:,} passive" if raster.passive else ""
+    axes.set_title(f"pings {raster.first:,} to {raster.stop - 1:,}{passive}", loc="right", fontsize=9)
     _label_times(axes, raster, edges)
     return image
 

@@ -27,7 +27,9 @@ def refuse_overwriting(out: Path, inputs: Iterable[Path]) -> None:
         if target.suffix.lower() == ".raw" and target.parent == path.resolve():
             raise InputError(f"{out}: would become a part of the recording. Give --out another folder.")
     for folder in target.parents:
-        if segment.segment_numbers(folder) if folder.name == segment.FOLDER else False:
+        if folder.name == segment.FOLDER and (
+            segment.segment_numbers(folder) or (folder.parent / SUMMARY).is_file()
+        ):
             raise InputError(f"{out}: is inside a cruise's log. Give --out another folder.")
         if (folder / SUMMARY).is_file() and target in (folder / SUMMARY, *result_paths(folder)):
             raise InputError(f"{out}: holds a count's results. Give --out another name.")

@@ -1,20 +1,20 @@
 """A channel's pings, seabed and echoes, reduced to the size of a picture however many there are."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from acquisition.block import Block, Channel
-from acquisition.counting.measurer import Measurer
+from acquisition.block import Channel
 from dsp.arrays import Array
-from dsp.records import DENSE
+from dsp.records import DENSE, PASSIVE
+from echocount.export.pings import Calibrated, calibrated
 from echocount.export.source import Source
 
 COLUMNS, ROWS = 1400, 1024
 _PINGS_PER_COLUMN = 8  # more than this are sampled evenly
 _MAX_BINS = 16_384
 _MARK_COLUMNS, _MARK_ROWS = 350, 128
+_MARK = np.dtype([("ping", "i8"), ("depth_m", "f4"), ("level", "u1")])
 
 
 class Raster:
@@ -29,7 +29,7 @@ class Raster:
         self._deepest_m = 0.0
         self._sums, self._shares = np.zeros((2, self.columns, ROWS), np.float32)
         self._marks = np.zeros((min(self.columns, _MARK_COLUMNS), _MARK_ROWS), _MARK)
-        self.seen = 0
+        self.seen = self.passive = 0
 
     def _column(self, pings: Array, columns: int) -> Array:
         return np.asarray((pings - self.first) * columns // (self.stop - self.first))
@@ -44,6 +44,7 @@ class Raster:
         self.times_ns[column] = picks["time_ns"]
         self.pings += np.bincount(column, None, self.columns)
         self.dense += np.bincount(column, picks["flags"] & DENSE > 0, self.columns)
+        self.passive += np.count_nonzero(picks["flags"] & PASSIVE)
         self._seabeds += np.bincount(column, found, self.columns)
         self._seabed_sum += np.bincount(column[found], picks["seabed_m"][found], self.columns)
         self._deepest_m = picks["seabed_m"][found].max(initial=self._deepest_m)
@@ -55,7 +56,7 @@ class Raster:
         if depth_m:
             self.depth_m, self._may_deepen = depth_m, False
 
-    def add_pings(self, block: Block, pings: Array, measurer: Measurer) -> None:
+    def add_pings(self, piece: Calibrated, pings: Array) -> None:
         """Take in the channel's next pings."""
         numbers = self.seen + np.arange(len(pings))
         self.seen += len(pings)
@@ -65,7 +66,7 @@ class Raster:
             np.flatnonzero(wanted), self._column(numbers[wanted], self.columns), strict=True
         ):
             bins = min(max(int(pings["count"][k]), 1), _MAX_BINS)
-            (sv_db,), ((top_m, bottom_m),) = measurer.draw(replace(block, pings=pings[k : k + 1]), bins)
+            (sv_db,), ((top_m, bottom_m),) = piece.draw(pings[k : k + 1], bins)
             if bottom_m > 0:
                 self._add_trace(column, 10 ** (sv_db.astype(float) / 10), top_m, bottom_m)
 
@@ -82,7 +83,8 @@ class Raster:
         self._shares[column] += np.diff(rows.clip(top_m, bottom_m)) / rows[1]
 
     def add_echoes(self, echoes: Array) -> None:
-        """Keep one echo of the highest level in each small patch of the picture."""
+        """Keep one echo of the highest level in each small patch of the picture. None in a crowd is kept."""
+        echoes = echoes[echoes["dense"] == 0]
         echoes = self._inside(echoes[(echoes["depth_m"] >= 0) & (echoes["depth_m"] < self.depth_m)])
         marks = np.zeros(len(echoes), _MARK)
         marks["ping"], marks["depth_m"] = echoes["ping"], echoes["depth_m"]
@@ -115,9 +117,6 @@ class Raster:
         return np.asarray(self._seabed_sum / np.where(self._seabeds > 0, self._seabeds, np.nan))
 
 
-_MARK = np.dtype([("ping", "i8"), ("depth_m", "f4"), ("level", "u1")])
-
-
 def make_rasters(source: Source, pings: tuple[int, int] | None, depth_m: float | None) -> list[Raster]:
     """A raster for each chosen channel that has pings from the first of `pings` to the last."""
     first, last = pings or (0, math.inf)
@@ -131,14 +130,11 @@ def make_rasters(source: Source, pings: tuple[int, int] | None, depth_m: float |
     for raster in rasters.values():
         raster.fix_depth(depth_m)
 
-    by_channel, settings = {raster.channel: raster for raster in rasters.values()}, None
-    for opened, block in source.blocks():
-        if opened.settings is not settings:
-            settings, measurer = opened.settings, Measurer(opened.settings)
-        for number, channel in enumerate(block.catalog.channels):
+    by_channel = {raster.channel: raster for raster in rasters.values()}
+    for piece in calibrated(source):
+        for channel, rows in piece.by_channel():
             if channel in by_channel:
-                rows = block.pings.view(f"V{block.pings.itemsize}")[block.pings["channel"] == number]
-                by_channel[channel].add_pings(block, rows.view(block.pings.dtype), measurer)
+                by_channel[channel].add_pings(piece, rows)
         if all(raster.seen >= raster.stop for raster in rasters.values()):
             break
 

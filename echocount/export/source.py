@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import cached_property
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +15,13 @@ import numpy as np
 from acquisition.block import Block, Channel
 from acquisition.counting.results import INTERVALS, SUMMARY, read_results, read_summary, result_paths
 from acquisition.counting.rows import iso_time
+from acquisition.exchange.corrections import fingerprint
 from acquisition.log import segment
 from acquisition.log.journal import read_journal
 from acquisition.replay.parts import Opened, Part, find_parts
 from dsp.arrays import Array
 from echocount.api.counting import replay
-from echocount.options import Options, as_list, make_overrides
+from echocount.options import Options, as_list, as_paths, make_overrides
 from hw_config.errors import InputError
 from hw_config.settings import Settings
 from hw_config.validation import validate
@@ -45,10 +47,16 @@ class Source(ExitStack):
     ) -> None:
         super().__init__()
         self.path, self.recordings, self.warnings = path, [path], list[str]()
-        self._profile, self._options, self._channel, self._progress = profile, options, channel, progress
-        self._unchanged = not make_overrides(options).changes
+        self._profile, self._channel, self._progress = profile, channel, progress
+        # As lists, since they are read more than once.
+        self._options = options | {
+            "config": as_list(options.get("config")),
+            "layers": as_list(options.get("layers")),
+        }
+        self._unchanged = not make_overrides(self._options).changes
         self._is_cruise = (path / segment.FOLDER).is_dir()
-        self._replayed: dict[str, Any] = {}
+        self._replayed = False
+        self._corrections: dict[str, dict[Path, str]] = {}  # the digest of each file that a replay was given
         if not self._is_cruise and (path / SUMMARY).is_file():
             self._follow(read_summary(path))
 
@@ -60,11 +68,33 @@ class Source(ExitStack):
             config = [*given["changes"], *as_list(self._options.get("config"))]
             self._unchanged &= self._profile in (None, given["profile"], summary["settings"]["profile"])
             self._profile = self._profile or given["profile"]
-        except (KeyError, TypeError):
+            self._corrections = {
+                name: {Path(file["path"]): file["sha256"] for file in given.get(name, ())}
+                for name in ("seabed", "regions", "calibration")
+            }
+        except (KeyError, TypeError, AttributeError):
             raise InputError(
                 f"{self.path / SUMMARY}: is not from echocount, or is damaged. Replay the recording."
             ) from None
-        self._replayed, self._options = summary, self._options | {"config": config}
+        self._replayed, self._options = True, self._options | {"config": config}
+
+    @property
+    def inputs(self) -> list[Path]:
+        """The files and folders that the export rests on."""
+        named = [*as_list(self._options.get("config")), self._options.get("plan")]
+        files = as_paths(name for name in named if isinstance(name, str | PathLike))
+        return [*self.recordings, *files, *(path for found in self._corrections.values() for path in found)]
+
+    @property
+    def has_own_layers(self) -> bool:
+        """Whether the user named layers for this export."""
+        return bool(self._options.get("layers"))
+
+    def count_in(self, layers: list[str]) -> None:
+        """From now on, give results for these layers."""
+        self._options, self._unchanged = self._options | {"layers": layers}, False
+        for name in ("folder", "settings", "pings", "chosen"):
+            self.__dict__.pop(name, None)
 
     @cached_property
     def parts(self) -> list[Part]:
@@ -78,7 +108,7 @@ class Source(ExitStack):
         return find_parts(self.recordings, self._profile, make_overrides(self._options))
 
     def blocks(self) -> Iterator[tuple[Opened, Block]]:
-        """Every block as recorded, with its part. As in replay, a bad part counts as far as it can be read."""
+        """Every block as recorded, with its part. As in replay, a bad part is read as far as it can be."""
         done, total, read_any = 0, sum(part.size_bytes for part in self.parts), False
         for part in self.parts:
             read_bytes = 0
@@ -104,10 +134,27 @@ class Source(ExitStack):
             _ = self.parts  # says so if a recording has moved
             scratch = tempfile.TemporaryDirectory(prefix="echocount-", ignore_cleanup_errors=True)
             folder = Path(self.enter_context(scratch))
-            replay(self.recordings, folder, self._profile, progress=self._progress, **self._options)
+            replay(
+                self.recordings,
+                folder,
+                self._profile,
+                seabed=self._unaltered("seabed"),
+                regions=self._unaltered("regions"),
+                progress=self._progress,
+                **self._options,
+            )
         for problem in read_summary(folder).get("problems", ()):
             self.warn(problem)
         return folder
+
+    def _unaltered(self, name: str) -> list[Path]:
+        files = self._corrections.get(name, {})
+        for path, digest in files.items():
+            if not path.is_file() or fingerprint(path)["sha256"] != digest:
+                raise InputError(
+                    f"{self.path}: was counted with {path}, which has since changed or moved. Replay again."
+                )
+        return list(files)
 
     def _has_results(self) -> bool:
         if not all(path.is_file() for path in (self.path / SUMMARY, *result_paths(self.path))):
@@ -165,16 +212,17 @@ class Source(ExitStack):
                 f"{k}: {c.id} ({c.frequency_hz / 1e3:g} kHz)" for k, c in enumerate(channels, 1)
             )
             raise InputError(
-                f"{self.path}: has no channel '{text}'. Give a number, id or frequency from: {listed or 'none'}."
+                f"{self.path}: has no channel '{text}'. Give a number, id or frequency "
+                f"from: {listed or 'none'}."
             )
         return found
 
-    def rows(self, name: str) -> Iterator[Array]:
+    def rows(self, name: str, every_channel: bool = False) -> Iterator[Array]:
         """The chosen channels' `picks` or `echoes`, a chunk at a time. There is always one chunk."""
         table = read_results(self.folder, name)
         for start in range(0, max(len(table), 1), CHUNK_ROWS):
             chunk = np.asarray(table[start : start + CHUNK_ROWS])
-            yield chunk[np.isin(chunk["channel"], list(self.chosen))]
+            yield chunk if every_channel else chunk[np.isin(chunk["channel"], list(self.chosen))]
 
     def warn(self, message: str) -> None:
         """Add a warning, once."""

@@ -86,9 +86,14 @@ def write_csv(frames: Iterable[pd.DataFrame], path: Path) -> int:
         for frame in frames:
             if not file.tell():
                 file.write(csv_lines([frame.columns]))
-            file.write(csv_lines(zip(*(_cells(column) for _, column in frame.items()), strict=True)))
+            file.write(csv_rows(frame))
             count += len(frame)
     return count
+
+
+def csv_rows(frame: pd.DataFrame) -> bytes:
+    """A table's rows, with no header."""
+    return csv_lines(zip(*(_cells(column) for _, column in frame.items()), strict=True))
 
 
 def _cells(column: pd.Series) -> list[object]:

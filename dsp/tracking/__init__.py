@@ -1,0 +1,1 @@
+"""Follow fish from ping to ping."""
