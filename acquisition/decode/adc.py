@@ -26,6 +26,7 @@ _MAGIC = int.from_bytes(b"ECH1", "little")
 _HEADER_BYTES = 28
 _SAMPLES, _SENTENCE = 0, 1
 _YEAR_2000_NS = 946_684_800 * 10**9
+_NEARBY_FRAMES = 1024
 
 
 def _crc_tables() -> Array:
@@ -61,6 +62,24 @@ def crc32(tables: Array, data: Bytes, start: int, stop: int) -> int:
 
 
 @subkernel
+def _is_header(tables: Array, data: Bytes, at: int) -> bool:
+    return bool(u32(data, at) == _MAGIC and crc32(tables, data, at, at + 24) == u32(data, at + 24))
+
+
+@subkernel
+def _next_frame_has_begun(tables: Array, data: Bytes, scan: Record) -> bool:
+    """Whether a frame that seems unfinished has a successor's header inside it, and so a false length."""
+    at = scan["at"]
+    for later in range(max(at + _HEADER_BYTES, scan["searched_to"]), len(data) - _HEADER_BYTES + 1):
+        scan["searched_to"] = later
+        if _is_header(tables, data, later):
+            step = (u32(data, later + 8) - u32(data, at + 8)) & 0xFFFFFFFF
+            if 0 < step <= _NEARBY_FRAMES:
+                return True
+    return False
+
+
+@subkernel
 def _time_ns(scan: Record, clock_us: int, counted_on: bool) -> int:
     """UTC from a frame's clock. One that counts from boot is anchored to the host's, again at each reboot."""
     if not 0 <= clock_us < LATEST_NS // 1000:
@@ -70,7 +89,7 @@ def _time_ns(scan: Record, clock_us: int, counted_on: bool) -> int:
         back_ns = scan["clock_ns"] - clock_ns
         if scan["anchor_ns"] == 0 or back_ns > 10**10 or (back_ns > 0 and not counted_on):
             scan["anchor_ns"] = max(scan["now_ns"], scan["time_ns"] + 1000) // 1000 * 1000 - clock_ns
-        scan["time_ns"] = scan["anchor_ns"] + clock_ns
+        scan["time_ns"] = min(scan["anchor_ns"] + clock_ns, LATEST_NS)
     else:
         scan["time_ns"] = clock_ns
     scan["clock_ns"] = clock_ns
@@ -93,12 +112,11 @@ def _scan_frames(
     while scan["at"] < len(data) and has_room(scan, pings, messages):
         at = scan["at"]
         start, end = at + _HEADER_BYTES, at + _HEADER_BYTES + 4
-        good = start > len(data) or (
-            u32(data, at) == _MAGIC and crc32(tables, data, at, at + 24) == u32(data, at + 24)
-        )
+        good = start > len(data) or _is_header(tables, data, at)
         if good and start <= len(data):
             end += u16(data, at + 6)
-        if good and end > len(data) and not final:
+        unfinished = good and end > len(data) and not final
+        if unfinished and not (scan["live"] and _next_frame_has_begun(tables, data, scan)):
             break
         if not good or end > len(data) or crc32(tables, data, start, end - 4) != u32(data, end - 4):
             skip_byte(scan)

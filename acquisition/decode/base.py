@@ -16,7 +16,8 @@ LOSS_NAMES = ("bad_frames", "skipped_bytes", "lost_frames", "skipped_frames", "u
 BAD, SKIPPED_BYTES, LOST, SKIPPED_FRAMES, UNCONFIGURED = range(len(LOSS_NAMES))
 
 # A scan's progress. `astray` is set between damage and the next good frame, and `after_loss` until the next
-# ping. `counter` is the device's last frame number, or -1.
+# ping. `counter` is the device's last frame number, or -1. Looking past an unfinished frame, the scan has
+# found no other that starts before `searched_to`, or has found one at `found_at`.
 SCAN = record(
     *(
         (name, "i8")
@@ -30,11 +31,13 @@ SCAN = record(
             "counter",
             "clock_ns",
             "anchor_ns",
+            "searched_to",
+            "found_at",
         )
     ),
     ("heave_m", "f8"),
     ("losses", "i8", (len(LOSS_NAMES),)),
-    *((name, "?") for name in ("final", "astray", "after_loss", "lossy", "locked", "big_endian")),
+    *((name, "?") for name in ("live", "final", "astray", "after_loss", "lossy", "locked", "big_endian")),
 )
 
 LATEST_NS = 7_258_118_400 * 10**9  # the year 2200. A later time stamp is damage.
@@ -114,6 +117,8 @@ def has_room(scan: Record, pings: Array, messages: Array) -> bool:
 @subkernel
 def begin(scan: Record, now_ns: int, final: bool) -> None:
     """Start on a new block."""
+    scan["searched_to"] = max(scan["searched_to"] - scan["at"], 0)
+    scan["found_at"] = max(scan["found_at"] - scan["at"], 0)
     scan["at"] = scan["pings"] = scan["messages"] = 0
     scan["now_ns"], scan["final"] = now_ns, final
 
@@ -143,7 +148,7 @@ class Decoder(ABC):
         self.refusal: str | None = None
         self._frequency_hz = settings.sounder.frequency_hz
         self._scan = np.zeros(1, SCAN)
-        self._scan["counter"] = -1
+        self._scan["counter"], self._scan["live"] = -1, live
         self._scan["period_ns"] = 0 if live else round(1e9 / settings.sounder.ping_rate_hz)
         self.rest = _NO_BYTES
 
@@ -163,7 +168,8 @@ class Decoder(ABC):
         return self.decode(self.rest, now_ns, final=True)
 
     def start_file(self) -> None:
-        """Forget the last file's damage and motion, as a replay of the next file alone would."""
+        """Forget the last file's damage, motion and byte order, as a replay of the next file alone would."""
+        self._scan["big_endian"] = False
         self._scan["astray"] = self._scan["after_loss"] = self._scan["heave_m"] = 0
 
     def decode(self, data: Bytes, now_ns: int, final: bool = False) -> list[Block]:

@@ -20,6 +20,8 @@ from hw_config.errors import InputError
 _FILTER = struct.Struct("<h2x128shh")
 _MAX_FILTER_TAPS = 4096
 _MAX_PULSE_SAMPLES = 200_000  # before the filters: 0.13 s
+_MAX_REPLICA_SAMPLES = 16_384  # after them
+_WATER_ATTRIBUTES = ("Temperature", "Salinity", "Depth", "Acidity", "DropKeelOffset", "WaterLevelDraft")
 _TRANSDUCER_OHM = 75.0
 _SPLIT_BEAM_TYPES = (1, 17, 49, 65, 81)
 _BEAM_ATTRIBUTES = {
@@ -87,7 +89,11 @@ class Sounder:
         return first
 
     def read_environment(self, root: Element) -> bool:
-        """Take an Environment. Returns whether it is the first."""
+        """Take an Environment. Returns whether it is the first. A damaged one leaves the last in force."""
+        for name in _WATER_ATTRIBUTES:
+            numbers(root, name)
+        if not 300 <= number(root, "SoundSpeed", default=1500.0) <= 2000:
+            raise InputError("its Environment has an impossible SoundSpeed.")
         first, self._environment = self._environment is None, root
         return first
 
@@ -240,5 +246,7 @@ def _pulse(channel: _Channel, start_hz: float, end_hz: float, pulse_s: float, sl
             )
         if not (np.isfinite(pulse.replica).all() and pulse.effective_s > 0):
             raise InputError("a channel's filters (FIL1) pass nothing of its pulse.")
+        if start_hz != end_hz and len(pulse.replica) > _MAX_REPLICA_SAMPLES:
+            raise InputError(f"a chirp is longer than the limit of {_MAX_REPLICA_SAMPLES} samples.")
         channel.last_pulse = key, pulse
     return channel.last_pulse[1]

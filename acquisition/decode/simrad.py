@@ -48,8 +48,9 @@ class SimradDecoder(Decoder):
                 self._read(data[at : done[0]].tobytes())
             except InputError as error:
                 self._scan["losses"][0, BAD] += 1
-                self._scan["lossy"] = True
-                self.refusal = str(error)
+                self._scan["lossy"] = self._scan["after_loss"] = True
+                # With nothing remembered, the next good Parameter is read in full, and ends the refusal.
+                self.refusal, self._known = str(error), self._known[:0]
 
     def _read(self, datagram: bytes) -> None:
         name, payload = datagram[4:8], datagram[PAYLOAD_AT:-4]

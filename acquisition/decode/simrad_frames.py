@@ -85,11 +85,19 @@ def _datagram_end(data: Bytes, at: int, big_endian: bool) -> int:
 
 
 @subkernel
-def _whole_datagram_follows(data: Bytes, at: int, big_endian: bool) -> bool:
+def _whole_datagram_follows(data: Bytes, scan: Record) -> bool:
     """Whether a datagram that seems unfinished has a whole one inside it, and so has a damaged length."""
-    for later in range(at + 1, len(data) - PAYLOAD_AT - 3):
-        if 0 < _datagram_end(data, later, big_endian) <= len(data):
+    if scan["found_at"] > scan["at"]:
+        return True
+    settled = True
+    for later in range(max(scan["at"] + 1, scan["searched_to"]), len(data) - PAYLOAD_AT - 3):
+        end = _datagram_end(data, later, scan["big_endian"])
+        if 0 < end <= len(data):
+            scan["found_at"] = later
             return True
+        settled = settled and end == 0
+        if settled:
+            scan["searched_to"] = later
     return False
 
 
@@ -223,7 +231,7 @@ def scan_datagrams(
             if 0 < other_end <= len(data):
                 scan["big_endian"] = not scan["big_endian"]
             end = other_end if other_end else end
-        if end > len(data) and not final and not _whole_datagram_follows(data, at, scan["big_endian"]):
+        if end > len(data) and not final and not (scan["live"] and _whole_datagram_follows(data, scan)):
             break
         if end == 0 or end > len(data):
             skip_byte(scan)

@@ -6,20 +6,23 @@ It is a cache. One that is missing, damaged or from other code is ignored, and t
 import base64
 import json
 import zlib
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from acquisition.block import Channel
 from acquisition.counting.counter import Counter
-from acquisition.counting.results import FOLDER, SIZES, result_paths
+from acquisition.counting.results import FOLDER, INTERVALS, SIZES, result_paths
 from acquisition.counting.rows import COLUMNS
 from acquisition.files import write_whole
 from dsp.ping.memory import MEMORY
 from dsp.records import ECHO, PICK
-from dsp.survey.intervals import CHANNEL, SUMS, VOYAGE
+from dsp.survey.intervals import CHANNEL, NEARBY, SUMS, VOYAGE
+from hw_config.settings import Settings
 
-_LAYOUT = zlib.crc32(repr((COLUMNS, MEMORY, VOYAGE, CHANNEL, SUMS, PICK, ECHO, SIZES)).encode())
+_CHECKED_BYTES = 1 << 16
+_LAYOUT = zlib.crc32(repr((COLUMNS, MEMORY, VOYAGE, CHANNEL, NEARBY, SUMS, PICK, ECHO, SIZES)).encode())
 
 
 @dataclass
@@ -43,7 +46,8 @@ class Checkpoint:
     def save(self, cruise: Path) -> None:
         """Write it durably."""
         text = json.dumps(
-            [_LAYOUT, asdict(self)], default=lambda data: {"bytes": base64.b64encode(data).decode()}
+            [_LAYOUT, _last_rows_crc(cruise, self.result_bytes[0]), asdict(self)],
+            default=lambda data: {"bytes": base64.b64encode(data).decode()},
         )
         write_whole(_path(cruise), zlib.compress(text.encode(), 1))
 
@@ -52,20 +56,27 @@ def _path(cruise: Path) -> Path:
     return cruise / FOLDER / "checkpoint"
 
 
+def _last_rows_crc(cruise: Path, size: int) -> int:
+    """Shows an intervals.csv that a spreadsheet has saved, in which `size` is no longer a row's end."""
+    with (cruise / INTERVALS).open("rb") as file:
+        start = file.seek(max(size - _CHECKED_BYTES, 0))
+        return zlib.crc32(file.read(size - start))
+
+
 def _with_bytes(fields: dict[str, Any]) -> Any:
     return base64.b64decode(fields["bytes"]) if list(fields) == ["bytes"] else fields
 
 
 def load_checkpoint(cruise: Path) -> Checkpoint | None:
-    """The cruise's checkpoint, if it has one that fits its result files."""
-    try:
-        layout, fields = json.loads(zlib.decompress(_path(cruise).read_bytes()), object_hook=_with_bytes)
+    """The cruise's checkpoint, if it has one that fits its result files. One that does not is removed."""
+    with suppress(OSError, ValueError, TypeError, zlib.error):
+        layout, crc, fields = json.loads(zlib.decompress(_path(cruise).read_bytes()), object_hook=_with_bytes)
         checkpoint = Checkpoint(**fields)
+        Settings.model_validate_json(checkpoint.settings)
         sizes = zip(result_paths(cruise), checkpoint.result_bytes, strict=True)
-        return (
-            checkpoint
-            if layout == _LAYOUT and all(path.stat().st_size >= size for path, size in sizes)
-            else None
-        )
-    except (OSError, ValueError, TypeError, zlib.error):
-        return None
+        whole = all(path.stat().st_size >= size for path, size in sizes)
+        if whole and (layout, crc) == (_LAYOUT, _last_rows_crc(cruise, checkpoint.result_bytes[0])):
+            return checkpoint
+    with suppress(OSError):
+        _path(cruise).unlink()
+    return None

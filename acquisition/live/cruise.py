@@ -1,19 +1,22 @@
-"""A cruise folder while it is being recorded: the lock, the log, the results, and carrying on after a stop."""
+"""A cruise folder being recorded: the lock, the log, the results, and carrying on after a stop."""
 
 import json
 import shutil
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from itertools import count
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from acquisition.block import Block
+from acquisition.block import Block, Catalog, message_block
 from acquisition.counting.counter import Counter
 from acquisition.counting.results import INTERVALS, SUMMARY, Results
-from acquisition.files import write_whole
+from acquisition.files import sync_folder, write_whole
 from acquisition.live.checkpoint import Checkpoint, load_checkpoint
-from acquisition.log.segment import FOLDER, Context, segment_numbers
+from acquisition.live.control import RUNNING
+from acquisition.log.segment import DAMAGED, FOLDER, JOURNAL, SEALED, Context, segment_numbers
 from acquisition.log.writer import LogWriter
 from acquisition.replay.parts import log_parts
 from hw_config.errors import InputError
@@ -38,14 +41,16 @@ def lock_cruise(folder: Path) -> FileLock:
 
 
 class Cruise:
-    """Opens a locked folder, and brings its results up to the end of its log. `warnings` are from doing so."""
+    """Opens a locked folder, and brings its results up to the end of its log, with any `warnings`."""
 
     def __init__(self, folder: Path, settings: Settings) -> None:
         self.folder, self.warnings = folder, list[str]()
         self._settings = settings.model_dump_json()
         self._unwritten: str | None = None
         self._summarised = -1
-        numbers, checkpoint = segment_numbers(folder / FOLDER), load_checkpoint(folder)
+        self._endpoints: dict[str, str] | None = None
+        numbers = segment_numbers(folder / FOLDER, (JOURNAL, SEALED, DAMAGED))
+        checkpoint = load_checkpoint(folder)
         if checkpoint:
             self.counter = Counter(
                 Settings.model_validate_json(checkpoint.settings), Results(folder, checkpoint.result_bytes)
@@ -53,7 +58,7 @@ class Cruise:
             checkpoint.restore(self.counter)
         else:
             self._keep_old_intervals()
-            self.counter = Counter(settings, Results(folder))
+            self.counter = Counter(self._first_settings() or settings, Results(folder))
         self.followed = checkpoint.followed if checkpoint else {}
         self.configuration: bytes = checkpoint.configuration if checkpoint else b""
         first = checkpoint.segment if checkpoint else 1
@@ -61,6 +66,7 @@ class Cruise:
         self.counter.enter(settings, self.counter.tally.run)
         self.log = LogWriter(folder / FOLDER, max([first - 1, *numbers]), settings.recording)
         self.tend()
+        self.log.keeper.later(partial(_try, sync_folder, folder.parent))
 
     @property
     def failure(self) -> str | None:
@@ -71,39 +77,23 @@ class Cruise:
     def losses(self) -> dict[str, int]:
         """Everything lost on this cruise, by kind."""
         losses = self.counter.tally.losses
-        return losses | {"unlogged_pings": losses.get("unlogged_pings", 0) + self.log.unlogged}
+        return losses | {"unlogged_pings": losses.get("unlogged_pings", 0) + self.log.owed}
 
     def record(self, block: Block) -> None:
         """Log a block."""
         self.log.append(block)
         self._note(block)
 
+    def advertise(self, endpoints: dict[str, str]) -> None:
+        """Say in the folder where the loop can be reached: now, or as soon as the disk has room."""
+        self._endpoints = endpoints
+        _try((self.folder / RUNNING).unlink)
+        _try(write_whole, self.folder / RUNNING, json.dumps(endpoints).encode())
+
     def tend(self) -> None:
         """Between blocks: start a new segment when one is due, with a checkpoint for it."""
-        if self.log.wants_segment() and self.log.start_segment(
-            Context(self._settings, self.counter.tally.run)
-        ):
-            self._summarise()
-            if self.flush():
-                tally, arrays = self.counter.tally.snapshot()
-                memory, results = list(self.counter.measurer.memory.items()), self.counter.results
-                checkpoint = Checkpoint(
-                    self.log.number,
-                    results.sizes,
-                    self._settings,
-                    dict(self.followed),
-                    tally,
-                    arrays,
-                    memory,
-                    self.configuration,
-                )
-
-                def save() -> None:
-                    with suppress(OSError):  # the one before still holds
-                        results.sync()
-                        checkpoint.save(self.folder)
-
-                self.log.keeper.later(save)
+        if self.log.wants_segment():
+            self._start_segment()
 
     def flush(self) -> bool:
         """Write the results so far. Returns whether the disk took them."""
@@ -118,11 +108,48 @@ class Cruise:
 
     def close(self) -> None:
         """Write and seal everything."""
+        if self.log.failure:
+            self._start_segment()  # a last chance to log what was missed
+        _try((self.folder / RUNNING).unlink)
         self.flush()
         self._summarise()
         self.log.keeper.later(self.counter.results.sync)
         self.log.close()
         self.counter.results.close()
+
+    def _start_segment(self) -> None:
+        owed, failed = self.log.owed, self.log.failure
+        if not self.log.start_segment(Context(self._settings, self.counter.tally.run)):
+            return
+        if self.flush():
+            self._save_checkpoint()
+        if owed:
+            # The new segment has this count, so it comes after the checkpoint here too.
+            lost = message_block(0, 0, [], Catalog())
+            lost.losses = {"unlogged_pings": owed}
+            self.counter.add(self.counter.measurer.measure(lost))
+        self._summarise()
+        if failed and self._endpoints and not (self.folder / RUNNING).exists():
+            self.advertise(self._endpoints)
+
+    def _save_checkpoint(self) -> None:
+        results, memory = self.counter.results, list(self.counter.measurer.memory.items())
+        state = (dict(self.followed), *self.counter.tally.snapshot(), memory, self.configuration)
+        checkpoint = Checkpoint(self.log.number, results.sizes, self._settings, *state)
+
+        def save() -> None:
+            results.sync()
+            checkpoint.save(self.folder)
+
+        self.log.keeper.later(partial(_try, save))  # if it fails, the one before still holds
+
+    def _first_settings(self) -> Settings | None:
+        """Those with which the log begins. A count starts from them, as a replay does."""
+        for part in log_parts(self.folder / FOLDER):
+            with suppress(InputError, OSError):
+                if opened := part.open():
+                    return opened.settings
+        return None
 
     def _note(self, block: Block) -> None:
         if block.cursor:
@@ -137,10 +164,10 @@ class Cruise:
                     for block in opened.blocks:
                         self._note(block)
                         self.counter.add(self.counter.measurer.measure(block))
-            except (InputError, OSError) as error:
-                self.warnings.append(f"left out of intervals.csv: {error}")
-            with suppress(OSError):
-                self.counter.results.flush()
+                        _try(self.counter.results.flush)
+            except Exception as error:  # nothing in the old log may keep new pings from being recorded
+                what = error if isinstance(error, InputError) else f"{part.paths[0]}: {error!r}"
+                self.warnings.append(f"left out of intervals.csv: {what}")
 
     def _keep_old_intervals(self) -> None:
         """They may have rows that the log cannot give again: of unlogged pings, or of segments moved away."""
@@ -153,12 +180,18 @@ class Cruise:
             )
 
     def _summarise(self) -> None:
-        self._summarised, summary = len(self.counter.tally.channels), self.counter.summary()
+        self._summarised = len(self.counter.tally.channels)
+        summary = self.counter.summary() | {"sources": [FOLDER]}
+        if self.log.owed:
+            summary["losses"] = self.losses
 
         def save() -> None:
-            with suppress(OSError):
-                write_whole(
-                    self.folder / SUMMARY, json.dumps(summary | {"sources": [FOLDER]}, indent=2).encode()
-                )
+            write_whole(self.folder / SUMMARY, json.dumps(summary, indent=2).encode())
 
-        self.log.keeper.later(save)
+        self.log.keeper.later(partial(_try, save))
+
+
+def _try(action: Callable[..., object], *args: object) -> None:
+    """Do something that the cruise can go on without. A failing disk has its own alarm."""
+    with suppress(OSError):
+        action(*args)

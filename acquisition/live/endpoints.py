@@ -39,6 +39,5 @@ def connect(socket: "zmq.Socket[Any]", endpoint: str) -> None:
         socket.connect(_in_full(endpoint))
     except zmq.ZMQError as error:
         socket.close(0)
-        raise InputError(
-            f"cannot connect to {endpoint}: {zmq.strerror(error.errno or 0)}. Write it like {DEFAULT_ENDPOINT}."
-        ) from None
+        why = zmq.strerror(error.errno or 0)
+        raise InputError(f"cannot connect to {endpoint}: {why}. Write it like {DEFAULT_ENDPOINT}.") from None

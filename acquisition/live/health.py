@@ -13,6 +13,8 @@ from dsp.records import PASSIVE
 from hw_config.settings import Recording
 
 _SEABED_LOST_S = 30.0
+_GAPS = 100  # between blocks: enough for two pings of every channel
+_BURST_S = 0.05  # blocks closer than this are channels of one ping
 _RATE_SECONDS = 600  # of history for the rate of recording
 _MIN_RATE_SECONDS = 3
 
@@ -23,7 +25,7 @@ class Health:
     def __init__(self, folder: Path, limits: Recording) -> None:
         self._folder, self._limits = folder, limits
         self._ping_s = self._seabed_s = time.monotonic()
-        self._gaps_s = deque([0.0, 0.0], maxlen=2)
+        self._gaps_s = deque[float](maxlen=_GAPS)
         self._latencies_s: deque[float] = deque(maxlen=1000)
         self._written: deque[tuple[float, int]] = deque(maxlen=_RATE_SECONDS)
         self._last_picks: deque[Any] = deque(maxlen=32)
@@ -32,8 +34,7 @@ class Health:
     def saw(self, measured: Measurement, latency_s: float) -> None:
         """Note a block of pings, and how long after its last byte it was published."""
         now_s = time.monotonic()
-        if now_s - self._ping_s > 0.05:
-            self._gaps_s.append(now_s - self._ping_s)
+        self._gaps_s.append(now_s - self._ping_s)
         self._ping_s, self.heard = now_s, True
         self._latencies_s.append(latency_s)
         self._last_picks.append(measured.picks)
@@ -41,7 +42,10 @@ class Health:
     def silent_s(self) -> float:
         """How long there has been no ping, if that is too long; else zero."""
         silence_s = time.monotonic() - self._ping_s
-        return silence_s if silence_s > max(self._limits.silence_s, 3 * min(self._gaps_s)) else 0.0
+        if silence_s <= self._limits.silence_s:
+            return 0.0
+        usual_s = min([0.0, 0.0, *(gap_s for gap_s in self._gaps_s if gap_s > _BURST_S)][-2:])
+        return silence_s if silence_s > 3 * usual_s else 0.0
 
     def seabed(self) -> str:
         """`locked`, `searching`, or `lost` after half a minute of active pings without it."""

@@ -88,7 +88,8 @@ class Publisher:
                         else "0,0,0,0"
                     )
                 layers.append(
-                    f'{{"layer":{name},"volume_m3":{volume_cm3 / 1e6},"counts":[{a},{b},{c},{d}],"densities":[{densities}]}}'
+                    f'{{"layer":{name},"volume_m3":{volume_cm3 / 1e6},'
+                    f'"counts":[{a},{b},{c},{d}],"densities":[{densities}]}}'
                 )
             text = (
                 f'{{"seq":{seq},{self._heads[channel]},"time":"{iso_time(time_ns)}",'

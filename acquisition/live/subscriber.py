@@ -38,7 +38,7 @@ class Subscriber:
         try:
             topic, fields = frames[0].decode(), json.loads(frames[1])
             seq = int(fields["seq"])
-        except (ValueError, IndexError, KeyError, TypeError):
+        except (ValueError, IndexError, KeyError, TypeError, OverflowError, RecursionError):
             return None
         # A lower number is a loop that has restarted, and a late subscriber has missed all before its first.
         expected = self._next_seq.get(topic, 0)

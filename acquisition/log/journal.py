@@ -2,6 +2,7 @@
 
 import base64
 import json
+import math
 import struct
 from collections import Counter
 from collections.abc import Iterator
@@ -11,19 +12,21 @@ from typing import NamedTuple
 import numpy as np
 from isal.isal_zlib import crc32
 
-from acquisition.block import MESSAGE, Block, Catalog, Channel
+from acquisition.block import EVENT, MAX_SAMPLES, MESSAGE, Block, Catalog, Channel, sample_bytes
 from acquisition.log.segment import FORMAT_VERSION, Context
-from dsp.arrays import from_bytes
-from dsp.records import PING
+from dsp.arrays import Array, from_bytes
+from dsp.records import ENCODINGS, PING
+from hw_config.errors import InputError
 
 MAGIC = b"ECJ1"
 _HEAD = struct.Struct("<4sIII")  # magic, CRC-32 of all that follows it, kind, length
 _COUNTS = struct.Struct("<III")  # pings, messages, bytes of JSON
 _CONTEXT, _CATALOG, _BLOCK = range(3)
+_MALFORMED = (ValueError, TypeError, LookupError, OverflowError, RecursionError, struct.error)
 
 
 class Journal(NamedTuple):
-    """A journal's content. `context` is None if its first record is lost. `damaged` is more than a cut tail."""
+    """`context` is None if the first record is lost. `damaged` means more than a cut tail."""
 
     context: Context | None
     block: Block
@@ -75,56 +78,109 @@ def _records(data: bytearray) -> Iterator[tuple[int, int, int]]:
 
 def _catalog(payload: bytearray) -> Catalog:
     fields = json.loads(payload)
+    channels = tuple(Channel(str(name), float(frequency_hz)) for name, frequency_hz in fields["channels"])
+    if not all(math.isfinite(channel.frequency_hz) for channel in channels):
+        raise ValueError("a channel has no frequency")
     return Catalog(
-        tuple(Channel(*channel) for channel in fields["channels"]),
+        channels,
         tuple(np.frombuffer(base64.b64decode(replica), np.complex64) for replica in fields["replicas"]),
         base64.b64decode(fields["configuration"]),
     )
 
 
+def _counts(table: object) -> dict[str, int]:
+    if not isinstance(table, dict) or not all(isinstance(count, int) for count in table.values()):
+        raise ValueError("it is no table of counts")
+    return table
+
+
+def _within(at: Array, size: Array, room: Array) -> Array:
+    return np.asarray((at >= 0) & (size >= 0) & (at <= room - size))
+
+
+def _is_event(text: bytearray) -> bool:
+    try:
+        event = json.loads(text)
+        names = ("kind", "stratum", "transect") if event["kind"] == "run_start" else ("kind",)
+        return all(isinstance(event[name], str) for name in names)
+    except _MALFORMED:
+        return False
+
+
+def _join(pings: Array, messages: Array, places: Array, data: bytearray, catalog: Catalog) -> Block:
+    """One block from many records' rows. `places` has each one's pings, messages, start and end of data.
+
+    Kernels do not check bounds, so a row that points outside its record is left out, and counted.
+    """
+    ping_counts, message_counts, starts, ends = places.T
+    room = np.repeat(ends - starts, ping_counts)
+    sound = (pings["encoding"] < len(ENCODINGS)) & (pings["sectors"] > 0) & (pings["count"] <= MAX_SAMPLES)
+    pings["encoding"] *= sound
+    sound &= _within(pings["samples_at"], sample_bytes(pings), room)
+    sound &= _within(pings["header_at"], pings["header_bytes"], room)
+    sound &= _within(pings["angles_at"], 2 * pings["count"], room) | (pings["angles_at"] == -1)
+    # A ping has no channel if its catalog's record was damaged.
+    sound &= (pings["channel"] >= 0) & (pings["channel"] < len(catalog.channels))
+    sound &= pings["replica"] < len(catalog.replicas)
+    shifts = np.repeat(starts, ping_counts)
+    pings["samples_at"] += shifts
+    pings["header_at"] += shifts
+    pings["angles_at"] += shifts * (pings["angles_at"] >= 0)
+
+    readable = _within(messages["at"], messages["length"], np.repeat(ends - starts, message_counts))
+    messages["at"] += np.repeat(starts, message_counts)
+    for k in np.flatnonzero(readable & (messages["kind"] == EVENT)):
+        readable[k] = _is_event(data[messages["at"][k] : messages["at"][k] + messages["length"][k]])
+    before = np.clip(messages["ping"], 0, np.repeat(ping_counts, message_counts))
+    before += np.repeat(np.cumsum(ping_counts) - ping_counts, message_counts)
+    messages["ping"] = np.r_[0, np.cumsum(sound)][np.maximum.accumulate(before)]
+
+    losses = {"unconfigured_pings": int((~sound).sum()), "damaged_log_records": int((~readable).sum())}
+    return Block(
+        pings if sound.all() else from_bytes(pings[sound].tobytes(), PING),
+        messages if readable.all() else from_bytes(messages[readable].tobytes(), MESSAGE),
+        np.frombuffer(data, np.uint8),
+        catalog,
+        losses,
+    )
+
+
 def decode_journal(data: bytearray, path: Path) -> Journal:
     """Every sound record, as one block that points into `data`."""
-    context, catalog, reached = None, Catalog(), 0
+    context, catalog, reached, damaged = None, Catalog(), 0, 0
     pings, messages, places = bytearray(), bytearray(), []
     losses: Counter[str] = Counter()
     cursor: dict[str, int] = {}
     for kind, start, end in _records(data):
-        if start - _HEAD.size > reached:
-            losses["damaged_log_records"] += 1
+        damaged += start - _HEAD.size > reached
         reached = end
-        if kind == _CONTEXT:
-            context = Context.read(path, **json.loads(data[start:end]))
-        elif kind == _CATALOG:
-            catalog = _catalog(data[start:end])
-        elif kind == _BLOCK:
-            ping_count, message_count, extra_bytes = _COUNTS.unpack_from(data, start)
-            messages_at = start + _COUNTS.size + ping_count * PING.itemsize
-            extra_at = messages_at + message_count * MESSAGE.itemsize
-            places.append((ping_count, message_count, extra_at + extra_bytes))
-            pings += data[start + _COUNTS.size : messages_at]
-            messages += data[messages_at:extra_at]
-            if extra_bytes:
-                lost, read_to = json.loads(data[extra_at : extra_at + extra_bytes])
-                losses.update(lost)
-                cursor |= read_to or {}
-    ping_rows, message_rows = np.frombuffer(pings, PING), np.frombuffer(messages, MESSAGE)
-    ping_counts, message_counts, offsets = np.array(places, np.int64).reshape(-1, 3).T
-    shifts = np.repeat(offsets, ping_counts)
-    ping_rows["samples_at"] += shifts
-    ping_rows["header_at"] += shifts
-    ping_rows["angles_at"] += shifts * (ping_rows["angles_at"] >= 0)
-    message_rows["at"] += np.repeat(offsets, message_counts)
-    message_rows["ping"] += np.repeat(np.cumsum(ping_counts) - ping_counts, message_counts)
-    named = (ping_rows["channel"] < len(catalog.channels)) & (ping_rows["replica"] < len(catalog.replicas))
-    if not named.all():
-        # Their catalog's record was damaged.
-        losses["unconfigured_pings"] += int((~named).sum())
-        message_rows["ping"] = np.r_[0, np.cumsum(named)][message_rows["ping"]]
-        ping_rows = from_bytes(ping_rows[named].tobytes(), PING)
-    block = Block(
-        ping_rows, message_rows, np.frombuffer(data, np.uint8), catalog, dict(losses), cursor or None
-    )
-    return Journal(context, block, "damaged_log_records" in losses)
+        try:
+            if kind == _CONTEXT:
+                context = Context.read(path, **json.loads(data[start:end]))
+            elif kind == _CATALOG:
+                catalog = _catalog(data[start:end])
+            elif kind == _BLOCK:
+                ping_count, message_count, extra_bytes = _COUNTS.unpack_from(data, start)
+                messages_at = start + _COUNTS.size + ping_count * PING.itemsize
+                extra_at = messages_at + message_count * MESSAGE.itemsize
+                if extra_at + extra_bytes > end:
+                    raise ValueError("it is shorter than its rows")
+                if extra_bytes:
+                    lost, read_to = json.loads(data[extra_at : extra_at + extra_bytes])
+                    losses.update(_counts(lost))
+                    cursor |= _counts(read_to or {})
+                places.append((ping_count, message_count, extra_at + extra_bytes, end))
+                pings += data[start + _COUNTS.size : messages_at]
+                messages += data[messages_at:extra_at]
+        except InputError:
+            raise
+        except _MALFORMED:
+            damaged += 1
+    rows = np.frombuffer(pings, PING), np.frombuffer(messages, MESSAGE)
+    block = _join(*rows, np.array(places, np.int64).reshape(-1, 4), data, catalog)
+    left_out = Counter(block.losses) + Counter(damaged_log_records=damaged)
+    block.losses, block.cursor = dict(losses + left_out), cursor or None
+    return Journal(context, block, bool(left_out))
 
 
 def read_journal(path: Path) -> Journal:

@@ -2,6 +2,7 @@
 
 import os
 import queue
+import signal
 import subprocess
 import sys
 import threading
@@ -64,6 +65,9 @@ class Keeper:
                 return
 
     def _work(self) -> None:
+        if hasattr(signal, "pthread_sigmask"):
+            # The sealer inherits this, and so is safe from Ctrl-C even while it starts.
+            signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGINT, signal.SIGTERM, signal.SIGHUP))
         while True:
             try:
                 try:
@@ -87,10 +91,11 @@ class Keeper:
         ) or time.monotonic() < self._started_s + _RESTART_AFTER_S:
             return
         self._started_s = time.monotonic()
+        dead, self._sealer = self._sealer, None
         with suppress(OSError):
-            if self._sealer:
+            if dead:
                 self.sealer_restarts += 1
-                self._sealer.communicate()
+                dead.communicate()
         # -P keeps a user's own modules in the current folder from hiding ours.
         command = [sys.executable, "-P", "-m", "acquisition.log.sealer", str(self._folder)]
         with suppress(OSError):

@@ -1,11 +1,12 @@
 """Read a segment, sealed or not, even as it is being written or sealed."""
 
+import json
 from collections.abc import Iterator
 from pathlib import Path
 
-from acquisition.block import Block, pieces
-from acquisition.log.journal import MAGIC, read_journal
-from acquisition.log.segment import JOURNAL, SEALED, Context
+from acquisition.block import EVENT, Block, pieces
+from acquisition.log.journal import MAGIC, Journal, read_journal
+from acquisition.log.segment import JOURNAL, SEALED, Context, segment_path
 from hw_config.errors import InputError
 
 
@@ -17,7 +18,7 @@ def open_segment(path: Path) -> tuple[Context | None, Iterator[Block]]:
         with path.open("rb") as file:
             unsealed = path.suffix == JOURNAL or file.read(len(MAGIC)) == MAGIC
         if unsealed:
-            context, block, damaged = read_journal(path)
+            context, block, damaged = recover_journal(path)
             if context is None and damaged:
                 raise InputError(f"{path}: its first record, which holds the settings, is damaged.")
             return context, pieces(block) if context else iter(())
@@ -29,3 +30,20 @@ def open_segment(path: Path) -> tuple[Context | None, Iterator[Block]]:
     from acquisition.log import sealed  # h5py is slow to load, and the loop has no other use for it
 
     return sealed.read_context(path), sealed.read_sealed(path)
+
+
+def recover_journal(path: Path) -> Journal:
+    """A journal. One that has lost its first record carries on from the segment before, if there is one."""
+    journal = read_journal(path)
+    if journal.context or not journal.damaged or not path.stem.isdecimal() or not int(path.stem):
+        return journal
+    try:
+        context, blocks = open_segment(segment_path(path.parent, int(path.stem) - 1, JOURNAL))
+        marks = [json.loads(b.text(m)) for b in blocks for m in b.messages[b.messages["kind"] == EVENT]]
+    except InputError:
+        return journal
+    for mark in marks:
+        if context and mark["kind"] in ("run_start", "run_end"):
+            run = (mark["stratum"], mark["transect"]) if mark["kind"] == "run_start" else None
+            context = Context(context.settings, run)
+    return journal._replace(context=context)

@@ -4,12 +4,15 @@ Each line of its input is a number: the segments up to it are closed, and may be
 input, so it does not outlive the loop for long.
 """
 
+import errno
 import os
 import queue
+import shutil
 import signal
 import sys
 import threading
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from filelock import FileLock
@@ -17,12 +20,13 @@ from isal.isal_zlib import crc32
 
 from acquisition.block import Block, sample_bytes
 from acquisition.files import publish
-from acquisition.log.journal import read_journal
+from acquisition.log.reader import recover_journal
 from acquisition.log.sealed import read_sealed, write_sealed
-from acquisition.log.segment import JOURNAL, SEALED
+from acquisition.log.segment import DAMAGED, JOURNAL, SEALED
 from hw_config.errors import InputError
 
 _RETRY_S = 5.0
+_SPARE_BYTES = 1 << 20
 
 
 def _digest(blocks: Iterable[Block]) -> tuple[int, int]:
@@ -42,7 +46,10 @@ def seal(journal: Path) -> None:
     """Write a journal's HDF5, read it back, put it in place, and only then drop the journal."""
     sealed = journal.with_suffix(SEALED)
     draft = journal.with_suffix(SEALED + ".part")
-    context, block, damaged = read_journal(journal)
+    # A draft that took the last of the disk would cost pings that the journal had room for.
+    if not sealed.exists() and shutil.disk_usage(journal.parent).free < journal.stat().st_size + _SPARE_BYTES:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    context, block, damaged = recover_journal(journal)
     if context and not sealed.exists():
         try:
             write_sealed(draft, context, block)
@@ -51,8 +58,8 @@ def seal(journal: Path) -> None:
             publish(draft, sealed)
         finally:
             draft.unlink(missing_ok=True)
-    if damaged:
-        journal.replace(journal.with_suffix(".damaged"))
+    if damaged or (context is None and len(block.data)):
+        journal.replace(journal.with_suffix(DAMAGED))
     else:
         journal.unlink()
 
@@ -68,6 +75,8 @@ def seal_up_to(folder: Path, last: int) -> list[str]:
                         seal(journal)
                 except InputError as error:
                     problems.append(str(error))
+                except Exception as error:  # whatever is wrong with one must not hold up the others
+                    problems.append(getattr(error, "strerror", None) or f"{journal}: {error!r}")
     except OSError as error:
         problems.append(error.strerror or str(error))
     return problems
@@ -99,9 +108,9 @@ def main(folder: Path) -> None:
         last, known = order or last, problems
         problems = seal_up_to(folder, last)
         for problem in set(problems) - set(known):
-            print(
-                f"Warning: the log could not be compressed, and stays a journal: {problem}", file=sys.stderr
-            )
+            with suppress(OSError):
+                warning = f"Warning: the log could not be compressed, and stays a journal: {problem}"
+                print(warning, file=sys.stderr)
         if order is None:
             return
 

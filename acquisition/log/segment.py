@@ -9,7 +9,7 @@ from hw_config.errors import InputError
 
 FORMAT_VERSION = 1
 FOLDER = "pings"
-JOURNAL, SEALED = ".journal", ".h5"
+JOURNAL, SEALED, DAMAGED = ".journal", ".h5", ".damaged"
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,9 @@ class Context:
         if version > FORMAT_VERSION:
             raise InputError(f"{path}: has log format {version}, from a later echocount. Upgrade to read it.")
         names = json.loads(run)
-        return cls(settings, (names[0], names[1]) if names else None)
+        if not isinstance(json.loads(settings), dict):
+            raise ValueError("its settings are no table")
+        return cls(settings, (str(names[0]), str(names[1])) if names else None)
 
 
 def segment_path(folder: Path, number: int, suffix: str) -> Path:
@@ -33,11 +35,11 @@ def segment_path(folder: Path, number: int, suffix: str) -> Path:
     return folder / f"{number:08d}{suffix}"
 
 
-def segment_numbers(folder: Path) -> list[int]:
+def segment_numbers(folder: Path, suffixes: tuple[str, ...] = (JOURNAL, SEALED)) -> list[int]:
     """The segments in a folder, sealed or not, in order."""
     found: set[int] = set()
     # A listing can miss a segment that is renamed while it is taken, but not twice.
     for _ in range(2):
         names = [path.name for path in folder.iterdir()] if folder.is_dir() else []
-        found |= {int(name[:8]) for name in names if re.fullmatch(r"\d{8}\.(h5|journal)", name)}
+        found |= {int(name[:8]) for name in names if name[8:] in suffixes and re.match("[0-9]{8}", name)}
     return sorted(found)

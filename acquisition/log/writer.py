@@ -2,11 +2,12 @@
 
 import os
 import time
+from collections import deque
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from acquisition.block import Block, Catalog, message_block
+from acquisition.block import EVENT, Block, Catalog, message_block
 from acquisition.files import sync_folder
 from acquisition.log.journal import encode_block, encode_catalog, encode_context
 from acquisition.log.keeper import Keeper
@@ -14,11 +15,15 @@ from acquisition.log.segment import JOURNAL, Context, segment_path
 from hw_config.settings import Recording
 
 _RETRY_S = 0.5
+_MAX_HELD_EVENTS = 1000
 _CREATE = os.O_WRONLY | os.O_CREAT | os.O_EXCL | os.O_APPEND | getattr(os, "O_BINARY", 0)
 
 
 class LogWriter:
-    """The open segment. While `failure` is set there is none, and pings are counted as `unlogged`."""
+    """The open segment. While there is none, `failure` says why, and pings are counted as `unlogged`.
+
+    The next segment owns up to them, and takes the marks and alarms that were missed.
+    """
 
     def __init__(self, folder: Path, last_number: int, limits: Recording) -> None:
         self.keeper = Keeper(folder)
@@ -28,11 +33,17 @@ class LogWriter:
         self._journal: int | None = None
         self._catalog: Catalog | None = None
         self._full_at_bytes, self._due_s, self._owned_up_to = 0.0, 0.0, 0
+        self._held: deque[bytes] = deque(maxlen=_MAX_HELD_EVENTS)
+
+    @property
+    def owed(self) -> int:
+        """The unlogged pings that no segment has yet owned up to."""
+        return self.unlogged - self._owned_up_to
 
     def append(self, block: Block) -> None:
         """Hand a block to the operating system, where it survives the death of this process."""
         if self._journal is None:
-            self.unlogged += len(block.pings)
+            self._miss(block)
             return
         record = encode_block(block)
         if block.catalog is not self._catalog:
@@ -40,7 +51,7 @@ class LogWriter:
         try:
             self._write(self._journal, record)
         except OSError as error:
-            self.unlogged += len(block.pings)
+            self._miss(block)
             self._fail(error)
 
     def wants_segment(self) -> bool:
@@ -59,10 +70,10 @@ class LogWriter:
     def start_segment(self, context: Context) -> bool:
         """Close the segment and start the next. Returns whether the disk allowed it."""
         path, journal = segment_path(self._folder, self.number + 1, JOURNAL), None
-        opening = encode_context(context)
-        if self.unlogged > self._owned_up_to:
+        opening = encode_context(context) + b"".join(self._held)
+        if self.owed:
             lost = message_block(0, 0, [], Catalog())
-            lost.losses = {"unlogged_pings": self.unlogged - self._owned_up_to}
+            lost.losses = {"unlogged_pings": self.owed}
             opening += encode_block(lost)
         try:
             journal = os.open(path, _CREATE, 0o666)
@@ -81,6 +92,7 @@ class LogWriter:
         self._full_at_bytes = self.total_bytes + self._limits.segment_mb * 1e6
         self._due_s = time.monotonic() + 60 * self._limits.segment_minutes
         self.failure, self._owned_up_to = None, self.unlogged
+        self._held.clear()
         return True
 
     def close(self) -> None:
@@ -94,6 +106,11 @@ class LogWriter:
             written += os.write(journal, record[written:])
         self.total_bytes += written
         self.keeper.written = True
+
+    def _miss(self, block: Block) -> None:
+        self.unlogged += len(block.pings)
+        if len(block.messages) == 1 and block.messages["kind"][0] == EVENT:
+            self._held.append(encode_block(block))
 
     def _fail(self, error: OSError) -> None:
         if self._journal is not None:

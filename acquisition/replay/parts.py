@@ -13,7 +13,7 @@ from acquisition.block import Block, block_bytes
 from acquisition.decode import make_decoder
 from acquisition.log.journal import MAGIC
 from acquisition.log.reader import open_segment
-from acquisition.log.segment import FOLDER, JOURNAL, SEALED, segment_numbers, segment_path
+from acquisition.log.segment import DAMAGED, FOLDER, JOURNAL, SEALED, segment_numbers, segment_path
 from acquisition.sources.folder import raw_files
 from dsp.arrays import from_bytes
 from dsp.ping.calibrate import OVERRIDE
@@ -133,6 +133,7 @@ def find_parts(
     profile = profile or overrides.profile
     base = load_profile(profile) if profile else None
     parts: list[Part] = []
+    given = set(paths)
     for path in paths:
         if not path.exists():
             raise InputError(f"{path}: there is no such file or folder.")
@@ -145,6 +146,8 @@ def find_parts(
                 f"{path}: holds no pings folder and no .raw files. Give a cruise, or Simrad files."
             )
         for file in files:
+            if file.suffix in (JOURNAL, DAMAGED) and file.with_suffix(SEALED) in given:
+                continue  # pings/* can name one segment twice
             part, alone = _file_part(file, profile)
             before = parts[-1] if parts and parts[-1].kind == "stream" else None
             if (

@@ -112,10 +112,12 @@ class TcpLink:
         return b"" if self._sockets[0] is first else None
 
     def write(self, data: bytes) -> None:
-        self._sockets[-1].sendall(data)
+        for connection in self._sockets:  # either may be the one that reaches the device
+            with suppress(OSError):
+                connection.sendall(data)
 
     def nudge(self) -> None:
-        """Silence may be a dead connection or a paused sounder, so open a second and take whichever speaks."""
+        """Silence may be a dead connection or a paused sounder: open a second, and take whichever speaks."""
         if len(self._sockets) == 1 or time.monotonic() > self._spare_s + _SPARE_AGE_S:
             with suppress(OSError):
                 spare, self._spare_s = self._connect(), time.monotonic()
@@ -168,6 +170,12 @@ class Address:
                 self._place = ("", 0)
             if not self._place[1]:
                 raise InputError(f"'{name}' has no valid port. Write it like {self.scheme}://127.0.0.1:4001.")
+            try:
+                self._place[0].encode("idna")
+            except UnicodeError:
+                raise InputError(
+                    f"'{name}' has no valid host. Write it like {self.scheme}://127.0.0.1:4001."
+                ) from None
         elif self.scheme:
             try:
                 serial.serial_for_url(name, do_not_open=True)
@@ -184,7 +192,7 @@ class Address:
 
 
 class Reconnecting:
-    """A link that is opened again for ever. `problem` says why it is down, and `openings` counts the tries that worked."""
+    """A link that is opened again for ever, `openings` times so far. `problem` says why it is down."""
 
     _RETRY_S = 0.2
 

@@ -1,9 +1,8 @@
 """Record and count aboard, mark runs, and listen to what is published."""
 
-import json
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING, Any, Unpack
@@ -41,8 +40,7 @@ def acquire(
     """
     import zmq
 
-    from acquisition.files import write_whole
-    from acquisition.live.control import RUNNING, Control
+    from acquisition.live.control import Control
     from acquisition.live.cruise import Cruise, lock_cruise
     from acquisition.live.loop import Loop, warm_up
     from acquisition.live.publisher import Publisher
@@ -67,9 +65,7 @@ def acquire(
         )
         receiver = stack.enter_context(closing(GpsSource(gps, gps_baud))) if gps else None
         endpoints = {"publish": publisher.endpoint, "control": control.endpoint}
-        stack.callback((folder / RUNNING).unlink, missing_ok=True)
-        with suppress(OSError):  # a full disk has its own alarm
-            write_whole(folder / RUNNING, json.dumps(endpoints).encode())
+        cruise.advertise(endpoints)
         listener("ready", endpoints)
         Loop(chosen, sounder, receiver, cruise, publisher, control, listener).run(stop.is_set)
     return Count(
@@ -82,7 +78,7 @@ def subscribe(
     topics: Iterable[str] = ("ping", "interval", "status", "event"),
     timeout_s: float | None = None,
 ) -> Iterator["Message"]:
-    """Published messages, each with `topic`, `fields`, `binary` and `missed`. Ends after `timeout_s` of silence."""
+    """Messages, each with `topic`, `fields`, `binary` and `missed`, until `timeout_s` of silence."""
     from acquisition.live.subscriber import Subscriber
 
     with Subscriber(endpoint, topics) as subscriber:
@@ -118,6 +114,7 @@ def _mark(at: Name, mark: dict[str, str]) -> dict[str, Any]:
         found = next((message.fields for message in subscribe(str(at), ["status"], _FIND_LOOP_S)), None)
     if not found or "control" not in found:
         raise InputError(
-            f"no `acquire` is running at {at}, so the mark was not made. Give its cruise folder or endpoint with --at."
+            f"no `acquire` is running at {at}, so the mark was not made. "
+            "Give its cruise folder or endpoint with --at."
         )
     return send_mark(found["control"], mark)

@@ -1,8 +1,6 @@
 """`acquire`, `watch` and `mark`."""
 
-import os
 import signal
-import sys
 import threading
 from pathlib import Path
 from typing import Annotated
@@ -10,7 +8,7 @@ from typing import Annotated
 import typer
 
 from acquisition import DEFAULT_ENDPOINT
-from echocount.cli.common import Config, warn
+from echocount.cli.common import Config
 from echocount.cli.counting_options import (
     CourseDeg,
     Interval,
@@ -19,7 +17,7 @@ from echocount.cli.counting_options import (
     Profile,
     SpeedKnots,
     StartPosition,
-    warn_of_losses,
+    describe_losses,
 )
 
 commands = typer.Typer()
@@ -97,13 +95,12 @@ def acquire(
         course_deg=course_deg,
         start_position=start_position,
     )
-    if not printer.close():
-        os._exit(0)  # all is on the disk, and Python would wait for ever to flush a stalled terminal
-    warn_of_losses(count.losses)
-    print(
-        f"Stopped. {out} holds {sum(channel['pings'] for channel in count.channels):,} pings.",
-        file=sys.stderr,
-    )
+    if any(count.losses.values()):
+        printer.say(f"Warning: losses: {describe_losses(count.losses)}.")
+    pings = sum(channel["pings"] for channel in count.channels)
+    verb = "has counted" if count.losses.get("unlogged_pings") else "holds"
+    printer.say(f"Stopped. {out} {verb} {pings:,} pings.")
+    printer.finish()
 
 
 @commands.command()
@@ -117,21 +114,26 @@ def watch(
     from acquisition.live.subscriber import Subscriber
     from echocount.cli.printer import Printer
 
-    printer, heard_s, silent = Printer(), time.monotonic(), False
+    printer, heard_s, silent, joined = Printer(), time.monotonic(), False, False
     with Subscriber(endpoint, ("interval", "event", "status")) as subscriber:
-        print(f"Watching {endpoint}. Stop with Ctrl-C.", file=sys.stderr)
+        printer.say(f"Watching {endpoint}. Stop with Ctrl-C.")
         while not stop.is_set():
             if message := subscriber.receive(0.2):
                 if silent:
-                    print("`acquire` is heard.", file=sys.stderr)
+                    printer.say("`acquire` is heard.")
                 heard_s, silent = time.monotonic(), False
-                if message.missed:
-                    warn(f"missed {message.missed} {message.topic} message{'s' * (message.missed > 1)}.")
+                # Each status replaces the last, so those from before we came are no loss.
+                if message.missed and (joined or message.topic != "status"):
+                    plural = "s" * (message.missed > 1)
+                    printer.say(f"Warning: missed {message.missed} {message.topic} message{plural}.")
+                joined |= message.topic == "status"
                 printer.hear(message.topic, message.fields)
             elif not silent and time.monotonic() > heard_s + _SILENT_S:
                 silent = True
-                warn(f"nothing has come from {endpoint} for {_SILENT_S:.0f} s. Is `acquire` running?")
-    printer.close()
+                printer.say(
+                    f"Warning: nothing has come from {endpoint} for {_SILENT_S:.0f} s. Is `acquire` running?"
+                )
+    printer.finish()
 
 
 @marks.command()
