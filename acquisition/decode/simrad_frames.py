@@ -126,7 +126,8 @@ def _to_little_endian(data: Bytes, at: int, end: int) -> None:
         _swap(data, body + 4, 4, 13)
         _swap(data, body + 56, 2, 1)
         _swap(data, body + 64, 4, 2)
-        _swap(data, body + _RAW0_FIELDS, 2, min(u32(data, body + 68), (size - _RAW0_FIELDS) // 2))
+        # Simrad's manual has each pair of angles as one 16-bit word, so they turn round as the powers do.
+        _swap(data, body + _RAW0_FIELDS, 2, (size - _RAW0_FIELDS) // 2)
     elif u32(data, at + 4) == CON0 and size >= 516:
         _swap(data, body + 512, 4, 1)
         for block in range(body + 516, body + size - 319, 320):
