@@ -1,4 +1,4 @@
-"""Positions from NMEA 0183: GGA, RMC and GLL, from any talker. Dates are not read, so a wrong one is harmless."""
+"""Positions from NMEA 0183: any talker's GGA, RMC and GLL. Dates are not read, so may be wrong."""
 
 import math
 
@@ -11,7 +11,7 @@ from dsp.records import FIX
 
 _GGA, _RMC, _GLL = (int.from_bytes(name + b",", "little") for name in (b"GGA", b"RMC", b"GLL"))
 _DOLLAR, _STAR, _COMMA, _POINT, _ZERO = b"$*,.0"
-_A, _E, _N, _S, _W = b"AENSW"
+_A, _E, _M, _N, _S, _W = b"AEMNSW"
 _FROM_THE_SOUNDER = 3  # added to the rank, so that a receiver given with --gps is preferred
 
 
@@ -92,7 +92,7 @@ def _read_sentence(data: Bytes, start: int, limit: int, fix: Record) -> bool:
     )
     if (
         not (valid and abs(latitude) <= 90 and abs(longitude) <= 180)
-        or mode in (_N, _S, _E)
+        or mode in (_N, _S, _E, _M)
         or latitude == longitude == 0
     ):
         return False

@@ -10,6 +10,7 @@ from acquisition.sources.links import Address, Reconnecting
 _MAX_LINE_BYTES = 1024
 _MAX_WAITING = 10_000
 _SILENT_S = 10.0
+_POSITION = re.compile(rb"\$..(GGA|RMC|GLL),")
 
 
 class GpsSource:
@@ -19,16 +20,18 @@ class GpsSource:
         self.lines: deque[bytes] = deque(maxlen=_MAX_WAITING)
         self._link = Reconnecting(Address(name, baud))
         self._stop = threading.Event()
-        self._heard_s = time.monotonic()
+        self._heard_s = self._position_s = time.monotonic()
         self._thread = threading.Thread(target=self._listen, name="gps", daemon=True)
         self._thread.start()
 
     @property
     def problem(self) -> str | None:
-        """Why nothing is coming."""
-        return self._link.problem or (
-            "it is silent" if time.monotonic() > self._heard_s + _SILENT_S else None
-        )
+        """Why no position is coming."""
+        if self._link.problem or time.monotonic() < self._position_s + _SILENT_S:
+            return self._link.problem
+        if self._heard_s < self._position_s + 1 or time.monotonic() > self._heard_s + _SILENT_S:
+            return "it is silent"
+        return "it sends no GGA, RMC or GLL; is --gps-baud right?"
 
     def close(self) -> None:
         """Stop listening."""
@@ -48,6 +51,8 @@ class GpsSource:
                     lines, rest = [*lines, rest], b""
                 self.lines.extend(line[:_MAX_LINE_BYTES] for line in lines if line)
                 self._heard_s = time.monotonic()
+                if any(map(_POSITION.search, lines)):
+                    self._position_s = self._heard_s
             elif self._link.link and time.monotonic() > max(self._heard_s, nudged_s) + _SILENT_S:
                 nudged_s = time.monotonic()
                 self._link.link.nudge()
