@@ -2,6 +2,7 @@
 
 import re
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from acquisition.block import Block
@@ -12,6 +13,7 @@ _READ_BYTES = 1 << 20
 _POLL_S = 0.02
 _LIST_EVERY_S = 0.5
 _LAST_BYTES_S = 5.0  # a share may show the next file before the end of this one
+_WATCHED_FILES = 4  # of those last left, in case one grows again
 
 
 def raw_files(folder: Path) -> list[Path]:
@@ -29,10 +31,13 @@ def raw_files(folder: Path) -> list[Path]:
 
 
 class FolderSource:
-    """Reads each file to its end, then the next. `followed` says how far each has been logged, the latest last."""
+    """Reads each file to its end, then the next. `followed` is how far each was logged, the latest last.
+
+    It goes back to a file that grows again, so an old file copied in cannot draw it away.
+    """
 
     def __init__(self, folder: Path, settings: Settings, followed: dict[str, int]) -> None:
-        self._folder, self._seen = folder, set(followed)
+        self._folder, self._left = folder, dict(followed)
         self._name, self._logged_bytes = next(reversed(followed.items()), ("", 0))
         self._decoder, self._read_bytes = make_decoder(settings, live=True), 0
         self._grew_s, self._list_s = time.monotonic(), 0.0
@@ -50,10 +55,7 @@ class FolderSource:
             data, successor = self._next_bytes(), None
             if not data and time.monotonic() >= self._list_s:
                 self._list_s = time.monotonic() + _LIST_EVERY_S
-                successor = next(
-                    (p.name for p in raw_files(self._folder) if p.name not in self._seen and p.is_file()),
-                    None,
-                )
+                successor = self._successor()
                 data, self.problem = self._next_bytes(), None
         except OSError as error:
             data, successor, self.problem = b"", None, error.strerror or str(error)
@@ -73,8 +75,10 @@ class FolderSource:
         if successor and (not len(self._decoder.rest) or time.monotonic() > self._grew_s + _LAST_BYTES_S):
             start = self._read_bytes - len(self._decoder.rest)
             blocks = self._with_cursors(self._decoder.finish(0), start)
-            self._seen.add(successor)
-            self._name, self._read_bytes, self._logged_bytes, self._list_s = successor, 0, 0, 0.0
+            self._left.pop(self._name, None)
+            self._left[self._name] = max(self._read_bytes, self._logged_bytes)
+            self._name, self._logged_bytes = successor, self._left.get(successor, 0)
+            self._read_bytes, self._list_s = 0, 0.0
             self._decoder.start_file()
             return blocks
         time.sleep(_POLL_S)
@@ -86,6 +90,16 @@ class FolderSource:
     def close(self) -> list[Block]:
         """A half-written datagram is left for the next start."""
         return []
+
+    def _successor(self) -> str | None:
+        """The first other file that has bytes not yet read."""
+        watched = list(self._left)[-_WATCHED_FILES:]
+        for path in raw_files(self._folder):
+            if path.name != self._name and (path.name not in self._left or path.name in watched):
+                with suppress(FileNotFoundError):
+                    if path.is_file() and path.stat().st_size > self._left.get(path.name, 0):
+                        return path.name
+        return None
 
     def _next_bytes(self) -> bytes:
         """Opened afresh each time: that sees past a share's cache, and never holds the sounder's file."""
