@@ -34,7 +34,8 @@ _BEAM_ATTRIBUTES = {
 
 def id_bytes(channel_id: str, configuration: bytes) -> bytes:
     """A channel's id as its RAW3 datagrams spell it."""
-    return channel_id.encode(xml_encoding(configuration), "replace")[:128]
+    encoding = "utf-8" if channel_id.encode() in configuration else xml_encoding(configuration)
+    return channel_id.encode(encoding, "replace")[:128]
 
 
 @dataclass

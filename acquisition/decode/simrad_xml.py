@@ -13,6 +13,7 @@ from hw_config.errors import InputError
 MAX_XML_BYTES = 4 << 20
 MAX_XML_DEPTH = 32
 
+_STRAY_BYTES = {0xDC00 + byte: byte for byte in range(128, 256)}
 _DECLARATION_OR_CONTROL = re.compile(r"^\ufeff?\s*<\?xml[^>]*>|[\x01-\x08\x0b\x0c\x0e-\x1f]")
 
 
@@ -25,12 +26,17 @@ def xml_encoding(payload: bytes) -> str:
     return "utf-8"
 
 
+def decode_text(payload: bytes) -> str:
+    """UTF-8, with any byte that is not taken as Latin-1: one datagram can hold names of both kinds."""
+    return payload.decode(errors="surrogateescape").translate(_STRAY_BYTES)
+
+
 def parse_xml(payload: bytes) -> Element:
     """The root element. Document types, and so entities, are refused."""
     if len(payload) > MAX_XML_BYTES:
         raise InputError(f"an XML datagram is larger than the limit of {MAX_XML_BYTES >> 20} MB.")
     payload = payload.partition(b"\0")[0]
-    text = _DECLARATION_OR_CONTROL.sub("", payload.decode(xml_encoding(payload)))
+    text = _DECLARATION_OR_CONTROL.sub("", decode_text(payload))
     depth = 0
     try:
         events = iterparse(io.StringIO(text), ("start", "end"), forbid_dtd=True)
