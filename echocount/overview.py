@@ -55,7 +55,7 @@ class Track:
 
 @dataclass
 class Overview:
-    """A recording at a glance. `events` are its marks and alarms, and `problems` its unreadable files."""
+    """A recording at a glance. `events` are its marks and alarms, and `problems` what could not be used."""
 
     files: int
     size_bytes: int
@@ -90,6 +90,11 @@ def survey(paths: list[Path], profile: str | None, overrides: Overrides) -> Over
     if tally:
         overview.profile, overview.settings = tally.settings.profile, tally.settings.model_dump(mode="json")
         overview.losses = tally.losses
+        overview.problems += [
+            f"the calibration for '{entry.channel or entry.frequency_hz}' matches no channel, and is unused."
+            for entry in tally.settings.calibration
+            if tally.channels and not any(entry.applies_to(*channel) for channel in tally.channels)
+        ]
         overview.track.distance_nmi = tally.navigation["distance_nmi"] if overview.track.first else None
     elif overview.problems:
         raise InputError("\n".join(overview.problems))

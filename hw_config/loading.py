@@ -10,6 +10,8 @@ from hw_config.settings import Settings
 from hw_config.sizing import Sizing
 from hw_config.validation import read_toml, validate
 
+FILE_VERSION = 1
+
 _PROFILES = Path(__file__).with_name("profiles")
 
 
@@ -37,8 +39,13 @@ class Overrides:
         return Overrides([*self.changes, (origin, values)]) if values else self
 
     def add_file(self, path: Path) -> "Overrides":
-        """These changes, and then a TOML file's."""
-        return self.add(str(path), read_toml(path))
+        """These changes, and then a TOML file's, which may state the `version` of its format."""
+        values = read_toml(path)
+        if (version := values.pop("version", FILE_VERSION)) != FILE_VERSION:
+            raise InputError(
+                f"{path}: has version {version!r}, not {FILE_VERSION}. Upgrade echocount to read it."
+            )
+        return self.add(str(path), values)
 
     @property
     def profile(self) -> str | None:
@@ -48,7 +55,16 @@ class Overrides:
     def apply(self, settings: Settings) -> Settings:
         """`settings` with the changes made."""
         for origin, values in self.changes:
-            settings = validate(Settings, _merge(settings.model_dump(), values), origin)
+            # Alone first, so that an entry is numbered as in its own file.
+            if "calibration" in values:
+                validate(Settings, _merge(settings.model_dump() | {"calibration": ()}, values), origin)
+            changed = validate(Settings, _merge(settings.model_dump(), values), origin)
+            if changed.sounder.format != settings.sounder.format:
+                raise InputError(
+                    f"{origin}: is for a sounder of format '{changed.sounder.format}', not for "
+                    f"{settings.profile}. Start from `echocount config --profile {settings.profile}`."
+                )
+            settings = changed
         return settings
 
 

@@ -4,6 +4,7 @@ import codecs
 import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -14,6 +15,11 @@ from hw_config.errors import InputError, suggest
 MAX_TOML_BYTES = 1 << 20
 
 _BOUNDS = {"ge": "at least", "gt": "more than", "le": "at most", "lt": "less than"}
+
+_AS_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+
+# What word processors and web pages put in place of spaces, quotes and the minus sign.
+_AS_TYPED = str.maketrans("\xa0\u2007\u2009\u202f\u3000“”„‘’−–", '     """\'\'--', "\u200b\u2060\ufeff")
 
 
 class Section(BaseModel):
@@ -45,7 +51,7 @@ def read_text(path: Path, max_bytes: int) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode("utf-8-sig", errors="surrogateescape").translate(_AS_WINDOWS)
     return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
 
 
@@ -53,14 +59,22 @@ def read_toml(path: Path) -> dict[str, Any]:
     """The tables of a TOML file."""
     text = read_text(path, MAX_TOML_BYTES)
     try:
-        return tomllib.loads(text)
+        with suppress(tomllib.TOMLDecodeError):
+            return tomllib.loads(text)
+        return tomllib.loads(text.translate(_AS_TYPED))
     except RecursionError:
         raise InputError(f"{path}: is nested too deeply to be settings.") from None
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"line (\d+)", str(error))
-        line = f" The line reads: {text.splitlines()[int(place[1]) - 1].strip()[:80]}" if place else ""
+        line = (text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]).strip()
         cure = "Put text in straight quotes, and write numbers with a decimal point."
-        raise InputError(f"{path}: is not valid TOML: {error}. {cure}{line}") from None
+        if re.search("twice|overwrite", str(error)):
+            cure = "Give each table and key once."
+        raise InputError(
+            f"{path}: is not valid TOML: {error}. {cure} The line reads: {line[:80]!r}"
+        ) from None
+    except ValueError:
+        raise InputError(f"{path}: has a number with too many digits.") from None
 
 
 def validate(model: type[Model], values: Mapping[str, Any], origin: str | Path) -> Model:
@@ -91,11 +105,12 @@ def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
     stated = f"{place} = {repr(value)[:60]}"
     if problem["type"] == "literal_error":
         choices = re.findall("'([^']*)'", context["expected"])
-        return f"{stated} is not known. {suggest(str(value), choices)}"
+        cure = suggest(str(value), choices) if choices else f"Use {context['expected']}."
+        return f"{stated} is not known. {cure}"
     for key, words in _BOUNDS.items():
         if key in context:
-            nearest = f" The nearest valid value is {context[key]:g}." if key.endswith("e") else ""
-            return f"{stated} is impossible: it must be {words} {context[key]:g}.{nearest}"
+            nearest = f" The nearest valid value is {context[key]:.10g}." if key.endswith("e") else ""
+            return f"{stated} is impossible: it must be {words} {context[key]:.10g}.{nearest}"
     return f"{stated}: {problem['msg'].replace('Input', 'it', 1)}."
 
 
@@ -109,4 +124,10 @@ def _nearest_key(model: type[BaseModel], location: tuple[str | int, ...]) -> str
         for name, field in model.model_fields.items()
         if any(key in section.model_fields for section in sections_in(field.annotation))
     ]
-    return f"It belongs under {' or '.join(homes)}." if homes else suggest(key, table.model_fields)
+    if homes:
+        return f"It belongs under {' or '.join(homes)}."
+    if table is not model and key in model.model_fields:
+        return "It belongs at the top, before any table."
+    # A name without its unit is the commonest slip, and may be too short to look like the whole.
+    whole = [name for name in table.model_fields if name.startswith(f"{key.lower()}_")]
+    return f"Did you mean '{whole[0]}'?" if whole else suggest(key, table.model_fields)

@@ -17,6 +17,7 @@ from echocount.cli import (
     emulate,
     estimate,
     export,
+    first_day,
     spatial,
     stock,
 )
@@ -29,7 +30,20 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for module in (bench, emulate, aboard, console, calibrate, ashore, design, estimate, export, spatial, stock):
+for module in (
+    bench,
+    emulate,
+    first_day,
+    aboard,
+    console,
+    calibrate,
+    ashore,
+    design,
+    estimate,
+    export,
+    spatial,
+    stock,
+):
     app.add_typer(module.commands)
 
 

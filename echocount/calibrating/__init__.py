@@ -1,0 +1,1 @@
+"""The work behind `calibrate`: the sphere, its plot, and the self-test."""
