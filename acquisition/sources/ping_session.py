@@ -5,6 +5,7 @@ import time
 from collections import deque
 
 from acquisition.block import FRAME, Block
+from acquisition.wire import ping_protocol as wire
 from hw_config.settings import Sounder
 
 _DEVICE, _VERSION, _REQUEST = 4, 5, 6
@@ -14,13 +15,11 @@ _PING1D_PROFILE, _S500_PROFILE = 1300, 1308
 _PING1D_POINTS = 200
 _SPACING_S = 0.02  # a device takes one command at a time
 _REPLY_S = 3.0
+_TRIES = 3  # a device that is still booting, or a noisy line, loses commands
 
 
 def _frame(message: int, layout: str = "", *values: int) -> bytes:
-    body = struct.pack("<2sHHxx", b"BR", struct.calcsize("<" + layout), message) + struct.pack(
-        "<" + layout, *values
-    )
-    return body + struct.pack("<H", sum(body) & 0xFFFF)
+    return wire.message(message, struct.pack("<" + layout, *values))
 
 
 class PingSession:
@@ -56,11 +55,14 @@ class PingSession:
                 1207: ("gain", "I", (gain,)),
             }
         commands += [_frame(_REQUEST, "H", reply) for reply in self._expected if reply != _S500_PROFILE]
-        self._commands, self._next_s = deque([*commands, start]), 0.0
-        self._wrong: dict[str, str] = {}
+        self._set_up = [*commands, start]
+        self._commands, self._next_s, self._tries = deque(self._set_up), 0.0, 1
+        self._wrong: dict[int, str] = {}
 
     def next_command(self) -> bytes | None:
         """The command to send now, if any."""
+        if self._overdue and self._tries < _TRIES:
+            self._commands, self._tries = deque(self._set_up), self._tries + 1
         if not self._commands or time.monotonic() < self._next_s:
             return None
         self._next_s = time.monotonic() + _SPACING_S
@@ -78,17 +80,23 @@ class PingSession:
         for frame in frames:
             reply = int.from_bytes(frame[4:6], "little")
             if reply in self._expected and len(frame) >= 8 + struct.calcsize("<" + self._expected[reply][1]):
-                name, layout, asked = self._expected.pop(reply)
+                name, layout, asked = self._expected[reply]
                 found = struct.unpack_from("<" + layout, frame, 8)
                 if any(abs(a - b) > 0.02 * a for a, b in zip(asked, found, strict=True)):
-                    self._wrong[name] = f"its {name} is {list(found)}, not {list(asked)} as asked"
+                    self._wrong[reply] = f"its {name} is {list(found)}, not {list(asked)} as asked"
+                else:
+                    del self._expected[reply]
+                    self._wrong.pop(reply, None)
+
+    @property
+    def _overdue(self) -> bool:
+        return bool(self._expected) and not self._commands and time.monotonic() > self._next_s + _REPLY_S
 
     @property
     def complaint(self) -> str | None:
         """What the device got wrong, or has not confirmed in time."""
         problems = list(self._wrong.values())
-        if self._expected and not self._commands and time.monotonic() > self._next_s + _REPLY_S:
-            problems.append(
-                f"it has not confirmed its {', '.join(name for name, _, _ in self._expected.values())}"
-            )
+        silent = [name for reply, (name, _, _) in self._expected.items() if reply not in self._wrong]
+        if silent and (self._overdue or self._tries > 1):
+            problems.append(f"it has not confirmed its {', '.join(silent)}")
         return "; ".join(problems) or None
