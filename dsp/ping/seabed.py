@@ -9,7 +9,8 @@ from dsp.ping.trace import CELL_SAMPLES, background, is_clipped, mean, sample_at
 
 # A strong echo. `level` is its highest mean Sp over two pulse lengths. `strength_db` is the same in terms
 # that do not change with depth: Sv, or Sp behind a converter that the seabed saturates.
-CANDIDATE = record("range_m level strength_db", ("multiple", "?"))
+# `heard` is `level` as `_as_heard` gives it.
+CANDIDATE = record("range_m level heard strength_db", ("multiple", "?"))
 MAX_CANDIDATES = 64
 
 _NEVER_A_FISH_SV = 10**-1.5
@@ -73,6 +74,15 @@ def _leading_edge(trace: Record, sp: Array, gain: Array, top: int, peak: int) ->
 
 
 @subkernel
+def _as_heard(trace: Record, gain: float) -> float:
+    """A factor that takes the range gain out again, if the receiver saturates before it.
+
+    There the gain would make the seabed's tail and its second echo seem stronger than its clipped first.
+    """
+    return 1 / max(gain, 1e-20) if trace["clips_before_gain"] else 1.0
+
+
+@subkernel
 def _examine(
     trace: Record,
     rules: Record,
@@ -90,16 +100,18 @@ def _examine(
     end = start
     for i in range(start, stop):
         energy += sp[i]
-        window += sp[i] - (sp[i - span] if i - span >= start else 0.0)
+        window += sp[i] * _as_heard(trace, gain[i])
+        window -= sp[i - span] * _as_heard(trace, gain[i - span]) if i - span >= start else 0.0
         # The margin keeps to the start of a flat top, which a saturated receiver gives.
         if window > 1.05 * level:
             level, end = window, i
     first = max(start, end - span + 1)
     peak = first
     for i in range(first, end + 1):
-        if sp[i] > 1.25 * sp[peak]:
+        if sp[i] * _as_heard(trace, gain[i]) > 1.25 * sp[peak] * _as_heard(trace, gain[peak]):
             peak = i
-    level /= span
+    out["heard"] = level / span
+    level = out["heard"] / _as_heard(trace, gain[peak])
     if level < _threshold(trace, rules, gain[peak], spread[peak]):
         return False
     sv = level * spread[peak] * trace["sv_per_sp"]
@@ -182,7 +194,7 @@ def _likeliest(trace: Record, found: Array, last_m: float) -> int:
         margin = 4.0 if _is_near(trace, found[k]["range_m"], last_m) else 0.8
         found[k]["multiple"] = False
         for j in range(k):
-            if found[j]["level"] >= margin * found[k]["level"]:
+            if found[j]["heard"] >= margin * found[k]["heard"]:
                 found[k]["multiple"] |= _is_multiple(trace, found[k]["range_m"], found[j]["range_m"])
         if not found[k]["multiple"]:
             strongest = max(strongest, found[k]["level"])

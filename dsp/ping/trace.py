@@ -21,6 +21,7 @@ TRACE = record(
     ("top", "i8"),
     ("bottom", "i8"),
     ("gain_applied", "?"),
+    ("clips_before_gain", "?"),
 )
 
 _MAX_RINGING_M = 20.0
@@ -77,6 +78,7 @@ def describe(ping: Record, trace: Record) -> None:
     trace["sv_per_sp"] = sv_per_sp(ping)
     trace["clipping"] = clipping_level(ping)
     trace["gain_applied"] = ping["encoding"] == VOLTS
+    trace["clips_before_gain"] = ping["encoding"] > VOLTS
 
 
 @subkernel
