@@ -22,10 +22,10 @@ def read_evr(path: Path) -> tuple[list[Region], int]:
     count, found = lines.count("the number of regions"), []
     while not lines.ended:
         found.append(_region(lines))
-    if len(found) != count:
+    if len(found) < count:  # more is harmless: regions added by hand
         raise InputError(
             f"{path}: states {count:,} regions and holds {len(found):,}. "
-            "Correct the count under the header, or export it again."
+            "If it was not cut short, correct the count under the header."
         )
     return [region for region in found if region], found.count(None)
 

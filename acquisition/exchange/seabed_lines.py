@@ -51,10 +51,10 @@ def read_evl(path: Path) -> SeabedLine:
         times_ns.append(lines.time_ns(*fields[:2]))
         depth_m = lines.value(fields[2])
         depths_m.append(depth_m if fields[3] in (UNVERIFIED, GOOD) and depth_m < _NO_DEPTH_M else math.nan)
-    if len(times_ns) != count:
+    if len(times_ns) < count:
         raise InputError(
             f"{path}: states {count:,} points and holds {len(times_ns):,}. "
-            "Correct the count under the header, or export it again."
+            "If it was not cut short, correct the count under the header."
         )
     return _line(np.array(times_ns, np.int64), np.array(depths_m), None)
 

@@ -55,7 +55,7 @@ def check_metadata(metadata: Mapping[str, str]) -> dict[str, str]:
     known = {name.lower(): name for name in (*fields, "DataSaCategory", "DataEchoType")}
     for name in metadata:
         if name.strip().lower() not in known:
-            raise InputError(f"the ICES file has no field '{name}' to set. {suggest(name, known)}")
+            raise InputError(f"the ICES file has no field '{name}' to set. {suggest(name, known.values())}")
     return {known[name.strip().lower()]: value for name, value in metadata.items()}
 
 
