@@ -18,7 +18,9 @@ class Lines:
 
     def __init__(self, path: Path, max_bytes: int = _MAX_BYTES) -> None:
         self.path, self.number = path, 0
-        self._lines = read_text(path, max_bytes).replace("\ufeff", "").rstrip().split("\n")
+        # One byte that is not UTF-8, in a note say, makes the byte-order mark read as three letters.
+        text = read_text(path, max_bytes).removeprefix("ï»¿").replace("\ufeff", "")
+        self._lines = text.rstrip().split("\n")
 
     @property
     def ended(self) -> bool:

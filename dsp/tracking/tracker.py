@@ -17,7 +17,7 @@ MAX_MISSED_PINGS = 2
 MAX_PAUSE_S = 15.0
 
 # The gate around a prediction. Until a track has a velocity, the ship may have moved at any survey speed.
-_DEPTH_GATE_M = 0.25
+_DEPTH_GATE_M, _RANGE_GATE_M = 0.25, 0.15  # for a split beam, and a single one
 _CROSS_GATE_M, _CROSS_GATE_PER_M = 0.5, math.tan(math.radians(1.5))
 _GROWTH_PER_MISS = 0.25
 _SHIP_M_S = 6.5
@@ -60,15 +60,23 @@ def _cost(track: Record, target: Record, place_m: Array, beam_tangent: float) ->
         return math.inf
     steamed_m, new = _SHIP_M_S * abs(pause_s), track["echoes"] == 1
     cross_m, down_m = _CROSS_GATE_M + _CROSS_GATE_PER_M * target["range_m"], _DEPTH_GATE_M
-    if not track["split"]:
-        # The range to a fish changes as the ship passes: fastest at the beam's edge, and along a curve.
-        steamed_m = min(steamed_m, 2 * beam_tangent * target["range_m"])
-        down_m += steamed_m * (beam_tangent if new else min(steamed_m / target["range_m"], beam_tangent))
+    growth, bend_m = 1 + _GROWTH_PER_MISS * (pings - 1), 0.0
+    if track["split"]:
+        cross_m, down_m = cross_m * growth, down_m * growth
+    else:
+        # Passing a fish at x, a step d changes its range by x d / R, and each step d² / R more than the last.
+        step_m = min(steamed_m, beam_tangent * target["range_m"])
+        if new:
+            down_m = _RANGE_GATE_M + step_m * (beam_tangent - step_m / (2 * target["range_m"]))
+        else:
+            bend_m = step_m * step_m / (2 * target["range_m"])
+            down_m = _RANGE_GATE_M + bend_m
     distance = 0.0
     for axis in range(3):
         gate_m = down_m if axis == DOWN else cross_m + (steamed_m if new and axis == ALONG else 0.0)
         residual_m = place_m[axis] - track["place_m"][axis] - pings * track["velocity_m"][axis]
-        distance += (residual_m / (gate_m * (1 + _GROWTH_PER_MISS * (pings - 1)))) ** 2
+        residual_m -= bend_m if axis == DOWN else 0.0
+        distance += (residual_m / gate_m) ** 2
     if not distance <= 1:
         return math.inf
     if track["sized"] and not math.isnan(target["ts_db"]):

@@ -44,7 +44,7 @@ class Raster:
         self.times_ns[column] = picks["time_ns"]
         self.pings += np.bincount(column, None, self.columns)
         self.dense += np.bincount(column, picks["flags"] & DENSE > 0, self.columns)
-        self.passive += np.count_nonzero(picks["flags"] & PASSIVE)
+        self.passive += int(np.count_nonzero(picks["flags"] & PASSIVE))
         self._seabeds += np.bincount(column, found, self.columns)
         self._seabed_sum += np.bincount(column[found], picks["seabed_m"][found], self.columns)
         self._deepest_m = picks["seabed_m"][found].max(initial=self._deepest_m)

@@ -31,8 +31,13 @@ def write(source: Source, path: Path) -> int:
     settings, block = start[0].settings, start[1]
     if settings.sounder.format == "simrad":
         with path.open("wb") as file:
-            count = _copy(source, file)
-        _check_start(source, path, block.pings)
+            skipped = _split_ping(block)
+            count = _copy(source, file, skipped)
+        _check_start(source, path, block.pings[skipped:])
+        if skipped:
+            source.warn(
+                f"left out the first {skipped} of its pings, whose other channels are in the segment before."
+            )
         return count
     with path.open("wb") as file:
         converter, sentences = as_ek60.Converter(source), _Sentences(int(block.pings["time_ns"][0]))
@@ -96,7 +101,20 @@ def _ping_datagrams(block: Block) -> list[bytes]:
     return datagrams
 
 
-def _copy(source: Source, file: BinaryIO) -> int:
+def _split_ping(block: Block) -> int:
+    """How many pings at the start of an EK60 segment finish a transmission that began in the one before.
+
+    echopype gives no Sv at all for a channel that is absent from a file's first transmission.
+    """
+    early = map(block.text, block.messages[block.messages["ping"] == 0])
+    if block.catalog.configuration[4:8] != b"CON0" or any(map(_is_configuration, early)):
+        return 0
+    times_ns = block.pings["time_ns"]
+    first = int(np.argmax(times_ns != times_ns[0]))
+    return first if first < np.count_nonzero(times_ns == times_ns[first]) else 0
+
+
+def _copy(source: Source, file: BinaryIO, skipped: int) -> int:
     sentences, configuration, count = _Sentences(), b"", 0
     early: deque[tuple[Record, bytes]] = deque(maxlen=_MAX_EARLY_MESSAGES)
 
@@ -139,13 +157,13 @@ def _copy(source: Source, file: BinaryIO) -> int:
                     "For them, export each file apart."
                 )
             if message is None:
-                file.write(pings[ping])
+                file.write(pings[ping] if count + ping >= skipped else b"")
             elif configuration:
                 write_message(message, text)
             else:
                 early.append((message, text))
         count += len(pings)
-    return count
+    return count - skipped
 
 
 def _corrects_sv(settings: Settings) -> bool:
@@ -168,8 +186,8 @@ def _missing_parameters(block: Block, pings: list[bytes], early: list[bytes]) ->
 def _check_start(source: Source, path: Path, logged: Array) -> None:
     """A segment from mid-cruise may depend on datagrams in earlier ones. Read it back to find out."""
     opened = find_parts([path])[0].open()
-    again = next((block.pings for block in opened.blocks if len(block.pings)), []) if opened else []
-    same = len(again) and all(
+    again = next((block.pings for block in (opened.blocks if opened else ()) if len(block.pings)), logged[:0])
+    same = all(
         np.array_equal(again[name][:1], logged[name][:1], equal_nan=True) for name in ("time_ns", *_STATED)
     )
     if not same:

@@ -137,15 +137,16 @@ def test_echopype_opens_our_raw_and_agrees_on_sv(sounder, log_stream, request, t
         path = log_stream("ek60", request.getfixturevalue("dy1201").read_bytes(), 680, tmp_path / "cruise")
         if sounder != "EK60":
             path = sorted((path / "pings").iterdir())[1]
-    echocount.write_export(path, "raw", tmp_path / "a.raw")
+    written = echocount.write_export(path, "raw", tmp_path / "a.raw").count
     command = [os.environ["ECHOPYPE_PYTHON"], "-I", "-c", ECHOPYPE, tmp_path / "a.raw", tmp_path / "sv.npz"]
     done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     theirs, ours, worst_db = dict(np.load(tmp_path / "sv.npz")), sv_by_ping(path), 0
+    assert len(ours) - written < len(theirs["hz"])
+    ours = dict(list(ours.items())[-written:])
     assert set(theirs["hz"]) == {hz for hz, _ in ours}
     for hz, sv_db in zip(theirs["hz"], theirs["sv"], strict=True):
         expected = np.maximum([sv for key, sv in ours.items() if key[0] == hz], -200)
         pinged = ~np.isnan(sv_db).all(axis=1)
         worst_db = np.maximum(worst_db, np.abs(sv_db[pinged] - expected)[:, 3:].max())
-    print(f"{sounder}: at most {worst_db:.5f} dB apart")
     assert worst_db < 0.01
