@@ -24,6 +24,7 @@ _TOPICS = (
     "planning",
     "mapping",
     "stock",
+    "demonstration",
 )
 
 if TYPE_CHECKING:

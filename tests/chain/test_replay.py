@@ -1,0 +1,124 @@
+"""Many files, many jobs, and bad input."""
+
+import json
+import shutil
+import threading
+
+import psutil
+import pytest
+
+import echocount
+from acquisition.counting.results import read_results
+from acquisition.replay import runner
+from tests.processes import read_rows
+
+SCENE = {
+    "seabed": {"wave_height_m": 8, "wavelength_m": 400},
+    "sounder": {"range_m": 200},
+    "channel": [{"frequency_hz": 38_000}, {"frequency_hz": 120_000}],
+    "patch": {"density": 2},
+    "school": {"repeat_m": [150, 1e6]},
+    # Whether a ping was attenuated depends on those before it, and so on the file before.
+    "noise": {"attenuated": 0.1, "attenuation_db": 18, "pulses": 0.1},
+}
+
+
+def outputs(folder):
+    tables = [read_results(folder, name) for name in ("picks", "echoes")]
+    fields = [table[name].tobytes() for table in tables for name in table.dtype.names]
+    return (folder / "intervals.csv").read_bytes(), fields
+
+
+@pytest.fixture(scope="module")
+def cruise(tmp_path_factory):
+    """A folder of files, and the outputs of the same pings in one file."""
+    folder = tmp_path_factory.mktemp("cruise")
+    echocount.emulate("ek60", folder / "whole.raw", SCENE, pings=3000)
+    echocount.emulate("ek60", folder / "files", SCENE, pings=3000, roll_mb=3, speed=0)
+    assert len(list((folder / "files").glob("*.raw"))) >= 8
+    echocount.replay(folder / "whole.raw", folder / "out", interval="1min")
+    return folder / "files", outputs(folder / "out")
+
+
+@pytest.mark.parametrize("jobs", [1, 2, 5])
+def test_files_and_jobs_change_nothing(cruise, cli, tmp_path, jobs):
+    cli("replay", cruise[0], "--out", tmp_path, "--interval", "1min", "--jobs", jobs)
+    assert outputs(tmp_path) == cruise[1]
+
+
+def test_workers_alone_would_differ_at_the_start_of_a_file(cruise, tmp_path, monkeypatch):
+    """Else the test above could not fail."""
+    monkeypatch.setattr(runner, "_agree", lambda *memories: True)
+    echocount.replay(cruise[0], tmp_path, interval="1min", jobs=2)
+    assert outputs(tmp_path) != cruise[1]
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same(cruise, tmp_path):
+    from distributed import LocalCluster
+
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **options) as cluster:
+        victim, killed = psutil.Process(cluster.workers[0].pid), threading.Event()
+
+        def progress(done, total):
+            if done > 0 and not killed.is_set():
+                victim.kill()
+                killed.set()
+
+        echocount.replay(
+            cruise[0], tmp_path, interval="1min", scheduler=cluster.scheduler_address, progress=progress
+        )
+        assert killed.is_set()
+        assert any(
+            group.name.startswith("measure_ahead") for group in cluster.scheduler.task_prefixes.values()
+        )
+    assert outputs(tmp_path) == cruise[1]
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_bad_file_is_reported_and_the_rest_counted(cruise, cli, tmp_path, jobs):
+    files = shutil.copytree(cruise[0], tmp_path / "files")
+    third = sorted(files.glob("*.raw"))[2]
+    third.with_name(third.stem + "-bad.raw").write_bytes(b"no echoes here" * 1000)
+    done = cli("replay", files, "--out", tmp_path / "out", "--interval", "1min", "--jobs", jobs, "--json")
+    assert "-bad.raw" in done.stderr
+    assert len(json.loads(done.stdout)["problems"]) == 1
+    assert outputs(tmp_path / "out") == cruise[1]
+
+
+def test_a_capture_may_be_cut_in_mid_frame(tmp_path):
+    echocount.emulate("cecs1975", tmp_path / "whole.bin", pings=60)
+    data, pieces = (tmp_path / "whole.bin").read_bytes(), [tmp_path / f"{k}.bin" for k in range(3)]
+    for piece, part in zip(pieces, (data[:50_001], data[50_001:50_007], data[50_007:]), strict=True):
+        piece.write_bytes(part)
+    for name, paths in (("one", tmp_path / "whole.bin"), ("three", pieces)):
+        assert echocount.replay(paths, tmp_path / name, "cecs1975").losses == {}
+    assert read_rows(tmp_path / "one") == read_rows(tmp_path / "three")
+
+
+def test_flags_override_the_file_which_overrides_the_profile(cruise, cli, tmp_path):
+    (tmp_path / "mine.toml").write_text('[output]\ninterval = "10min"\nlayers = ["surface:5-9"]\n')
+    cli(
+        "replay", cruise[0], "--out", tmp_path / "out", "--config", tmp_path / "mine.toml", "--interval", "1h"
+    )
+    assert [(row["layer"], row["pings"]) for row in read_rows(tmp_path / "out")] == [
+        ("surface:5-9", "3000")
+    ] * 2
+
+
+@pytest.mark.parametrize(
+    ("args", "words"),
+    [
+        (["absent.raw"], "absent.raw: there is no such file"),
+        (["sea.bin"], "--profile"),
+        (["sea.bin", "--profile", "ping1d"], "no whole frame"),
+        (["sea.bin", "--profile", "cecs1957"], "Did you mean 'cecs1975'?"),
+        (["sea.bin", "--profile", "cecs1975", "--layer", "sebed:0-4"], "Did you mean 'seabed'?"),
+        (["sea.bin", "--profile", "cecs1975", "--interval", "5 furlongs"], "like 5min"),
+        (["sea.bin", "--profile", "cecs1975", "--plan", "sea.bin"], "is no plan"),
+    ],
+)
+def test_bad_input_is_named_and_leaves_nothing_behind(cli, tmp_path, args, words):
+    echocount.emulate("cecs1975", tmp_path / "sea.bin", pings=3)
+    assert words in cli("replay", *args, "--out", "out", status=2, cwd=tmp_path).stderr
+    assert not (tmp_path / "out").exists()

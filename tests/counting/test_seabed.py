@@ -1,0 +1,81 @@
+"""Seabed detection, against the emulator's known sea."""
+
+import numpy as np
+import pytest
+
+BOTH = pytest.mark.parametrize("profile", ["cecs1975", "ek60"])
+
+SCHOOL = {"density": 800, "radius_m": 60, "repeat_m": [300, 1e6]}
+SEAS = {
+    "ringing": {"seabed": {"depth_m": 20, "hardness": 0}, "noise": {"ringing_m": 9}},
+    "multiples": {"seabed": {"depth_m": 25, "hardness": 1, "echoes": 3}, "sounder": {"range_m": 120}},
+    "draft": {"seabed": {"depth_m": 30, "echoes": 3}, "ship": {"draft_m": 9}, "sounder": {"range_m": 120}},
+    "school": {"school": SCHOOL | {"layer": "seabed:6-16"}},
+    "school at half depth": {"school": SCHOOL | {"layer": "surface:30-38"}, "sounder": {"range_m": 150}},
+    "waves": {"seabed": {"depth_m": 40, "wave_height_m": 4, "wavelength_m": 250}},
+    "deep": {"seabed": {"depth_m": 350}},
+    "shallow": {"seabed": {"depth_m": 6}},
+    "interference": {
+        "noise": {"spikes": 0.3, "pulses": 0.3, "interference_sp_db": -15},
+        "sounder": {"range_m": 150},
+    },
+}
+
+
+@BOTH
+@pytest.mark.parametrize("sea", SEAS)
+def test_it_is_not_fooled(sound, profile, sea):
+    draft_m = SEAS[sea].get("ship", {}).get("draft_m")
+    run = sound(profile, SEAS[sea], pings=400, config={"sounder": {"draft_m": draft_m}})
+    error_m = run.picks["seabed_m"] - run.truth.seabed_m
+    assert np.mean(np.abs(error_m) < 0.5) >= 0.95
+    assert np.nanmax(np.abs(error_m)) < 5
+
+
+@BOTH
+@pytest.mark.parametrize("slope_deg", [0, 5, 20])
+def test_no_seabed_leaks_into_the_water(sound, profile, slope_deg):
+    run = sound(profile, {"seabed": {"depth_m": 100, "slope_deg": slope_deg}}, pings=1000, interval="1h")
+    assert np.isfinite(run.picks["seabed_m"]).mean() > 0.99
+    assert len(run.echoes) <= 2
+    assert run.rows.nasc[0] < 10
+
+
+def test_a_school_lying_on_the_seabed_is_not_taken_for_it(sound):
+    run = sound("ek60", {"school": SCHOOL | {"layer": "seabed:0-12", "density": 300}}, pings=400)
+    assert np.mean(np.abs(run.picks["seabed_m"] - 60) < 1) > 0.9
+
+
+def test_heave_and_draft_are_added(sound):
+    scene = {"ship": {"draft_m": 5, "heave_m": 1.5}, "fish": {"length_cm": 33, "depth_m": 30}}
+    run = sound("ek60", scene)
+    assert np.abs(run.picks["seabed_m"] - 60).max() < 0.4
+    assert run.echoes["depth_m"] == pytest.approx(30, abs=0.1)
+    assert np.ptp(sound("ek60", scene, config={"sounder": {"heave": False}}).picks["seabed_m"]) > 2.5
+
+
+@BOTH
+def test_with_no_seabed_there_is_no_effort(sound, profile):
+    scene = {
+        "seabed": {"depth_m": 300},
+        "sounder": {"range_m": 100},
+        "fish": {"length_cm": 75, "depth_m": 40},
+    }
+    run = sound(profile, scene, layers=["seabed:0-4", "surface:10-50"])
+    assert np.isnan(run.picks["seabed_m"]).all()
+    assert run.rows.pings.tolist() == [0, 0]
+    assert run.rows[["density_4", "corrected_4", "nasc"]].isna().all(axis=None)
+    assert run.rows["flags"].tolist() == ["no_seabed"] * 2
+    pelagic = sound(
+        profile, scene, layers=["seabed:0-4", "surface:10-50"], config={"seabed": {"required": False}}
+    )
+    assert pelagic.rows.count_4.tolist() == [0, 100]
+
+
+def test_a_school_over_deep_water_is_no_seabed(sound):
+    scene = {
+        "seabed": {"depth_m": 300},
+        "sounder": {"range_m": 100},
+        "school": SCHOOL | {"layer": "surface:30-45"},
+    }
+    assert np.isfinite(sound("ek60", scene, pings=400).picks["seabed_m"]).mean() < 0.05
