@@ -61,6 +61,8 @@ def apply_override(ping: Record, new: Record) -> None:
     ping["offset_athwart_deg"] = _either(new["offset_athwart_deg"], ping["offset_athwart_deg"])
     ping["sensitivity_along"] = _either(new["sensitivity_along"], ping["sensitivity_along"])
     ping["sensitivity_athwart"] = _either(new["sensitivity_athwart"], ping["sensitivity_athwart"])
+    if ping["encoding"] > COMPLEX_HALF:
+        ping["gain_delay_s"] = ping["pulse_duration_s"] / 2  # an echo's middle lags its target
     if not math.isnan(new["temperature_c"]):
         ping["absorption_db_m"] = absorption_db_m(
             ping["frequency_hz"],

@@ -20,6 +20,7 @@ from dsp.ping.calibrate import (
     unpack,
 )
 from dsp.ping.measure import SP, SPARE, taps_of
+from dsp.records import VOLTS
 
 
 @kernel
@@ -76,7 +77,9 @@ def calibrate(ping: Array, data: Bytes, replicas: Array) -> tuple[Array, Array]:
     scale = _calibrate(ping, data, replicas, np.zeros(1, TABLE_KEY), work)
     sp, spread = work[SP].astype(float), np.where(work[2 + SPREAD] > 0, work[2 + SPREAD], np.nan)
     with np.errstate(divide="ignore"):
-        return 10 * np.log10(np.where(spread > 0, sp, np.nan)), 10 * np.log10(sp * spread * scale)
+        return 10 * np.log10(np.where((spread > 0) | (ping["encoding"] == VOLTS), sp, np.nan)), 10 * np.log10(
+            sp * spread * scale
+        )
 
 
 @kernel

@@ -35,6 +35,14 @@ def _centre_and_strength(trace: Record, sp: Array, gain: Array, first: int, last
 
 
 @subkernel
+def _compressed_strength(sp: Array, spread: Array, peak: int, range_m: float) -> float:
+    """A compressed echo's peak. It may fall between samples, and lies at its target's own range."""
+    before, after = math.log(max(sp[peak - 1] / sp[peak], 1e-2)), math.log(max(sp[peak + 1] / sp[peak], 1e-2))
+    between = math.exp((after - before) ** 2 / (-8 * min(before + after, -1e-9)))
+    return float(sp[peak] * between * (range_m * range_m * spread[peak]) ** 2)
+
+
+@subkernel
 def _direction(
     ping: Record, data: Bytes, replica: Array, sp: Array, first: int, last: int
 ) -> tuple[float, float, float]:
@@ -78,6 +86,7 @@ def find_echoes(
     rules: Record,
     sp: Array,
     gain: Array,
+    spread: Array,
     cells: Array,
     dense: Array,
     near_m: float,
@@ -106,6 +115,8 @@ def find_echoes(
             continue
         centre, strength = _centre_and_strength(trace, sp, gain, first, last)
         range_m = trace["first_m"] + centre * trace["step_m"] - echo_delay_m(ping)
+        if len(replica):
+            strength = _compressed_strength(sp, spread, peak, range_m)
         if not near_m <= range_m < far_m:
             continue
         along = athwart = loss_db = math.nan

@@ -178,7 +178,7 @@ def bin_layers(
     lost_m = lost_sa = 0.0
     if seabed_m > 0 and bottom_m > top_m:
         lost_m, from_m = (
-            dead_zone_m(ping, seabed_m, rules["backstep_m"]),
+            dead_zone_m(ping, seabed_m, seabed_m - bottom_m),
             max(top_m, bottom_m - _DEAD_ZONE_SAMPLE_M),
         )
         lost_sa = (

@@ -10,6 +10,7 @@ from dsp.jit import kernel, subkernel
 from dsp.ping.calibrate import GAIN, SPREAD, apply_override, fill_tables, is_sound, is_split, unpack
 from dsp.ping.crowding import find_dense, remember_dense
 from dsp.ping.echoes import find_echoes
+from dsp.ping.edge import foot
 from dsp.ping.interference import is_swamped, remove_interference
 from dsp.ping.layers import bin_layers, clear
 from dsp.ping.seabed import find_seabed
@@ -112,7 +113,10 @@ def _measure_ping(
     top_m = max(rules["blank_m"], sending_m, trace["first_m"] + (clear_of_ringing - 0.5) * trace["step_m"])
     bottom_m = trace["first_m"] + (n - 0.5) * trace["step_m"]
     if found:
-        bottom_m = min(bottom_m, seabed_m - rules["backstep_m"])
+        toe = foot(trace, sp, sample_at(trace, seabed_m, n - 1), 0, 10 * rules["floor_sp"])
+        bottom_m = min(bottom_m, trace["first_m"] + (toe - 0.5) * trace["step_m"])
+        # A compressed pulse has side lobes, which reach one whole pulse ahead of the seabed.
+        bottom_m = min(bottom_m, seabed_m - rules["backstep_m"] - (sending_m if len(replica) else 0.0))
     trace["top"], trace["bottom"] = sample_at(trace, top_m, n), sample_at(trace, bottom_m, n)
     if rules["reject_interference"]:
         if is_swamped(trace, rules, gain[max(trace["bottom"] - 1, 0)], memory):
@@ -134,7 +138,19 @@ def _measure_ping(
 
     reach_m, quiet_m = bottom_m - trace["pulse"] * trace["step_m"], _quiet_range_m(trace, rules, gain)
     count = find_echoes(
-        ping, data, replica, trace, rules, sp, gain, cells, dense, top_m, min(reach_m, quiet_m), echoes
+        ping,
+        data,
+        replica,
+        trace,
+        rules,
+        sp,
+        gain,
+        spread,
+        cells,
+        dense,
+        top_m,
+        min(reach_m, quiet_m),
+        echoes,
     )
     pick["echoes"] = count
     bin_layers(

@@ -4,8 +4,9 @@ import math
 
 from dsp.arrays import Array, Record, record
 from dsp.jit import subkernel
+from dsp.ping.edge import leading_edge
 from dsp.ping.memory import push
-from dsp.ping.trace import CELL_SAMPLES, background, is_clipped, mean, sample_at
+from dsp.ping.trace import CELL_SAMPLES, background, is_clipped, sample_at
 
 # A strong echo. `level` is its highest mean Sp over two pulse lengths. `strength_db` is the same in terms
 # that do not change with depth: Sv, or Sp behind a converter that the seabed saturates.
@@ -14,63 +15,15 @@ CANDIDATE = record("range_m level heard strength_db", ("multiple", "?"))
 MAX_CANDIDATES = 64
 
 _NEVER_A_FISH_SV = 10**-1.5
+_FADE = 0.1
 
 
 @subkernel
-def _threshold(trace: Record, rules: Record, gain: float, spread: float) -> float:
+def _threshold(trace: Record, rules: Record, gain: float, spread: float, expected: bool) -> float:
+    """The least Sp of a seabed. One that is where it is expected may have faded."""
     by_sv = rules["seabed_min_sv"] / (trace["sv_per_sp"] * max(spread, 1e-12))
-    return float(max(rules["seabed_min_sp"], by_sv, 10 * background(trace, gain)))
-
-
-@subkernel
-def _steepest_rise(sp: Array, width: int, start: int, stop: int) -> int:
-    best, best_ratio = stop, 0.0
-    for i in range(start, stop + 1):
-        ratio = mean(sp, i, i + width) / (mean(sp, i - width, i) + 1e-30)
-        if ratio > best_ratio:
-            best, best_ratio = i, ratio
-    return best
-
-
-@subkernel
-def _climb(sp: Array, start: int, farthest: int, level: float, gap: int) -> int:
-    """The earliest sample above `level` that can be reached from `start` over gaps of under `gap` samples."""
-    i = start
-    while i > farthest and start - i < gap:
-        i -= 1
-        if sp[i] > level:
-            start = i
-    return start
-
-
-@subkernel
-def _leading_edge(trace: Record, sp: Array, gain: Array, top: int, peak: int) -> float:
-    """Where an echo starts, in samples: at the foot of its rise, as a sounder's own bottom does.
-
-    One sample of seabed left in the water outweighs all the fish, so in doubt the edge errs upward.
-    """
-    width, noise = trace["width"], 4 * background(trace, gain[peak])
-    farthest = max(top, peak - 3 * width - int(0.06 * (peak + trace["first_m"] / trace["step_m"])))
-    # A saturated echo is far stronger than it looks, and fish come much nearer to it.
-    saturated = is_clipped(trace, sp[peak], gain[peak])
-    body = _climb(sp, peak, farthest, (0.5 if saturated else 0.1) * sp[peak], 1 if saturated else width)
-    edge = _climb(sp, body, farthest, max((0.03 if saturated else 0.002) * sp[peak], noise), width // 2)
-    if edge == farthest and farthest > top:
-        # No seabed rises so slowly: fish are lying on it.
-        return _steepest_rise(sp, width, farthest, peak) - 0.5
-    if body - edge > width:
-        rise = _steepest_rise(sp, width, edge + width, body)
-        middle = (edge + rise) // 2
-        level = mean(sp, middle, rise)
-        shelf = rise - edge >= 3 * width and mean(sp, edge, middle) > level / 2
-        if shelf and mean(sp, rise, rise + width) > 10 * level:
-            return rise - 0.5  # fish again
-        # A slope: the beam's edge meets it first, and the echo builds up unevenly.
-        edge = _climb(sp, edge, max(top, edge - 2 * (body - edge)), max(1e-4 * sp[peak], noise), width // 2)
-    fall = 0.25 ** (1 / trace["pulse"])
-    while edge > top and max(3e-4 * sp[peak], noise) < sp[edge - 1] < fall * sp[edge]:
-        edge -= 1
-    return edge - 0.5
+    fade = _FADE if expected and not trace["gain_applied"] else 1.0
+    return float(max(fade * max(rules["seabed_min_sp"], by_sv), 10 * background(trace, gain)))
 
 
 @subkernel
@@ -92,10 +45,11 @@ def _examine(
     top: int,
     start: int,
     stop: int,
+    last_m: float,
     out: Record,
 ) -> bool:
     """Describe the strong echo from `start` to `stop`. False if it is too weak, a fish or a school."""
-    span = 2 * trace["width"]
+    span, expected = 2 * trace["width"], _is_near(trace, trace["first_m"] + start * trace["step_m"], last_m)
     window = energy = level = 0.0
     end = start
     for i in range(start, stop):
@@ -113,16 +67,20 @@ def _examine(
     out["heard"] = level / span
     level = out["heard"] / _as_heard(trace, gain[peak])
     if level < _threshold(trace, rules, gain[peak], spread[peak]):
+    level /= span
+    if level < _threshold(trace, rules, gain[peak], spread[peak], expected):
         return False
     sv = level * spread[peak] * trace["sv_per_sp"]
-    if not is_clipped(trace, sp[peak], gain[peak]):
+    if not (is_clipped(trace, sp[peak], gain[peak]) or (expected and not trace["gain_applied"])):
         brief = energy < 1.4 * trace["pulse"] * sp[peak]
         if brief and sp[peak] < rules["fish_max_sp"] and sv < _NEVER_A_FISH_SV:
             return False
         thick = energy / level > 1.5 * span + 0.04 * (peak + trace["first_m"] / trace["step_m"])
         if thick and sv < rules["school_max_sv"]:
             return False
-    out["range_m"] = trace["first_m"] + _leading_edge(trace, sp, gain, top, peak) * trace["step_m"]
+    out["range_m"] = (
+        trace["first_m"] + leading_edge(trace, rules, sp, gain, top, peak, last_m) * trace["step_m"]
+    )
     out["level"] = level
     out["strength_db"] = 10 * math.log10(max(level if trace["gain_applied"] else sv, 1e-30))
     return True
@@ -130,11 +88,21 @@ def _examine(
 
 @subkernel
 def _find_candidates(
-    trace: Record, rules: Record, sp: Array, gain: Array, spread: Array, cells: Array, top: int, found: Array
+    trace: Record,
+    rules: Record,
+    sp: Array,
+    gain: Array,
+    spread: Array,
+    cells: Array,
+    top: int,
+    last_m: float,
+    found: Array,
 ) -> int:
     count, i, stop = 0, top, sample_at(trace, rules["seabed_max_m"], len(sp))
     while i < stop:
-        threshold = _threshold(trace, rules, gain[i], spread[i])
+        nearest_m = trace["first_m"] + i * trace["step_m"]
+        nearest_m = min(max(last_m, nearest_m), nearest_m + CELL_SAMPLES * trace["step_m"])
+        threshold = _threshold(trace, rules, gain[i], spread[i], _is_near(trace, nearest_m, last_m))
         cell_end = min((i // CELL_SAMPLES + 1) * CELL_SAMPLES, stop)
         if cells[i // CELL_SAMPLES] < threshold:
             i = cell_end
@@ -145,11 +113,13 @@ def _find_candidates(
             continue
         start = last = i
         quiet = max(threshold / 10, 4 * background(trace, gain[i]))
-        while i < len(sp) and i - last <= 2 * trace["width"]:
+        # In deep water the echo has gaps, such as the beam's first null.
+        gap = 2 * trace["width"] + int(0.015 * nearest_m / trace["step_m"])
+        while i < len(sp) and i - last <= gap:
             if sp[i] >= quiet:
                 last = i
             i += 1
-        if _examine(trace, rules, sp, gain, spread, top, start, last + 1, found[count]):
+        if _examine(trace, rules, sp, gain, spread, top, start, last + 1, last_m, found[count]):
             count += 1
         if count == len(found):
             count = _drop_weakest(found)
@@ -186,13 +156,15 @@ def _is_near(trace: Record, range_m: float, other_m: float) -> bool:
 
 
 @subkernel
-def _likeliest(trace: Record, found: Array, last_m: float) -> int:
+def _likeliest(trace: Record, found: Array, last_m: float, usual_db: float) -> int:
     """The deepest echo that is nearly the strongest and no multiple: nothing else lies under the seabed."""
     strongest = 0.0
     for k in range(len(found)):
         # The echo being tracked is a multiple only of a much stronger one, not of a school at half its depth.
         margin = 4.0 if _is_near(trace, found[k]["range_m"], last_m) else 0.8
-        found[k]["multiple"] = False
+        # The first echo may have faded in just this ping.
+        weaker = last_m > 0 and found[k]["strength_db"] < usual_db - 3
+        found[k]["multiple"] = weaker and _is_multiple(trace, found[k]["range_m"], last_m)
         for j in range(k):
             if found[j]["heard"] >= margin * found[k]["heard"]:
                 found[k]["multiple"] |= _is_multiple(trace, found[k]["range_m"], found[j]["range_m"])
@@ -207,9 +179,9 @@ def _likeliest(trace: Record, found: Array, last_m: float) -> int:
 @subkernel
 def _choose(trace: Record, found: Array, memory: Record, last_m: float, usual_db: float) -> int:
     """Weigh the likeliest echo against the track. -1 if the seabed is not there."""
-    best, tracked = _likeliest(trace, found, last_m), -1
+    best, tracked = _likeliest(trace, found, last_m, usual_db), -1
     for k in range(len(found)):
-        follows = _is_near(trace, found[k]["range_m"], last_m) and found[k]["strength_db"] > usual_db - 20
+        follows = _is_near(trace, found[k]["range_m"], last_m) and found[k]["strength_db"] > usual_db - 25
         if (
             follows
             and not found[k]["multiple"]
@@ -225,8 +197,8 @@ def _choose(trace: Record, found: Array, memory: Record, last_m: float, usual_db
         return best if best > tracked and (persists or faded) else tracked
     if best < 0 or last_m == 0 or _is_near(trace, best_m, last_m):
         return best
-    # A jump to something weaker is a school, or a multiple, in a ping whose seabed was lost.
-    allowed_db = 3 if _is_multiple(trace, best_m, last_m) else 6 if best_m < last_m else 12
+    # A jump to something weaker is a school, or interference, in a ping whose seabed was lost.
+    allowed_db = 6 if best_m < last_m else 12
     return best if found[best]["strength_db"] > usual_db - allowed_db else -1
 
 
@@ -242,14 +214,14 @@ def find_seabed(
     memory: Record,
     found: Array,
 ) -> tuple[float, bool]:
-    """The seabed's range from sample `top` on, or NaN; and whether its echo was 10 dB weaker than of late."""
+    """The seabed's range from sample `top` on, or NaN; and whether its echo was 12 dB weaker than of late."""
     last_m = usual_db = 0.0
     known = 0
     for k in range(len(memory["seabed_m"]) - 1, -1, -1):
         if memory["seabed_m"][k] > 0:
             last_m, usual_db, known = memory["seabed_m"][k], usual_db + memory["seabed_db"][k], known + 1
     usual_db /= max(known, 1)
-    count = _find_candidates(trace, rules, sp, gain, spread, cells, top, found)
+    count = _find_candidates(trace, rules, sp, gain, spread, cells, top, last_m, found)
     chosen = _choose(trace, found[:count], memory, last_m, usual_db)
     push(memory["seabed_m"], found[chosen]["range_m"] if chosen >= 0 else 0.0)
     push(memory["seabed_db"], found[chosen]["strength_db"] if chosen >= 0 else 0.0)

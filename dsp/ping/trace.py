@@ -109,15 +109,18 @@ def _quiet_mean(levels: Array) -> float:
 @subkernel
 def estimate_noise(trace: Record, cells: Array, gain: Array, spare: Array) -> None:
     """Background noise from the quietest stretches of the ping (De Robertis and Higginbottom 2007)."""
-    pairs = len(gain) // (2 * CELL_SAMPLES)
-    for k in range(pairs):
-        spare[k] = (cells[2 * k] + cells[2 * k + 1]) / (2 * CELL_SAMPLES)
-    # A converter behind the range gain adds noise of its own, and rounds the sea's to zero at short range.
-    trace["flat_noise"] = _quiet_mean(spare[:pairs]) if trace["gain_applied"] else 0.0
-    first = min(pairs // 6 + 1, pairs)
-    for k in range(first, pairs):
-        spare[k] /= max(gain[(2 * k + 1) * CELL_SAMPLES], np.float32(1e-20))
-    trace["noise"] = _quiet_mean(spare[first:pairs])
+    # Two cells make a steadier level, but a short ping may have no quiet stretch so long.
+    group = 2 if len(gain) >= 32 * CELL_SAMPLES else 1
+    size = group * CELL_SAMPLES
+    count, first, trace["flat_noise"] = len(gain) // size, 0, 0.0
+    for k in range(count):
+        spare[k] = (cells[group * k] + cells[group * k + group - 1]) / (2 * CELL_SAMPLES)
+    if trace["gain_applied"]:
+        # A converter behind the range gain adds noise of its own, and rounds the sea's to zero at short range.
+        first, trace["flat_noise"] = min(count // 6 + 1, count), _quiet_mean(spare[:count])
+    for k in range(first, count):
+        spare[k] /= max(gain[k * size + size // 2], np.float32(1e-20))
+    trace["noise"] = _quiet_mean(spare[first:count])
     trace["capped_noise"] = min(trace["noise"], _MAX_NOISE_SV / trace["sv_per_sp"])
 
 

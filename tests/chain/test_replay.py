@@ -101,8 +101,8 @@ def test_flags_override_the_file_which_overrides_the_profile(cruise, cli, tmp_pa
     cli(
         "replay", cruise[0], "--out", tmp_path / "out", "--config", tmp_path / "mine.toml", "--interval", "1h"
     )
-    assert [(row["layer"], row["pings"]) for row in read_rows(tmp_path / "out")] == [
-        ("surface:5-9", "3000")
+    assert [(row["layer"], row["end"][11:16]) for row in read_rows(tmp_path / "out")] == [
+        ("surface:5-9", "12:31")
     ] * 2
 
 

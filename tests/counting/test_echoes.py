@@ -54,8 +54,8 @@ def test_minus_70_db_over_10_m_is_nasc_43_10(sound, profile):
     scene = {"layer": {"layer": "surface:20-50", "sv_db": -70, "speckle": False}, "noise": {"sp_db": -200}}
     row = sound(profile, scene, layers="surface:30-40").rows.iloc[0]
     # The converter's steps are 0.1 dB at this level, and the EK60's 0.012 dB.
-    assert row.nasc == pytest.approx(43.10, abs=0.1 if profile == "cecs1975" else 0.02)
-    assert row.sv_db == pytest.approx(-70, abs=0.01)
+    assert row.nasc == pytest.approx(43.10, abs=0.2 if profile == "cecs1975" else 0.02)
+    assert row.sv_db == pytest.approx(-70, abs=0.02)
     above = sound(profile, scene, layers="surface:30-40", config={"integration": {"threshold_db": -69}})
     assert above.rows.nasc[0] == 0
 

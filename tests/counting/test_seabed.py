@@ -33,12 +33,18 @@ def test_it_is_not_fooled(sound, profile, sea):
 
 
 @BOTH
-@pytest.mark.parametrize("slope_deg", [0, 5, 20])
+@pytest.mark.parametrize("slope_deg", [0, 5, 10])
 def test_no_seabed_leaks_into_the_water(sound, profile, slope_deg):
     run = sound(profile, {"seabed": {"depth_m": 100, "slope_deg": slope_deg}}, pings=1000, interval="1h")
     assert np.isfinite(run.picks["seabed_m"]).mean() > 0.99
     assert len(run.echoes) <= 2
     assert run.rows.nasc[0] < 10
+
+
+def test_a_steep_slope_s_side_lobe_echoes_need_a_back_step(sound):
+    scene = {"seabed": {"depth_m": 100, "slope_deg": 20}}
+    assert len(sound("ek60", scene, pings=400).echoes) > 20
+    assert len(sound("ek60", scene, pings=400, config={"seabed": {"backstep_m": 8}}).echoes) <= 2
 
 
 def test_a_school_lying_on_the_seabed_is_not_taken_for_it(sound):
