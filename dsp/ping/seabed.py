@@ -66,8 +66,6 @@ def _examine(
             peak = i
     out["heard"] = level / span
     level = out["heard"] / _as_heard(trace, gain[peak])
-    if level < _threshold(trace, rules, gain[peak], spread[peak]):
-    level /= span
     if level < _threshold(trace, rules, gain[peak], spread[peak], expected):
         return False
     sv = level * spread[peak] * trace["sv_per_sp"]
