@@ -17,6 +17,7 @@ _TOPICS = (
     "recordings",
     "counting",
     "live",
+    "watching",
     "emulation",
     "exports",
     "calibration",

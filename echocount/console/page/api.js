@@ -1,0 +1,45 @@
+// Asking the console. routes.py is the other end.
+
+async function ask(path, query, options) {
+  const given = Object.entries(query).filter(([, value]) => value !== null && value !== undefined);
+  const response = await fetch(`api/${path}?${new URLSearchParams(given)}`, options);
+  if (!response.ok) throw Object.assign(new Error(await response.text()), { status: response.status });
+  return response;
+}
+
+export async function getJson(path, query = {}) {
+  return (await ask(path, query, { signal: AbortSignal.timeout(120e3) })).json();
+}
+
+/** An answer whose `pings` each get their `samples`, their time in `ms` and, from the log, their `place`. */
+export async function getPings(path, query, signal) {
+  const buffer = await (await ask(path, query, { signal })).arrayBuffer();
+  let at = 4 + new DataView(buffer).getUint32(0, true);
+  const answer = JSON.parse(new TextDecoder().decode(new Uint8Array(buffer, 4, at - 4)));
+  answer.pings.forEach((ping, k) => {
+    const samples = new Uint8Array(buffer.slice(at, (at += answer.bins[k])));
+    Object.assign(ping, { samples, ms: Date.parse(ping.time), place: answer.places?.[k] });
+  });
+  return answer;
+}
+
+export function sendMark(mark, token) {
+  const headers = { "Content-Type": "application/json" };
+  if (token) headers.Authorization = `Bearer ${token.replace(/[^!-~]/g, "")}`;
+  return ask("mark", {}, { method: "POST", headers, body: JSON.stringify(mark), signal: AbortSignal.timeout(15e3) });
+}
+
+export const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+
+/** A function to call with a key as often as one likes. It runs `load`, once at a time, until that returns true for the key. */
+export function keptFresh(load) {
+  let [loaded, busy] = [null, false];
+  return async (key) => {
+    if (busy || key === loaded) return;
+    busy = true;
+    loaded = null;
+    if (await load().catch(() => false)) loaded = key;
+    else await pause(1000);
+    busy = false;
+  };
+}
