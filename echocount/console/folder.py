@@ -1,15 +1,21 @@
 """What a cruise folder says of itself, read again only when it changes."""
 
 import threading
+import time
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from acquisition.counting.results import INTERVALS, SUMMARY, read_results, read_summary
 from acquisition.log.segment import FOLDER
+from dsp.arrays import Array
 from hw_config.errors import InputError
 from hw_config.settings import Settings
+
+_OLD_S = 3600  # a running `acquire` writes its summary with every log file
 
 
 def stamp(path: Path) -> str:
@@ -19,6 +25,20 @@ def stamp(path: Path) -> str:
     except OSError:
         return ""
     return f"{found.st_size}-{found.st_mtime_ns}"
+
+
+def read_rows(table: Array, first: int, count: int) -> Array:
+    """Rows of a mapped table, from its file. A restarted `acquire` cuts that short, which crashes a map."""
+    if not isinstance(table, np.memmap):
+        return table[first : first + count]
+    return np.fromfile(str(table.filename), table.dtype, count, offset=table.offset + first * table.itemsize)
+
+
+def _is_old(path: Path) -> bool:
+    try:
+        return time.time() - path.stat().st_mtime > _OLD_S
+    except OSError:
+        return False
 
 
 @dataclass(frozen=True)
@@ -31,6 +51,7 @@ class Facts:
     losses: dict[str, int] = field(default_factory=dict)
     sources: tuple[Path, ...] = ()
     has_log: bool = False
+    is_old: bool = False
     summary_stamp: str = ""
     intervals_stamp: str = ""
     span_ms: tuple[float, float] | None = None
@@ -71,10 +92,15 @@ def _read(old: Facts) -> Facts:
         facts = Facts(path)
     span_ms = None
     with suppress(OSError, InputError, IndexError):
-        times = read_results(path, "picks")["time_ns"]
-        span_ms = (int(times[0]) / 1e6, int(times[-1]) / 1e6)
+        picks = read_results(path, "picks")
+        first, last = (int(read_rows(picks, k, 1)["time_ns"][0]) / 1e6 for k in (0, len(picks) - 1))
+        span_ms = (first, last)
     return replace(
-        facts, has_log=bool(stamp(path / FOLDER)), intervals_stamp=stamp(path / INTERVALS), span_ms=span_ms
+        facts,
+        is_old=_is_old(path / SUMMARY),
+        has_log=bool(stamp(path / FOLDER)),
+        intervals_stamp=stamp(path / INTERVALS),
+        span_ms=span_ms,
     )
 
 

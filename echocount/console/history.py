@@ -95,7 +95,7 @@ class History:
             self._drawn.clear()
             self._replayed = {}
             self._replayed = dict(
-                enumerate(find_parts(facts.sources, facts.settings and facts.settings.profile))
+                enumerate(find_parts(facts.sources, facts.settings.profile if facts.settings else None))
             )
         return list(self._replayed)
 

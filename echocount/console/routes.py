@@ -33,6 +33,7 @@ MAX_HOURS = 10_000
 _FRAME_S, _HOLD_S = 0.08, 0.5
 _MAX_WAITING = 32
 _USUAL_HZ = 38_000
+_CUT_SHORT = "Nothing is recording here. The last acquire was cut short, so its last interval is missing."
 
 
 class Worker:
@@ -137,6 +138,9 @@ class Routes:
         session, mode, status, settings = feed.session, feed.mode, feed.status, facts.settings
         if mode == "idle":
             mode = "finished" if facts.span_ms or facts.intervals_stamp else "waiting"
+        problem = facts.problem
+        if mode == "silent" and not status and facts.is_old:
+            mode, problem = "finished", problem or _CUT_SHORT
         channels = dict.fromkeys(feed.channels, 0.0) | facts.channels
         layers = status.get("layers", ()) if status else settings.output.layers if settings else ()
         return {
@@ -147,7 +151,7 @@ class Routes:
             "status": status,
             "endpoint": feed.endpoint,
             "cruise": facts.path and facts.path.name,
-            "problem": facts.problem,
+            "problem": problem,
             "losses": status.get("losses", {}) if status else facts.losses,
             "missed_pings": feed.missed_pings,
             "channels": [

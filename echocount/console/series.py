@@ -10,6 +10,7 @@ from acquisition.counting.results import read_results
 from acquisition.counting.rows import by_level
 from analysis.tables import Table
 from dsp.arrays import Array
+from echocount.console.folder import read_rows
 from hw_config.errors import InputError
 from hw_config.sizing import SizeScale
 
@@ -84,17 +85,18 @@ class Series:
 
     def sizes(self, folder: Path, scale: SizeScale, recent: bool) -> dict[str, Any] | None:
         """Mean fish per 1000 m³ in 1 dB classes, with each class's edges as lengths, and its level."""
-        with suppress(OSError, InputError):
+        with suppress(OSError, InputError, IndexError):
             sizes = read_results(folder, "sizes")
             chosen = np.flatnonzero((self._rows < len(sizes)) & (self._searched_m > 0))[
                 -BARS if recent else 0 :
             ]
             if not len(chosen):
                 return None
-            first_db = float(sizes["first_db"][self._rows[chosen[-1]]])
+            first_db = float(read_rows(sizes, self._rows[chosen[-1]], 1)["first_db"][0])
             fish, searched_m = np.zeros(sizes["fish"].shape[1]), 0.0
-            for part in np.array_split(chosen, 1 + len(chosen) // _ROWS_AT_ONCE):
-                rows = sizes[self._rows[part]]
+            for part in np.split(chosen, 1 + np.flatnonzero(np.diff(self._rows[chosen] // _ROWS_AT_ONCE))):
+                wanted = self._rows[part]
+                rows = read_rows(sizes, wanted[0], wanted[-1] + 1 - wanted[0])[wanted - wanted[0]]
                 # Rows from before a change of the levels have other classes.
                 alike = (rows["first_db"] == first_db) & ~np.isnan(rows["fish"][:, 0])
                 fish += self._searched_m[part][alike] @ rows["fish"][alike]

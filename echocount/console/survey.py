@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections import Counter, OrderedDict
+from collections import OrderedDict, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -153,10 +153,10 @@ def _simplified(shape: shapely.Geometry) -> shapely.Geometry:
 def _transect_hours(table: Table, result: Estimate, plan: Sequence[Transect]) -> np.ndarray:
     """For each stratum: the mean planned transect at the speed so far, or else the median run."""
     sample, count = result.sample, len(result.strata)
-    spent = (
-        np.nan_to_num(times_ms(table, "end", sample.rows) - times_ms(table, "start", sample.rows)).clip(0)
-        / 3.6e6
-    )
+    spans_ms = times_ms(table, "end", sample.rows) - times_ms(table, "start", sample.rows)
+    # From its first ping to its last, an interval is one ping short.
+    pings = sample.column("pings").clip(2)
+    spent = np.nan_to_num(spans_ms * pings / (pings - 1)).clip(0) / 3.6e6
     hours = np.full(count, math.nan)
     for stratum in np.unique(sample.stratum):
         chosen = sample.stratum == stratum
@@ -164,11 +164,10 @@ def _transect_hours(table: Table, result: Estimate, plan: Sequence[Transect]) ->
         hours[stratum] = np.median(np.bincount(runs, spent[chosen]))
     distance_nmi = np.nansum(sample.column("distance_nmi"))
     if plan and distance_nmi > 0:
-        ellipsoid, lengths_nmi = Geod(ellps="WGS84"), Counter[tuple[int, str]]()
+        ellipsoid, lengths_nmi = Geod(ellps="WGS84"), defaultdict[tuple[int, str], float](float)
         for line, stratum in zip(plan, sample.strata.match([line.stratum for line in plan]), strict=True):
-            lengths_nmi[stratum, line.transect] += (
-                ellipsoid.line_length(*zip(*line.points, strict=True)) / 1852
-            )
+            longitudes, latitudes = zip(*line.points, strict=True)
+            lengths_nmi[stratum, line.transect] += ellipsoid.line_length(longitudes, latitudes) / 1852
         for stratum in {stratum for stratum, _ in lengths_nmi} - {-1}:
             mean_nmi = np.mean([nmi for (h, _), nmi in lengths_nmi.items() if h == stratum])
             hours[stratum] = mean_nmi * spent.sum() / distance_nmi

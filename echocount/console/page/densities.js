@@ -73,16 +73,17 @@ function lastTable([rows, kind, names]) {
     heading.style.setProperty("--swatch", `var(--level-${k + 1})`);
     return heading;
   });
-  const layer = (row) => element("span", {}, row.layer, " ", element("small", { className: "flags" }, row.flags.replaceAll(";", ", ")));
   return tableParts(
     [`To ${clock(Date.parse(rows[0].end))}`, ...headings, "NASC"],
-    rows.map((row) => [layer(row), ...row[kind].map(density), figure(row.nasc)]),
+    rows.map((row) => [row.layer, ...row[kind].map(density), figure(row.nasc)]),
   );
 }
 
 export function showDensities(latest = survey, lengths = lengthsCm) {
   [survey, lengthsCm] = [latest, lengths];
   fill($("last"), [survey.latest, measure() === "corrected" ? "corrected" : "density", levelNames(lengthsCm)], lastTable);
+  const flags = survey.latest?.find((row) => row.layer === $("layer").value)?.flags;
+  setText($("flags"), flags ? `Flagged ${flags.replaceAll(";", ", ").replaceAll("_", " ")}` : "");
   const recent = survey.recent && `last ${counted(survey.recent.bars.start.length, "interval")}`;
   setText($("sizes-of"), $("period").value === "whole" ? "whole cruise" : (recent ?? ""));
   drawBars();
