@@ -27,7 +27,7 @@ _SEABED = {
     "linewidth": 0.9,
     "path_effects": [withStroke(linewidth=1.6, foreground="white")],
 }
-_DENSE = {"color": "#d00000", "linewidth": 5, "solid_capstyle": "butt"}
+_DENSE = {"color": "#d00000", "linewidth": 3, "solid_capstyle": "butt"}
 
 
 def draw(source: Source, pings: tuple[int, int] | None = None, max_depth_m: float | None = None) -> Figure:
@@ -81,8 +81,8 @@ def _panel(axes: Axes, raster: Raster) -> AxesImage:
     )
     steps = np.repeat(edges, 2)[1:-1]
     axes.plot(steps, np.repeat(raster.seabed_m, 2), **_SEABED)  # type: ignore[arg-type]
-    dense = np.repeat(np.where(raster.dense > 0, 0.99, np.nan), 2)
-    axes.plot(steps, dense, transform=axes.get_xaxis_transform(), **_DENSE)  # type: ignore[arg-type]
+    dense = np.repeat(np.where(raster.dense > 0, 1.006, np.nan), 2)
+    axes.plot(steps, dense, transform=axes.get_xaxis_transform(), clip_on=False, **_DENSE)  # type: ignore[arg-type]
     marks = raster.marks
     size = min(max(600 / math.sqrt(len(marks) + 1), 5), 22)
     for level, (shape, colour) in enumerate(_MARKERS, 1):

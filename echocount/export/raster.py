@@ -83,7 +83,9 @@ class Raster:
         self._shares[column] += np.diff(rows.clip(top_m, bottom_m)) / rows[1]
 
     def add_echoes(self, echoes: Array) -> None:
-        """Keep one echo of the highest level in each small patch of the picture. None in a crowd is kept."""
+        """Keep one echo of the highest level in each small patch of the picture. A crowd is only noted."""
+        crowded = self._inside(echoes[echoes["dense"] > 0])
+        self.dense[self._column(crowded["ping"], self.columns)] += 1
         echoes = echoes[echoes["dense"] == 0]
         echoes = self._inside(echoes[(echoes["depth_m"] >= 0) & (echoes["depth_m"] < self.depth_m)])
         marks = np.zeros(len(echoes), _MARK)
