@@ -45,7 +45,7 @@ _WITHOUT_KERNELS = (
 _BETWEEN = b"\xfe|\xfd|"  # between an input's frames
 _AS_IT_IS = b"!"  # starts a piece that is not put right
 _OPEN_ECHO_SAMPLES = 120
-_EXTREMES = (0, -1, 1, 2, 1e-9, 1e-7, 1e-3, 0.09, 99, 199, -199, 1999, 1e5, 1e7, 9e11, -9e11, 3e38, math.inf, math.nan)  # fmt: skip
+_EXTREMES = (0, -1, 1, 2, 1e-9, 1e-7, 1e-3, 0.09, 99, 199, -199, 1999, 1e5, 1e7, 9e11, -9e11, 3e38)
 
 
 def _frame(target: str, body: bytes) -> bytes:
@@ -240,7 +240,7 @@ def _mutate(data: bytes, max_size: int, seed: int) -> bytes:
 
     rng, pieces = random.Random(seed), data.split(_BETWEEN)
     for _ in range(rng.choice((1, 1, 2, 4))):
-        k, way, value = rng.randrange(len(pieces)), rng.random(), rng.choice(_EXTREMES)
+        k, way, value = rng.randrange(len(pieces)), rng.random(), rng.choice((*_EXTREMES, math.inf, math.nan))
         piece, spelt = pieces[k], list(re.finditer(rb'(?<=[";:,])-?\d[\d.e-]*', pieces[k]))
         if way < 0.4 and len(spelt) > 2:
             found = rng.choice(spelt)

@@ -6,6 +6,7 @@ Exits 1 if a published ping is missing, a ping is doubled, or the results differ
 """
 
 import argparse
+import os
 import random
 import sys
 import tempfile
@@ -18,9 +19,18 @@ from pathlib import Path
 import psutil
 
 import echocount
-from acquisition.log.segment import segment_numbers
-from tests.processes import Acquire, Command, read_rows
-from tests.robustness.rig import Sounder, differences_from_replay, published, recording, sealer_of
+from acquisition.log.segment import JOURNAL, segment_numbers
+from tests.processes import read_rows
+from tests.robustness.rig import (
+    Acquire,
+    Command,
+    Sounder,
+    differences_from_replay,
+    hurry,
+    published,
+    recording,
+    sealer_of,
+)
 
 MOMENTS = ("recording", "sealing", "both at once", "sealer first", "starting")
 
@@ -53,9 +63,10 @@ def _record_and_die(
     time.sleep(rng.uniform(0, 0.4))
     if moment == "sealing":
         # A draft is there for a few milliseconds, and one may be left from the last kill.
-        since_s, deadline_s = time.time(), time.monotonic() + 20
+        since_s, deadline_s = time.time(), time.monotonic() + 10
         while time.monotonic() < deadline_s and not _has_draft(cruise, since_s):
-            time.sleep(0.001)
+            hurry(sealer)
+            time.sleep(0.002)
     if moment != "recording":
         _kill(sealer)
         kills["sealer"] += 1
@@ -69,27 +80,32 @@ def _record_and_die(
 
 def _has_draft(cruise: Path, since_s: float) -> bool:
     with suppress(FileNotFoundError):
-        return any(path.stat().st_mtime > since_s for path in (cruise / "pings").glob("*.part"))
+        return any(
+            (cruise / "pings" / name).stat().st_mtime > since_s
+            for name in os.listdir(cruise / "pings")  # noqa: PTH208  a glob is too slow to catch one
+            if name.endswith(".part")
+        )
     return False
 
 
 def kill_repeatedly(folder: Path, rounds: int, seed: int) -> Outcome:
     """Record into `folder` through so many kills, and then once to a clean stop."""
     rng, cruise, outcome, heard = random.Random(seed), folder / "cruise", Outcome(), set[int]()
-    config, start_s = recording(folder, segment_mb=0.05), 1.0
+    config = recording(folder, segment_mb=0.05)
     with Sounder() as sounder:
         for number in range(rounds):
             moment = MOMENTS[number] if number < len(MOMENTS) else rng.choice(MOMENTS)
             flags = (*config, "--layer", rng.choice(["seabed:0-4"] * 3 + ["surface:5-20"]))
-            first_segment, began_s = max(segment_numbers(cruise / "pings"), default=0), time.monotonic()
+            first_segment = max(segment_numbers(cruise / "pings"), default=0)
             outcome.kills["loop"] += 1
+            if number % 20 == 19:
+                print(f"kill {number + 1} of {rounds}; faults so far: {len(outcome.faults)}", file=sys.stderr)
             if moment == "starting":
                 where = ("--source", sounder.url, "--out", cruise, "--publish", "tcp://127.0.0.1:*")
                 with Command("acquire", "--profile", "cecs1975", *where, *flags):
-                    time.sleep(rng.uniform(0.3, 1) * start_s)
+                    time.sleep(rng.uniform(0, 0.4))
                 continue
             with Acquire("cecs1975", sounder.url, cruise, *flags, topics=["ping"]) as acquire:
-                start_s = min(time.monotonic() - began_s, 5)
                 sounder.accept()
                 sounder.flowing.set()
                 _record_and_die(acquire, cruise, moment, rng, outcome.kills)
@@ -99,6 +115,8 @@ def kill_repeatedly(folder: Path, rounds: int, seed: int) -> Outcome:
                 outcome.faults.append(f"kill {number + 1} ({moment}) lost {len(missing)} published pings")
             heard.update(published(acquire))
         with Acquire("cecs1975", sounder.url, cruise, *config) as acquire:
+            sealer = sealer_of(acquire)
+            acquire.until(lambda: hurry(sealer) or len(segment_numbers(cruise / "pings", (JOURNAL,))) == 1)
             acquire.stop()
         logged = sounder.logged(cruise)
     if missing := heard - set(logged):

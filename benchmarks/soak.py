@@ -19,7 +19,7 @@ import zmq
 from acquisition.counting.results import read_results
 from acquisition.log.segment import JOURNAL, segment_numbers
 from tests.processes import Acquire
-from tests.robustness.rig import Sounder, sealer_of
+from tests.robustness.rig import Sounder, hurry, sealer_of
 
 LIMIT_MB, MAX_GROWTH = 300, 1.1
 BATCH, SAMPLES = 500, 128
@@ -50,7 +50,8 @@ def _report(name: str, samples: list[Sample], peak_mb: float) -> bool:
     peak_mb = max(peak_mb, *(mb for mb, _ in samples))
     print(
         f"{name}: {early_mb:.0f} MB after warm-up, {late_mb:.0f} at the end "
-        f"(ratio {late_mb / early_mb:.2f}), peak {peak_mb:.0f}; open files {early_files:.0f}, then {late_files:.0f}"
+        f"(ratio {late_mb / early_mb:.2f}), peak {peak_mb:.0f}; "
+        f"open files {early_files:.0f}, then {late_files:.0f}"
     )
     return peak_mb < LIMIT_MB and late_mb < MAX_GROWTH * early_mb and late_files <= early_files + 2
 
@@ -82,6 +83,7 @@ def soak(cruise: Path, pings: int) -> bool:
         while sender.is_alive():
             time.sleep(0.02)
             acquire.listen()
+            hurry(processes["sealer"])
             for name, process in processes.items():
                 samples[name].append(_sample(process))
         acquire.until(lambda: acquire.heard["status"][-1]["pings"] >= pings, "the last ping")

@@ -27,7 +27,7 @@ def chunked(data, rng):
 
 
 def spoil(data, rng):
-    """Flip a bit, or overwrite, drop or add bytes: as often near the start, among the lengths, as anywhere."""
+    """Flip a bit, or overwrite, drop or add bytes: as often among the lengths as anywhere."""
     at, size = rng.randrange(rng.choice((min(len(data), 32), len(data)))), rng.randint(1, 40)
     return rng.choice(
         [

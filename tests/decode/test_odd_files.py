@@ -113,3 +113,10 @@ def test_damaged_xml_costs_no_ping_and_its_alarm_ends(damaged):
     assert decoder.refusal
     pings, _, losses = contents(blocks + decoder.feed(b"".join(pieces[12:]), NOW_NS))
     assert (len(pings), losses, decoder.refusal) == (12, {"bad_frames": 1}, None)
+
+
+def test_a_channel_of_no_frequency_matches_no_calibration(tmp_path):
+    path = saved(tmp_path, simrad.con0(NOW_NS, [_TRANSDUCER._replace(frequency_hz=0)]) + packets("ek60")[4])
+    config = {"calibration": {"frequency_hz": 38_000, "gain_db": 25}}
+    assert echocount.replay(path, tmp_path / "out", config=config).channels[0]["pings"] == 1
+    assert next(echocount.read_pings(path, config=config)).settings["gain_db"] != 25
