@@ -60,7 +60,7 @@ class Keeper:
             self._mind_sealer()
             with suppress(subprocess.TimeoutExpired, OSError):
                 if self._sealer:
-                    self._sealer.communicate(timeout=_LAST_SEAL_S)
+                    self._sealer.communicate(b"\n", timeout=_LAST_SEAL_S)
             if self._sealer is None or self._sealer.returncode in (0, None):
                 return
 

@@ -1,7 +1,8 @@
 """The sealing process: `python -m acquisition.log.sealer FOLDER`.
 
-Each line of its input is a number: the segments up to it are closed, and may be sealed. It ends with its
-input, so it does not outlive the loop for long.
+Each line of its input is a number: the segments up to it are closed, and may be sealed. After an empty line
+it finishes them and ends. If its input ends without one, the loop has died, and it ends at once: the next
+loop's sealer does the work, and must not queue behind orphans.
 """
 
 import errno
@@ -83,20 +84,22 @@ def seal_up_to(folder: Path, last: int) -> list[str]:
 
 
 def main(folder: Path) -> None:
-    """Seal as told, until the input ends."""
+    """Seal as told."""
     # Ctrl-C reaches the whole process group, and the last segment is still to be sealed.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    if hasattr(os, "nice"):
-        os.nice(10)
     orders: queue.SimpleQueue[int | None] = queue.SimpleQueue()
 
     def listen() -> None:
         for line in sys.stdin:
+            if not line.strip():
+                return orders.put(None)
             orders.put(int(line))
-        orders.put(None)
+        os._exit(1)
 
     threading.Thread(target=listen, daemon=True).start()
+    if hasattr(os, "nice"):
+        os.nice(5)
     last, problems = 0, list[str]()
     while True:
         try:

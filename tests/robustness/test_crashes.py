@@ -5,7 +5,9 @@ import os
 import random
 import shutil
 import signal
+from contextlib import suppress
 
+import psutil
 import pytest
 
 import echocount
@@ -31,6 +33,18 @@ def test_a_few_kills_lose_no_published_ping(tmp_path):
     outcome = kill_repeatedly(tmp_path, rounds=5, seed=1)
     assert outcome.faults == []
     assert outcome.published >= 4
+
+
+def test_the_sealer_does_not_outlive_a_killed_loop(tmp_path):
+    with Acquire("cecs1975", tmp_path / "none", tmp_path / "cruise") as acquire:
+        sealer = sealer_of(acquire)
+
+    def ended():
+        with suppress(psutil.NoSuchProcess):
+            return sealer.status() == psutil.STATUS_ZOMBIE
+        return True
+
+    wait_for(ended, "the sealer's end")
 
 
 def play(acquire, sounder, count):
@@ -233,5 +247,4 @@ def test_the_log_of_a_real_recording_is_smaller_and_the_same(reference, tmp_path
     for ping, logged in zip(sent, echocount.read_pings(cruise), strict=True):
         assert (ping.samples == logged.samples).all() and (ping.angles == logged.angles).all()
     log_bytes = sum(path.stat().st_size for path in (cruise / "pings").iterdir())
-    print(f"{log_bytes:,} bytes of log for {raw.stat().st_size:,} of .raw")
     assert log_bytes < raw.stat().st_size

@@ -1,6 +1,7 @@
 """A disk that is full: a small file system where one may be mounted, and a limit on file size anywhere."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -12,7 +13,7 @@ import pytest
 
 import echocount
 from tests.processes import read_rows
-from tests.robustness.rig import Acquire, Sounder, alarms, next_status, published, recording
+from tests.robustness.rig import Acquire, Command, Sounder, alarms, next_status, published, recording
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it needs tmpfs or prlimit")
 
@@ -135,16 +136,22 @@ def test_a_disk_that_is_full_at_the_start(small_disk, tmp_path, carried_on):
                 acquire.stop()
         before = list(range(sounder.sent))
         small_disk.fill()
-        with Acquire("cecs1975", sounder.url, cruise, *flags) as acquire:
+        where = ("--source", sounder.url, "--out", cruise, "--publish", "tcp://127.0.0.1:*")
+        with Command("acquire", "--profile", "cecs1975", *where, *flags) as acquire:
+            # There is no room for acquire.json either.
+            endpoint = acquire.wait_for(lambda: re.search(r"tcp://[\d.]+:\d+", acquire.stderr))[0]
+            statuses = (message.fields for message in echocount.subscribe(endpoint, ["status"], 100))
             sounder.accept()
-            send(acquire, sounder, 100)
-            acquire.until(lambda: "ALARM" in acquire.stderr and "disk" in alarms(acquire), "the alarm")
+            sounder.send(100)
+            assert any(status["pings"] == sounder.sent and "disk" in status["alarms"] for status in statuses)
             small_disk.free()
-            acquire.until(lambda: "disk" not in alarms(acquire), "the alarm's end")
+            assert any("disk" not in status["alarms"] for status in statuses)
             echocount.note("room again", at=cruise)
-            send(acquire, sounder, 20)
+            sounder.send(20)
+            last = next(status for status in statuses if status["pings"] == sounder.sent)
             acquire.stop()
-            unlogged = acquire.heard["status"][-1]["losses"]["unlogged_pings"]
+            unlogged = last["losses"]["unlogged_pings"]
+            assert "NOT TAKING THE LOG" in acquire.stderr
         logged = sounder.logged(cruise)
     assert logged[: len(before)] == before and logged[-20:] == list(range(sounder.sent - 20, sounder.sent))
     assert len(logged) + unlogged == counted(cruise) == sounder.sent

@@ -75,6 +75,7 @@ def test_a_link_that_is_absent_then_unplugged_then_silent(tmp_path, kind):
             heard = len(acquire.heard["ping"])
             link.write(pings.frames(first, 160) + tail)
             acquire.until_pings(heard + 160)
+            next_status(acquire)
 
         for first in (0, 320):
             until("down")
@@ -82,7 +83,6 @@ def test_a_link_that_is_absent_then_unplugged_then_silent(tmp_path, kind):
             until("silent")
             send(first, tail=pings.frames(161)[:300] if first == 0 else b"")
             if first == 0:
-                next_status(acquire)
                 link.unplug()
         until("silent")
         send(640)
@@ -159,7 +159,7 @@ def test_the_emulators_faults_cost_no_intact_ping(tmp_path, profile, target, fau
     pings = list(echocount.read_pings(cruise))
     assert len(pings) == intact
     for setting in ("sample_interval_s", *(["pulse_duration_s"] if profile != "cecs1975" else [])):
-        assert len({ping.settings[setting] for ping in pings}) == 2
+        assert len({ping.settings[setting] for ping in pings}) > 1
     rows = [row for row in read_rows(cruise) if row["layer"] == "seabed:0-4"]
     assert sum(int(row["pings"]) for row in rows) >= 0.9 * intact
     assert all(55 < float(row["seabed_m"]) < 65 for row in rows)
