@@ -90,11 +90,7 @@ def survey(paths: list[Path], profile: str | None, overrides: Overrides) -> Over
     if tally:
         overview.profile, overview.settings = tally.settings.profile, tally.settings.model_dump(mode="json")
         overview.losses = tally.losses
-        overview.problems += [
-            f"the calibration for '{entry.channel or entry.frequency_hz}' matches no channel, and is unused."
-            for entry in tally.settings.calibration
-            if tally.channels and not any(entry.applies_to(*channel) for channel in tally.channels)
-        ]
+        overview.problems += tally.warnings
         overview.track.distance_nmi = tally.navigation["distance_nmi"] if overview.track.first else None
     elif overview.problems:
         raise InputError("\n".join(overview.problems))

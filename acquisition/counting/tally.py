@@ -144,6 +144,15 @@ class Tally:
         return dict(sorted((self._losses + Counter(wild_fixes=wild, gaps=gaps)).items()))
 
     @property
+    def warnings(self) -> list[str]:
+        """One for each calibration that none of the channels so far has used."""
+        return [
+            f"the calibration for '{entry.channel or entry.frequency_hz}' matches no channel, and is unused."
+            for entry in self.settings.calibration
+            if self.channels and not any(entry.applies_to(*channel) for channel in self.channels)
+        ]
+
+    @property
     def pings(self) -> list[int]:
         """The number of pings so far, for each of `channels`."""
         return list(self._by_channel["pings"].tolist())

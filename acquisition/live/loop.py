@@ -164,7 +164,7 @@ class Loop:
         self._alarm(
             "disk_low", f"The disk has room for {hours:.1f} more hours of recording." if low else None
         )
-        complaint = self._source.complaint
+        complaint = self._source.complaint or " ".join(tally.warnings)
         self._alarm("sounder", complaint and f"Check the sounder: {complaint}")
         gps_problem = (self._gps and self._gps.problem) or (
             "no good fix for 30 s" if navigation["gps"] == "lost" else None

@@ -70,6 +70,7 @@ def _decode_files(paths: Sequence[Path], settings: Settings) -> Iterator[Block]:
     # A capture with no clock of its own is dated by its file.
     now_ns = paths[0].stat().st_mtime_ns // 1000 * 1000
     frames = size_bytes = 0
+    unconfigured = False
     for path in paths:
         with path.open("rb", buffering=0) as file:
             while True:
@@ -80,7 +81,8 @@ def _decode_files(paths: Sequence[Path], settings: Settings) -> Iterator[Block]:
                 if not count and path is not paths[-1]:
                     break
                 blocks = decoder.decode(data[: kept + count], now_ns, final=not count)
-                if decoder.refusal and not decoder.catalog.channels:
+                unconfigured |= any("unconfigured_pings" in block.losses for block in blocks)
+                if decoder.refusal and (not decoder.catalog.channels or (unconfigured and not count)):
                     raise InputError(f"{path}: {decoder.refusal}")
                 size_bytes += count
                 frames += sum(len(block.pings) + len(block.messages) for block in blocks)

@@ -22,7 +22,7 @@ _FADE = 0.1
 def _threshold(trace: Record, rules: Record, gain: float, spread: float, expected: bool) -> float:
     """The least Sp of a seabed. One that is where it is expected may have faded."""
     by_sv = rules["seabed_min_sv"] / (trace["sv_per_sp"] * max(spread, 1e-12))
-    fade = _FADE if expected and not trace["gain_applied"] else 1.0
+    fade = _FADE if expected else 1.0
     return float(max(fade * max(rules["seabed_min_sp"], by_sv), 10 * background(trace, gain)))
 
 
@@ -49,7 +49,7 @@ def _examine(
     out: Record,
 ) -> bool:
     """Describe the strong echo from `start` to `stop`. False if it is too weak, a fish or a school."""
-    span, expected = 2 * trace["width"], _is_near(trace, trace["first_m"] + start * trace["step_m"], last_m)
+    span, expected = 2 * trace["width"], _may_have_faded(trace, trace["first_m"] + start * trace["step_m"], last_m)
     window = energy = level = 0.0
     end = start
     for i in range(start, stop):
@@ -69,7 +69,7 @@ def _examine(
     if level < _threshold(trace, rules, gain[peak], spread[peak], expected):
         return False
     sv = level * spread[peak] * trace["sv_per_sp"]
-    if not (is_clipped(trace, sp[peak], gain[peak]) or (expected and not trace["gain_applied"])):
+    if not (is_clipped(trace, sp[peak], gain[peak]) or expected):
         brief = energy < 1.4 * trace["pulse"] * sp[peak]
         if brief and sp[peak] < rules["fish_max_sp"] and sv < _NEVER_A_FISH_SV:
             return False
@@ -100,7 +100,7 @@ def _find_candidates(
     while i < stop:
         nearest_m = trace["first_m"] + i * trace["step_m"]
         nearest_m = min(max(last_m, nearest_m), nearest_m + CELL_SAMPLES * trace["step_m"])
-        threshold = _threshold(trace, rules, gain[i], spread[i], _is_near(trace, nearest_m, last_m))
+        threshold = _threshold(trace, rules, gain[i], spread[i], _may_have_faded(trace, nearest_m, last_m))
         cell_end = min((i // CELL_SAMPLES + 1) * CELL_SAMPLES, stop)
         if cells[i // CELL_SAMPLES] < threshold:
             i = cell_end
@@ -151,6 +151,12 @@ def _is_near(trace: Record, range_m: float, other_m: float) -> bool:
     return bool(
         other_m > 0 and abs(range_m - other_m) <= 1 + 0.05 * other_m + 2 * trace["pulse"] * trace["step_m"]
     )
+
+
+@subkernel
+def _may_have_faded(trace: Record, range_m: float, last_m: float) -> bool:
+    """Whether a weak echo here could be the seabed. A receiver that the seabed saturates shows no fading."""
+    return _is_near(trace, range_m, last_m) and not (trace["gain_applied"] or trace["clips_before_gain"])
 
 
 @subkernel

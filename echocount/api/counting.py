@@ -125,9 +125,8 @@ def replay(
         shutil.rmtree(draft, ignore_errors=True)
         if made_here and not any(out.iterdir()):
             out.rmdir()
-    return Count(
-        out, counter.intervals, summary["channels"], summary["losses"], problems, corrections.warnings
-    )
+    warnings = corrections.warnings + counter.tally.warnings
+    return Count(out, counter.intervals, summary["channels"], summary["losses"], problems, warnings)
 
 
 def _plain(value: Any) -> Any:

@@ -23,6 +23,7 @@ from analysis.tables import Table, TableSource, read_table, read_text, write_tab
 from hw_config.sizing import INTERCEPTS_DB, Sizing
 
 __all__ = [
+    "DataError",
     "Estimate",
     "add_to_series",
     "delta_lognormal",

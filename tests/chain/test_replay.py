@@ -122,3 +122,17 @@ def test_bad_input_is_named_and_leaves_nothing_behind(cli, tmp_path, args, words
     echocount.emulate("cecs1975", tmp_path / "sea.bin", pings=3)
     assert words in cli("replay", *args, "--out", "out", status=2, cwd=tmp_path).stderr
     assert not (tmp_path / "out").exists()
+
+
+def test_an_unused_calibration_is_named(tmp_path):
+    echocount.emulate("ek60", tmp_path / "sea.raw", pings=3)
+    config = {"calibration": [{"frequency_hz": 38_000, "gain_db": 25}, {"channel": "ES83", "gain_db": 25}]}
+    (warning,) = echocount.replay(tmp_path / "sea.raw", tmp_path / "out", config=config).warnings
+    assert "'ES83' matches no channel" in warning
+
+
+def test_pings_that_cannot_be_calibrated_say_why(tmp_path):
+    echocount.emulate("ek80", tmp_path / "sea.raw", pings=3)
+    (tmp_path / "sea.raw").write_bytes((tmp_path / "sea.raw").read_bytes().replace(b" Gain=", b" Gaim="))
+    with pytest.raises(echocount.InputError, match="has no Gain"):
+        echocount.replay(tmp_path / "sea.raw", tmp_path / "out")

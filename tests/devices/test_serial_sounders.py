@@ -67,7 +67,9 @@ def test_an_s500_frame_that_the_vendor_built_is_decoded(tmp_path):
     (ping,) = echocount.read_pings(tmp_path / "capture", "s500")
     assert ping.samples.tolist() == samples.tolist()
     level_db = 10 + 80 * (samples[500] / 65535)
-    gain_db = 40 + 20 * ping.settings["absorption_db_m"] + ping.settings["offset_db"]
+    target_m = 10 - 1500 * 1e-4 / 4  # an echo's middle lags its target by half a pulse
+    gain_db = 40 * np.log10(target_m) + 2 * target_m * ping.settings["absorption_db_m"]
+    gain_db += ping.settings["offset_db"]
     assert (echocount.range_m(ping)[500], echocount.sp_db(ping)[500]) == pytest.approx(
         (10, level_db + gain_db), abs=0.01
     )

@@ -1,0 +1,44 @@
+"""What importing and starting echocount does, and does not do."""
+
+import subprocess
+import sys
+
+import pytest
+
+import echocount
+
+HEAVY = ("pandas", "matplotlib", "statsmodels", "gstools", "shapely", "scipy.stats", "aiohttp", "distributed")
+
+
+def loaded_by(code, cwd):
+    script = f"import sys, contextlib\nwith contextlib.suppress(SystemExit):\n    {code}\nprint(*sys.modules)"
+    done = subprocess.run([sys.executable, "-c", script], cwd=cwd, capture_output=True, text=True, check=True)
+    return set(done.stdout.splitlines()[-1].split())
+
+
+def test_help_loads_nothing_heavy(tmp_path):
+    modules = loaded_by("from echocount.cli import app; app(['--help'])", tmp_path)
+    assert "typer" in modules
+    assert not modules & {"numpy", "numba", "pydantic", *HEAVY}
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "from echocount.cli import app; app(['replay', 'sea.raw', '--out', 'out'])",
+        "import echocount, threading; stop = threading.Event(); stop.set(); "
+        "echocount.acquire('ek60', 'absent', 'cruise', publish='tcp://127.0.0.1:*', stop=stop)",
+    ],
+    ids=["replay", "acquire"],
+)
+def test_counting_loads_no_statistics_or_plotting(code, tmp_path):
+    echocount.emulate("ek60", tmp_path / "sea.raw", pings=3)
+    modules = loaded_by(code, tmp_path)
+    assert "numba" in modules
+    assert not modules & set(HEAVY)
+
+
+def test_a_user_s_file_that_hides_a_package_is_named(tmp_path):
+    (tmp_path / "analysis.py").write_text("import echocount\n")
+    done = subprocess.run([sys.executable, "analysis.py"], cwd=tmp_path, capture_output=True, text=True)
+    assert "analysis.py hides echocount's own package 'analysis'. Rename it" in done.stderr
