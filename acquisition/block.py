@@ -90,7 +90,7 @@ def event_block(event: dict[str, Any], time_ns: int, catalog: Catalog) -> Block:
 
 
 def cut(block: Block, start: int, stop: int) -> Block:
-    """Pings `start` to `stop` and the messages before them. The last piece also gets the rest, and the losses."""
+    """Pings `start` to `stop` and the messages before them. The last piece gets the rest, and the losses."""
     last = stop >= len(block.pings)
     first, end = np.searchsorted(block.messages["ping"], [start, stop + last])
     messages = from_bytes(block.messages[first:end].tobytes(), MESSAGE)
@@ -100,7 +100,7 @@ def cut(block: Block, start: int, stop: int) -> Block:
 
 
 def block_bytes() -> Iterator[int]:
-    """The sizes in which to read a recording. The first are small, since parallel replay measures them twice."""
+    """The sizes in which to read a recording. The first are small, as parallel replay measures them twice."""
     return chain((1 << 20, 1 << 20), repeat(2 << 20))
 
 

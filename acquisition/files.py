@@ -37,7 +37,7 @@ def write_whole(path: Path, data: bytes) -> None:
 
 
 class AppendFile:
-    """A file of whole rows. What the disk refuses is kept, within a limit, and tried again at the next flush."""
+    """A file of whole rows. What the disk refuses is kept, within a limit, for the next flush."""
 
     def __init__(self, path: Path, header: bytes, keep_bytes: int = 0) -> None:
         self.path, self.size = path, keep_bytes

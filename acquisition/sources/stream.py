@@ -10,7 +10,7 @@ from hw_config.settings import Settings
 
 
 class StreamSource:
-    """Decodes a link's bytes. `configuration` is the last one logged, for a sounder that does not repeat it."""
+    """Decodes a link's bytes. `configuration` is the last logged, for a sounder that does not repeat it."""
 
     def __init__(self, name: str, settings: Settings, configuration: bytes = b"") -> None:
         self._sounder, self._decoder = settings.sounder, make_decoder(settings, live=True)
