@@ -76,7 +76,8 @@ def _is_comment(line: str, separator: str) -> bool:
     # "#1" may be a station's name, and a lone "#" the heading of the row numbers.
     if line.startswith("```"):
         return True
-    return line.startswith("#") and not line[1:2].isdigit() and line[1:2] != separator and line[:4] != "#N/A"
+    cell = line[1:2].isdigit() or line[1:2] == separator or re.match(r"#(N/A|[A-Z][A-Z/0]+[!?])", line)
+    return line.startswith("#") and not cell
 
 
 def _is_numeric(cell: str) -> bool:

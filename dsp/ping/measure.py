@@ -131,9 +131,8 @@ def _measure_ping(
         pick["flags"] |= EXCLUDED if cut_count else 0
     dense = spans[: find_dense(trace, rules, sp, gain, cells, memory, spans)]
     remember_dense(trace, dense, memory)
+    pick["flags"] |= DENSE if len(dense) else 0
     if not found and rules["seabed_required"]:
-        # Dense fish may be why there is no seabed, so say that they were there.
-        pick["flags"] |= DENSE if len(dense) else 0
         return
 
     reach_m, quiet_m = bottom_m - trace["pulse"] * trace["step_m"], _quiet_range_m(trace, rules, gain)

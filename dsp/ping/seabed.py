@@ -195,10 +195,11 @@ def _choose(trace: Record, found: Array, memory: Record, last_m: float, usual_db
     rivals = memory["rival_m"]
     best_m = found[best]["range_m"] if best >= 0 else 0.0
     persists = _is_near(trace, best_m, rivals[0]) and _is_near(trace, best_m, rivals[1])
-    push(rivals, best_m if 0 <= tracked < best else 0.0)
+    outdone = 0 <= tracked < best and found[best]["level"] > 2 * found[tracked]["level"]
+    push(rivals, best_m if outdone else 0.0)
     if tracked >= 0:
         faded = found[tracked]["strength_db"] < usual_db - 12
-        return best if best > tracked and (persists or faded) else tracked
+        return best if outdone and (persists or faded) else tracked
     if best < 0 or last_m == 0 or _is_near(trace, best_m, last_m):
         return best
     # A jump to something weaker is a school, or interference, in a ping whose seabed was lost.

@@ -4,7 +4,7 @@ import math
 
 from dsp.arrays import Array, Record, record
 from dsp.jit import kernel, subkernel
-from dsp.records import CLOCK, FLAG_NAMES, GAP, NO_GPS
+from dsp.records import CLOCK, DENSE, FLAG_NAMES, GAP, NO_GPS, NO_SEABED
 from dsp.survey.navigation import FRESH_NS, NAVIGATOR, offset_m, take_fix, wrap_deg
 from dsp.survey.plan import locate
 from dsp.survey.sizes import BIN_DB, BINS
@@ -271,8 +271,10 @@ def accumulate(
         if not math.isnan(pick["seabed_m"]):
             channel["seabed_sum"] += pick["seabed_m"]
             channel["seabeds"] += 1
+        # Each layer says itself whether it is dense, unless dense fish may be why there is no seabed.
+        flags = int(pick["flags"]) & (-1 if pick["flags"] & NO_SEABED else ~DENSE)
         for k in range(cells.shape[1]):
-            _add_cell(cells[ping, k], int(pick["flags"]), step_m, sums[slot, k])
+            _add_cell(cells[ping, k], flags, step_m, sums[slot, k])
         for e in range(echo, echo + pick["echoes"]):
             echoes[e]["channel"], echoes[e]["ping"] = slot, pick["ping"]
             if echoes[e]["weight"] > 0:

@@ -24,8 +24,8 @@ _LOW_DB, _HIGH_DB = -70, -34
 _MARKERS = (("o", "white"), ("s", "#7fffff"), ("^", "#ffd27f"), ("D", "#ff9fff"))
 _SEABED = {
     "color": "black",
-    "linewidth": 0.9,
-    "path_effects": [withStroke(linewidth=1.6, foreground="white")],
+    "linewidth": 1.1,
+    "path_effects": [withStroke(linewidth=2.8, foreground="white")],
 }
 _DENSE = {"color": "#d00000", "linewidth": 3, "solid_capstyle": "butt"}
 

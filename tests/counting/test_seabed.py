@@ -1,7 +1,12 @@
 """Seabed detection, against the emulator's known sea."""
 
+import struct
+import zlib
+
 import numpy as np
 import pytest
+
+import echocount
 
 BOTH = pytest.mark.parametrize("profile", ["cecs1975", "ek60"])
 
@@ -85,3 +90,33 @@ def test_a_school_over_deep_water_is_no_seabed(sound):
         "school": SCHOOL | {"layer": "surface:30-45"},
     }
     assert np.isfinite(sound("ek60", scene, pings=400).picks["seabed_m"]).mean() < 0.05
+
+
+def crude_pings(tmp_path, pings):
+    """Hand-made ADC pings, each a list of (first sample, samples, volts) blocks. Returns their seabeds."""
+    frames = []
+    for number, blocks in enumerate(pings):
+        volts = np.random.default_rng(number).rayleigh(0.03, 2000)
+        for first, count, level in [(0, 30, 10.0), *blocks]:
+            volts[first : first + count] = level
+        frames.append(samples_frame(np.round(volts * 819.1).astype("<u2"), 0, number, 1.7e15 + 625_000 * number))
+    (tmp_path / "capture").write_bytes(b"".join(frames))
+    return echocount.seabed_table(tmp_path / "capture", profile="cecs1975").seabed_m.to_numpy()
+
+
+def samples_frame(samples, channel, counter, clock_us):
+    head = struct.pack("<4sBBHIQI", b"ECH1", 0, channel, samples.nbytes, counter, int(clock_us), 100_000)
+    return b"".join(part + struct.pack("<I", zlib.crc32(part)) for part in (head, samples.tobytes()))
+
+
+@pytest.mark.parametrize("volts", [6.0, 10.0])
+@pytest.mark.parametrize("length", [12, 40, 400])
+def test_cliffs_dropouts_and_schools_in_crude_pings(tmp_path, volts, length):
+    def seabed(first):
+        return [(2 * first, 40, 0.6 * volts), (first, length, volts)]
+
+    fish, school = (300, 4, 5.0), (500, 120, 4.0)
+    pings = [[*seabed(800), school]] * 5 + [[fish]] * 5 + [[*seabed(800), fish]] * 5
+    pings += [seabed(600)] * 5 + [seabed(900)] * 5 + [[*seabed(900), (780, 120, 2.5)]] * 5
+    expected_m = np.repeat([60, np.nan, 60, 45, 67.5, 67.5], 5)
+    assert crude_pings(tmp_path, pings) == pytest.approx(expected_m, abs=0.2, nan_ok=True)
