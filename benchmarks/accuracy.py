@@ -106,11 +106,13 @@ def table(outcomes):
         return f"{' '.join(cells)} | **{100 * (values.sum() / truth.sum() - 1):+.0f}**"
 
     lines = [
-        "| Beam | Depth, m | Slope | Fish | Mix | Echoes | Corrected, levels 1 to 4 | Total | 1975, levels 1 to 4 | Total |",
+        "| Beam | Depth, m | Slope | Fish | Mix | Echoes "
+        "| Corrected, levels 1 to 4 | Total | 1975, levels 1 to 4 | Total |",
         "|---|--:|--:|---|---|--:|---|--:|---|--:|",
     ]
     for case, echoes, truth, counted, corrected in outcomes:
-        setting = f"{case.beam} | {case.depth_m} | {case.slope_deg}° | {'schools' if case.schools else 'sparse'} | {case.mix}"
+        fish = "schools" if case.schools else "sparse"
+        setting = f"{case.beam} | {case.depth_m} | {case.slope_deg}° | {fish} | {case.mix}"
         lines.append(f"| {setting} | {echoes:,} | {errors(corrected, truth)} | {errors(counted, truth)} |")
     return "\n".join(lines) + "\n"
 

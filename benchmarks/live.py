@@ -97,7 +97,8 @@ def sustain(scratch, pings, rate_hz):
         loop.stop()
     logged = sum(1 for _ in echocount.read_pings(scratch / "sustain"))
     print(
-        f"Sent {len(pings)} pings at {len(pings) / (sent - start):.0f} a second: {heard} published, {logged} logged. "
+        f"Sent {len(pings)} pings at {len(pings) / (sent - start):.0f} a second: "
+        f"{heard} published, {logged} logged. "
         f"The loop's own worst p99 was {p99_ms:.2f} ms."
     )
 
@@ -128,7 +129,8 @@ def start_up(scratch):
         ready_s = np.median([seconds(*acquire, scratch / f"start{k}", until="Ready") for k in range(5)])
     help_s, python_s = (np.median([job() for _ in range(5)]) for job in (lambda: seconds("--help"), empty))
     print(
-        f"Python alone starts in {python_s:.2f} s, --help answers in {help_s:.2f} s, acquire is ready in {ready_s:.2f} s."
+        f"Python alone starts in {python_s:.2f} s, --help answers in {help_s:.2f} s, "
+        f"acquire is ready in {ready_s:.2f} s."
     )
 
 

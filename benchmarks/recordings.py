@@ -18,7 +18,7 @@ _SETUP = (b"CON0", b"FIL1")
 
 
 def seed(kind, folder):
-    """A few seconds of `empty` water (the real DY1201, if it is at hand), `fish`, or EK80 `complex` or `fm`."""
+    """A little `empty` water (the real DY1201, if at hand), `fish`, or EK80 `complex` or `fm`."""
     if kind == "empty" and DY1201.exists():
         return DY1201
     path = Path(folder, f"{kind}-seed.raw")

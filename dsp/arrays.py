@@ -17,7 +17,7 @@ def record(*fields: Any) -> np.dtype[np.void]:
 
 
 def grown(rows: Array, count: int) -> Array:
-    """`rows` with zeros added to make `count` of them. Unlike `np.concatenate`, it keeps a record's layout."""
+    """`rows` padded with zeros to `count`. Unlike `np.concatenate`, it keeps a record's layout."""
     larger = np.zeros((count, *rows.shape[1:]), rows.dtype)
     larger[: len(rows)] = rows
     return larger

@@ -9,7 +9,7 @@ from dsp.arrays import Array
 
 
 class Pulse(NamedTuple):
-    """A replica, its effective duration, and the -6 dB length of a single echo (after compression, for FM)."""
+    """A replica, its effective duration, and the -6 dB length of a single echo (compressed, for FM)."""
 
     replica: Array
     effective_s: float

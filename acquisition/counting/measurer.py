@@ -65,8 +65,9 @@ class Measurer:
         done = found = 0
         while True:
             done, found = measure_block(
-                pings, block.data, self._replicas, edits, self._slots, self._rules, self._layers, self._channels,
-                self._tables, self._work, self._scratch, self._candidates, picks, cells, self._echoes, done, found,
+                pings, block.data, self._replicas, edits, self._slots, self._rules, self._layers,
+                self._channels, self._tables, self._work, self._scratch, self._candidates,
+                picks, cells, self._echoes, done, found,
             )  # fmt: skip
             if done == len(pings):
                 break

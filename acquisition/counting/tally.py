@@ -33,7 +33,7 @@ class Run(NamedTuple):
 
 @dataclass(slots=True)
 class Interval:
-    """A closed interval: its rows, and for each the counted fish per 1000 m³ in 1 dB classes from `first_db`."""
+    """An interval's rows, and for each the counted fish per 1000 m³ in 1 dB classes from `first_db`."""
 
     rows: list[Row]
     histograms: Array
@@ -95,9 +95,9 @@ class Tally:
         for stop, event in (*measured.events, (len(measured.picks), {})):
             while True:
                 ping, echo, fix = accumulate(
-                    measured.picks, measured.cells, measured.echoes, measured.fixes, self._slots, self._course,
-                    self._segments, self._meanings, self._voyage, self._by_channel, self._sums, self._nearby,
-                    ping, stop, echo, fix,
+                    measured.picks, measured.cells, measured.echoes, measured.fixes, self._slots,
+                    self._course, self._segments, self._meanings, self._voyage, self._by_channel,
+                    self._sums, self._nearby, ping, stop, echo, fix,
                 )  # fmt: skip
                 if ping == stop:
                     break

@@ -127,7 +127,7 @@ def sv_per_sp(ping: Record) -> float:
 
 @subkernel
 def fill_tables(ping: Record, tables: Array, key: Record) -> None:
-    """Tabulate the 40 log R gain and 1/R² by sample, unless `key` shows that it is done. Zero where R <= 0."""
+    """Tabulate the 40 log R gain and 1/R² by sample, unless `key` shows it is done. Zero where R <= 0."""
     step_m, absorption = range_step_m(ping), ping["absorption_db_m"]
     first_m = (ping["first_sample"] - ping["gain_delay_s"] / ping["sample_interval_s"]) * step_m
     if key["step_m"] != step_m or key["first_m"] != first_m or key["absorption_db_m"] != absorption:

@@ -205,8 +205,8 @@ def measure_block(
         else:
             fill_tables(ping, tables[slot], channel["key"])
             _measure_ping(
-                ping, data, replicas[taps_of(ping, replicas)], edits[min(p, len(edits) - 1)], rules[0], layers,
-                channel["memory"], tables[slot], work, room["trace"], candidates, room["spans"],
+                ping, data, replicas[taps_of(ping, replicas)], edits[min(p, len(edits) - 1)], rules[0],
+                layers, channel["memory"], tables[slot], work, room["trace"], candidates, room["spans"],
                 room["cuts"], pick, cells[p], echoes[echo_count:],
             )  # fmt: skip
             echo_count += pick["echoes"]

@@ -49,7 +49,10 @@ def _examine(
     out: Record,
 ) -> bool:
     """Describe the strong echo from `start` to `stop`. False if it is too weak, a fish or a school."""
-    span, expected = 2 * trace["width"], _may_have_faded(trace, trace["first_m"] + start * trace["step_m"], last_m)
+    span, expected = (
+        2 * trace["width"],
+        _may_have_faded(trace, trace["first_m"] + start * trace["step_m"], last_m),
+    )
     window = energy = level = 0.0
     end = start
     for i in range(start, stop):

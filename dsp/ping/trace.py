@@ -116,7 +116,7 @@ def estimate_noise(trace: Record, cells: Array, gain: Array, spare: Array) -> No
     for k in range(count):
         spare[k] = (cells[group * k] + cells[group * k + group - 1]) / (2 * CELL_SAMPLES)
     if trace["gain_applied"]:
-        # A converter behind the range gain adds noise of its own, and rounds the sea's to zero at short range.
+        # A converter behind the range gain adds noise of its own, and rounds the sea's to zero close in.
         first, trace["flat_noise"] = min(count // 6 + 1, count), _quiet_mean(spare[:count])
     for k in range(first, count):
         spare[k] /= max(gain[k * size + size // 2], np.float32(1e-20))

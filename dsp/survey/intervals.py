@@ -47,7 +47,8 @@ NEARBY = LEVELS + 2
 
 # One channel and layer of an interval. `fish` is per m², summed over pings. `flagged` counts pings by flag.
 SUMS = record(
-    "pings effort_m volume_m3 counted_m integrated_m sa dense_m dense_sa occupied_m echo_sum dead_zone_m dead_zone_sa",
+    "pings effort_m volume_m3 counted_m integrated_m sa dense_m dense_sa",
+    "occupied_m echo_sum dead_zone_m dead_zone_sa",
     ("counts", "i8", (LEVELS,)),
     ("fish", "f8", (LEVELS,)),
     ("flagged", "i8", (_FLAGS,)),
@@ -196,7 +197,7 @@ def _remember(nearby: Array, meaning: Array, weight: float, reach: int) -> None:
 def _add_echo(
     echo: Record, split: bool, cells: Array, first_db: float, inversion: Array, sums: Array, nearby: Array
 ) -> None:
-    """Add the fish that an echo stands for to its layers, and to the sizes nearby: each layer's, and last the channel's."""
+    """Add an echo's fish to its layers, and to the sizes nearby. The last of those is the channel's."""
     strength_db = echo["ts_db"] if split else echo["sp_db"]
     index = int(min(max((strength_db - first_db) / BIN_DB, 0.0), BINS - 1))
     meaning, reach = inversion[index], _NEARBY_SINGLE

@@ -37,7 +37,7 @@ def make_segments(plan: Sequence[Transect]) -> Array:
 def _off_track_m(
     segment: Record, latitude: float, longitude: float, course_deg: float, turn_deg: float
 ) -> float:
-    """The distance to a segment: infinite past a transect's end, or on another course. Either way along it will do."""
+    """The distance to a segment. Infinite past a transect's end, or if not heading one way along it."""
     if (
         abs(wrap_deg(2 * (course_deg - math.degrees(math.atan2(segment["east_m"], segment["north_m"])))))
         > 2 * turn_deg
@@ -57,7 +57,7 @@ def _off_track_m(
 def locate(
     segments: Array, current: int, latitude: float, longitude: float, course_deg: float, corridor_m: float
 ) -> int:
-    """The segment that the ship is on, or -1. It keeps to its transect while it can. A NaN course fits any."""
+    """The segment that the ship is on, or -1. It keeps to its transect if it can. A NaN course fits any."""
     if (
         current >= 0
         and _off_track_m(segments[current], latitude, longitude, course_deg, _STAY_DEG) <= corridor_m

@@ -10,8 +10,8 @@ import shapely
 from analysis.abundance.inputs.values import Choices
 from analysis.errors import DataError
 from analysis.geo import read_polygons
+from analysis.outputs import refuse_overwrite
 from analysis.spatial import samples as reading
-from analysis.spatial.checks import refuse_overwrite
 from analysis.spatial.covariance import Covariance
 from analysis.spatial.rflm import FieldModel, fit_field_model
 from analysis.spatial.samples import Samples

@@ -20,7 +20,7 @@ from analysis.design.plan import Plan, draw_plan
 from analysis.design.planner import Effort, Ground, Planner
 from analysis.errors import DataError
 from analysis.geo import read_polygons
-from analysis.spatial.checks import refuse_overwrite
+from analysis.outputs import refuse_overwrite
 from analysis.tables import TableSource, write_table
 
 __all__ = [

@@ -105,21 +105,21 @@ def _for_kernels(ping: Ping) -> tuple[Array, Array, Array]:
 
 
 def sp_db(ping: Ping) -> Array:
-    """Target strength before beam compensation, dB re 1 m², for each sample. NaN within the transmit pulse."""
+    """Target strength before beam compensation, dB re 1 m², for each sample. NaN at no range."""
     from dsp.ping.display import calibrate
 
     return calibrate(*_for_kernels(ping))[0]
 
 
 def sv_db(ping: Ping) -> Array:
-    """Volume backscattering strength, dB re 1/m, for each sample. NaN within the transmit pulse."""
+    """Volume backscattering strength, dB re 1/m, for each sample. NaN at no range."""
     from dsp.ping.display import calibrate
 
     return calibrate(*_for_kernels(ping))[1]
 
 
 def angles_deg(ping: Ping) -> Array:
-    """Each sample's alongship and athwartship angle from the beam's axis, in two columns. NaN for a single beam."""
+    """Two columns: each sample's alongship and athwartship angle from the axis. NaN for a single beam."""
     from dsp.ping.display import fill_angles
 
     angles = np.full((len(ping.samples), 2), np.nan)
@@ -139,7 +139,7 @@ def range_m(ping: Ping) -> Array:
 
 
 def info(path: Name | Iterable[Name], profile: str | None = None, **options: Unpack[Options]) -> "Overview":
-    """The channels, settings, time span, track, marks and losses of a recording, or the track of an NMEA log."""
+    """A recording's channels, settings, time span, track, marks and losses; or an NMEA log's track."""
     from echocount.overview import survey
 
     return survey(as_paths(path), profile, make_overrides(options))

@@ -19,6 +19,7 @@ from analysis.abundance.tows import adaptive, tapas
 from analysis.abundance.tows.skewed import delta_lognormal, negative_binomial
 from analysis.abundance.variance.bootstrap import REPLICATES
 from analysis.errors import DataError
+from analysis.outputs import refuse_overwrite
 from analysis.tables import Table, TableSource, read_table, read_text, write_table
 from hw_config.sizing import INTERCEPTS_DB, Sizing
 
@@ -130,9 +131,7 @@ def write_report(
 
 
 def _protect_inputs(result: Estimate, target: Path) -> None:
-    for origin in (result.sample.table.origin, result.sample.strata.origin):
-        if target.exists() and Path(origin).is_file() and target.samefile(origin):
-            raise DataError(f"{target} is one of the inputs. Name another file for the output.")
+    refuse_overwrite([target], [result.sample.table.origin, result.sample.strata.origin])
 
 
 def _open(path: Path, layer: str | None = None) -> tuple[Table, dict[str, Any]]:

@@ -68,7 +68,8 @@ def demo(
         verdict = "inside" if found.ci_low <= done.truth <= found.ci_high else "outside"
         print(f"\nReport    {done.report}")
         print(
-            f"Estimate  {figure(found.total)} fish (95% interval {figure(found.ci_low)} to {figure(found.ci_high)})"
+            f"Estimate  {figure(found.total)} fish "
+            f"(95% interval {figure(found.ci_low)} to {figure(found.ci_high)})"
         )
         print(f"Truth     {figure(done.truth)} fish, {verdict} the interval", flush=True)
     if serving and not stop.is_set():

@@ -221,10 +221,7 @@ def test_the_command_on_a_results_folder(cli, tmp_path):
     assert result["abundance"]["levels"][0]["lengths"] == "5–10 cm"
     assert "Warning: With only 2 transects" in done.stderr
     assert "6 fish per 1000 m³" in cli("estimate", tmp_path).stdout
-    assert (
-        "one of the inputs"
-        in cli("estimate", tmp_path, "--series", tmp_path / "intervals.csv", status=2).stderr
-    )
+    assert "is an input" in cli("estimate", tmp_path, "--series", tmp_path / "intervals.csv", status=2).stderr
 
 
 def test_a_series_keeps_its_other_years_and_its_unit(cli, tmp_path):

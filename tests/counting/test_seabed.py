@@ -99,7 +99,9 @@ def crude_pings(tmp_path, pings):
         volts = np.random.default_rng(number).rayleigh(0.03, 2000)
         for first, count, level in [(0, 30, 10.0), *blocks]:
             volts[first : first + count] = level
-        frames.append(samples_frame(np.round(volts * 819.1).astype("<u2"), 0, number, 1.7e15 + 625_000 * number))
+        frames.append(
+            samples_frame(np.round(volts * 819.1).astype("<u2"), 0, number, 1.7e15 + 625_000 * number)
+        )
     (tmp_path / "capture").write_bytes(b"".join(frames))
     return echocount.seabed_table(tmp_path / "capture", profile="cecs1975").seabed_m.to_numpy()
 

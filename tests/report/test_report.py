@@ -119,7 +119,7 @@ def test_a_recording_gets_its_echogram(cli, tmp_path):
 
 
 def test_the_report_never_replaces_a_table(results):
-    with pytest.raises(DataError, match="one of the inputs"):
+    with pytest.raises(DataError, match="is an input"):
         echocount.write_report(echocount.estimate(results, quick=True), results / "intervals.csv")
 
 

@@ -195,3 +195,9 @@ def test_any_content_is_read_or_refused(saved, content):
             assert len(table.numbers(name)) == len(table.times(name))
     except DataError as error:
         assert "table.csv" in str(error)
+
+
+def test_a_row_that_starts_with_a_spreadsheet_error_is_no_comment(tmp_path):
+    (tmp_path / "tows.csv").write_text("cpue,year\n1,2001\n#DIV/0!,2002\n3,2003\n")
+    with pytest.raises(DataError, match="line 3"):
+        read_table(tmp_path / "tows.csv").numbers("cpue")
