@@ -98,4 +98,4 @@ class Calibration(Section):
     def applies_to(self, channel_id: str, frequency_hz: float) -> bool:
         """Whether this entry is meant for the channel."""
         same_id = self.channel is None or self.channel.split() == channel_id.split()
-        return same_id and (self.frequency_hz is None or abs(self.frequency_hz / frequency_hz - 1) < 0.01)
+        return same_id and (self.frequency_hz is None or abs(frequency_hz / self.frequency_hz - 1) < 0.01)

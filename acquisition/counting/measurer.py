@@ -112,8 +112,7 @@ class Measurer:
         if channel not in self._slot_of:
             self._slot_of[channel] = len(self._channels)
             self._channels = grown(self._channels, len(self._channels) + 1)
-            frequency_hz = channel.frequency_hz or np.nan  # a damaged configuration may state none
-            self._channels["override"][-1] = make_override(self._settings, channel.id, frequency_hz)[0]
+            self._channels["override"][-1] = make_override(self._settings, *channel)[0]
         return self._slot_of[channel]
 
     def _use(self, catalog: Catalog) -> None:

@@ -175,8 +175,7 @@ def calibrated_blocks(parts: Sequence[Part]) -> Iterator[Block]:
                 if block.catalog is not catalog:
                     catalog = block.catalog
                     rows = (
-                        make_override(opened.settings, name, frequency_hz or np.nan).tobytes()
-                        for name, frequency_hz in catalog.channels
+                        make_override(opened.settings, *channel).tobytes() for channel in catalog.channels
                     )
                     overrides = from_bytes(b"".join(rows), OVERRIDE)
                 apply_overrides(block.pings, overrides)

@@ -20,12 +20,6 @@ _NEIGHBOURHOOD_PULSES = 12
 
 
 @subkernel
-def was_dense(memory: Record, near_m: float, far_m: float) -> bool:
-    """Whether the last ping had dense fish between these ranges."""
-    return bool(memory["dense_near_m"] < far_m and near_m < memory["dense_far_m"])
-
-
-@subkernel
 def _dense_level(rules: Record, sp: Array, noise: float, fill: float) -> float:
     """A window's mean Sp if its echoes run together, else zero."""
     level = total(sp) / len(sp)
@@ -49,7 +43,13 @@ def find_dense(
             start += max(width, CELL_SAMPLES - (stop - 1) % CELL_SAMPLES)
             continue
         middle_m = trace["first_m"] + (start + size / 2) * trace["step_m"]
-        fill = _STILL_DENSE_FILL if was_dense(memory, middle_m, middle_m) else _DENSE_FILL
+        was_dense = memory["dense_near_m"] < middle_m < memory["dense_far_m"]
+        fill = _STILL_DENSE_FILL if was_dense else _DENSE_FILL
+        # Most loud windows hold a fish or two and clear water, and the next few cannot be full either.
+        short = int(_STILL_DENSE_FILL * size) - count_above(sp[start:stop], rules["floor_sp"] / 10)
+        if short > 0:
+            start += max(short, width)
+            continue
         noise = max(trace["capped_noise"] * gain[stop - 1], trace["flat_noise"])
         level = _dense_level(rules, sp[start:stop], noise, fill)
         if level == 0:

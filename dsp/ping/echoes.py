@@ -5,7 +5,7 @@ import math
 from dsp.arrays import Array, Bytes, Record
 from dsp.beam import cone_sr, lobe_loss_db
 from dsp.jit import subkernel
-from dsp.ping.calibrate import angles_deg, is_split
+from dsp.ping.calibrate import angles_deg, from_db, is_split
 from dsp.ping.crowding import overlap_factor
 from dsp.ping.peaks import envelope, next_peak
 from dsp.ping.trace import background
@@ -142,4 +142,4 @@ def find_echoes(
         echo["sp_db"] = 10 * math.log10(strength)
         echo["ts_db"] = echo["sp_db"] + loss_db
         echo["level"] = level_of(strength, rules["edges"])
-        echo["size_level"] = level_of(strength * 10 ** (loss_db / 10), rules["edges"])
+        echo["size_level"] = level_of(strength * from_db(loss_db), rules["edges"])

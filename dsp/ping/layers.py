@@ -19,12 +19,13 @@ def _sums(
 ) -> tuple[float, float, float]:
     """Over whole samples: the sum of Sp/R², the number above `floor`, and the sum of their Sp."""
     noise32, threshold32, floor32 = np.float32(noise), np.float32(threshold), np.float32(floor)
-    zero = energy = occupied = echoes = np.float32(0)
+    energy = occupied = echoes = np.float32(0)
     for i in range(len(sp)):
-        value = (sp[i] - noise32 * gain[i]) * spread[i]
-        energy += value if value >= threshold32 else zero
-        occupied += np.float32(1) if sp[i] >= floor32 else zero
-        echoes += sp[i] if sp[i] >= floor32 else zero
+        # Tests become factors of 0 or 1, since a branch would keep the loop from vectorising.
+        value, loud = (sp[i] - noise32 * gain[i]) * spread[i], np.float32(sp[i] >= floor32)
+        energy += value * np.float32(value >= threshold32)
+        occupied += loud
+        echoes += sp[i] * loud
     return np.float64(energy), np.float64(occupied), np.float64(echoes)
 
 

@@ -1,0 +1,28 @@
+"""The loops over every sample compile to vector instructions."""
+
+import re
+
+import numba
+import numpy as np
+import pytest
+
+from dsp.ping import calibrate, layers, trace
+from dsp.records import PING
+
+VALUES, BYTES = np.zeros(64, np.float32), np.zeros(64, np.uint8)
+LOOPS = {
+    calibrate.unpack: ((np.zeros(1, PING)[0], BYTES, VALUES, VALUES, VALUES, VALUES), r"floor\.v\d+f32"),
+    calibrate._compress: ((VALUES,) * 4, r"fmul [a-z ]*<\d+ x float>"),
+    trace.sum_cells: ((VALUES, VALUES), r"fadd [a-z ]*<\d+ x float>"),
+    trace.count_above: ((VALUES, 1.0), r"fcmp [a-z ]*<\d+ x float>"),
+    layers._sums: ((VALUES, VALUES, VALUES, 0.0, 0.0, 0.0), r"fmul [a-z ]*<\d+ x float>"),
+}
+
+
+@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
+@pytest.mark.parametrize("loop", LOOPS, ids=lambda loop: loop.__name__)
+def test_it_is_vectorised(loop):
+    args, instruction = LOOPS[loop]
+    caller = numba.njit(lambda *args: loop(*args))
+    caller(*args)
+    assert re.search(instruction, caller.inspect_llvm(caller.signatures[0]))
