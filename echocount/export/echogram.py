@@ -22,6 +22,7 @@ _EK500 = (
 )
 _LOW_DB, _HIGH_DB = -70, -34
 _MARKERS = (("o", "white"), ("s", "#7fffff"), ("^", "#ffd27f"), ("D", "#ff9fff"))
+_MOST_MARKS = 200
 _SEABED = {
     "color": "black",
     "linewidth": 1.1,
@@ -63,7 +64,7 @@ def draw(source: Source, pings: tuple[int, int] | None = None, max_depth_m: floa
         keys.append(Line2D([], [], linestyle="", marker=shape, mfc=colour, mec="black", label=label))
     if any(raster.dense.any() for raster in rasters):
         keys.append(Line2D([], [], label="Too dense to count", **_DENSE))  # type: ignore[arg-type]
-    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
+    figure.legend(handles=keys, loc="outside lower center", ncols=3, frameon=False)
     return figure
 
 
@@ -83,8 +84,11 @@ def _panel(axes: Axes, raster: Raster) -> AxesImage:
     axes.plot(steps, np.repeat(raster.seabed_m, 2), **_SEABED)  # type: ignore[arg-type]
     dense = np.repeat(np.where(raster.dense > 0, 1.006, np.nan), 2)
     axes.plot(steps, dense, transform=axes.get_xaxis_transform(), clip_on=False, **_DENSE)  # type: ignore[arg-type]
-    marks = raster.marks
-    size = min(max(600 / math.sqrt(len(marks) + 1), 5), 22)
+    # Where pings share a column, their marks would hide the Sv. They are thinned, and the title says so.
+    reduced = raster.stop - raster.first > raster.columns
+    every = max(1, math.ceil(len(raster.marks) / _MOST_MARKS)) if reduced else 1
+    marks = raster.marks[::every]
+    size = min(max((200 if reduced else 600) / math.sqrt(len(marks) + 1), 5), 22)
     for level, (shape, colour) in enumerate(_MARKERS, 1):
         found = marks[marks["level"] == level]
         axes.scatter(
@@ -92,9 +96,12 @@ def _panel(axes: Axes, raster: Raster) -> AxesImage:
         )
     axes.set(xlim=(edges[0], edges[-1]), ylim=(raster.reach_m, 0), ylabel="Depth, m")
     title = f"{raster.channel.frequency_hz / 1e3:g} kHz: {raster.channel.id}"
-    axes.set_title(title, loc="left", fontsize=10, parse_math=False)
+    axes.set_title(title, loc="left", fontsize="medium", parse_math=False)
     passive = f", {raster.passive:,} passive" if raster.passive else ""
-    axes.set_title(f"pings {raster.first:,} to {raster.stop - 1:,}{passive}", loc="right", fontsize=9)
+    thinned = "; a sample of the echoes is marked" if every > 1 else ""
+    axes.set_title(
+        f"pings {raster.first:,} to {raster.stop - 1:,}{passive}{thinned}", loc="right", fontsize="small"
+    )
     _label_times(axes, raster, edges)
     return image
 

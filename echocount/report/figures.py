@@ -18,6 +18,7 @@ from echocount.report.wording import scale_of
 
 INK, ACCENT, MUTED, WARM = "#1c2b36", "#0b6287", "#8795a1", "#c2571a"
 WIDTH_IN = 8.0
+ECHOGRAM_IN = (8.4, 4.6)  # about as wide as the charts, so that its text is as large as theirs
 
 _LEVEL_COLOURS = ("#a9d3e5", "#5aa7c9", "#1c76a0", "#0a3c57")
 _MAX_LAYERS = 12

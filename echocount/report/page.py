@@ -104,9 +104,11 @@ def _echogram(result: Estimate) -> str | None:
         from echocount.api.exports import echogram_figure
 
         try:
-            return figures.data_url(echogram_figure(path, result.channel), "png")
+            figure = echogram_figure(path, result.channel)
         except (InputError, OSError):  # no pings, or the recording has moved
             continue
+        figure.set_size_inches(figures.ECHOGRAM_IN)
+        return figures.data_url(figure, "png")
     return None
 
 
