@@ -7,7 +7,7 @@ import pytest
 
 import echocount
 
-HEAVY = ("pandas", "matplotlib", "statsmodels", "gstools", "shapely", "scipy.stats", "aiohttp", "distributed")
+HEAVY = ("pandas", "matplotlib", "statsmodels", "shapely", "scipy.stats", "aiohttp", "distributed")
 
 
 def loaded_by(code, cwd):
@@ -20,6 +20,16 @@ def test_help_loads_nothing_heavy(tmp_path):
     modules = loaded_by("from echocount.cli import app; app(['--help'])", tmp_path)
     assert "typer" in modules
     assert not modules & {"numpy", "numba", "pydantic", *HEAVY}
+
+
+def test_help_lists_every_command_with_its_whole_summary(cli):
+    from typer.main import get_command
+
+    from echocount.cli import app
+
+    listed = " ".join(cli("--help").stdout.split())
+    for name, command in get_command(app).commands.items():
+        assert f"{name} {command.help.splitlines()[0]}" in listed
 
 
 @pytest.mark.parametrize(

@@ -46,16 +46,17 @@ class Biology:
     def __post_init__(self) -> None:
         if not (5 <= self.ts_slope <= 50 and -120 <= self.ts_intercept_db <= -30):
             raise DataError(
-                "The target strength needs a slope of 5 to 50, and an intercept of -120 to -30 dB."
+                "the target strength needs a slope of 5 to 50, and an intercept of -120 to -30 dB."
             )
         if self.length_weight and not (0 < self.length_weight[0] < 10 and 1 <= self.length_weight[1] <= 5):
             raise DataError("--length-weight takes a and b of W = a L^b in g and cm, such as 0.007 3.1.")
 
     def label(self, level: int) -> str:
-        """A level's lengths, as `15–26 cm`."""
+        """A level's lengths, as `15–25 cm` where the next starts at 26."""
         if level in (0, len(self.edges_cm)):
             return f"under {self.edges_cm[0]:g} cm" if level == 0 else f"{self.edges_cm[-1]:g} cm and over"
-        return f"{self.edges_cm[level - 1]:g}–{self.edges_cm[level]:g} cm"
+        low, high = self.edges_cm[level - 1 : level + 1]
+        return f"{low:g}–{high - 1 if high % 1 == 0 and high - 1 > low else high:g} cm"
 
 
 @dataclass(frozen=True)
@@ -161,7 +162,7 @@ def convert(sample: Sample, design: Design, area_m2: float, biology: Biology) ->
     said: list[str] = []
     if sample.unit is None:
         if biology.lengths is not None:
-            raise DataError(f"Lengths are of no use until the unit of {sample.value} is known. Give --unit.")
+            raise DataError(f"lengths are of no use until the unit of {sample.value} is known. Give --unit.")
         return None
     mix = _Mix(sample, biology, said)
     by_level = _by_level(sample, design, biology, mix, said)

@@ -63,7 +63,7 @@ def estimate_survey(
         needs = (
             "a column possible_transects in the strata" if "finite" in method else "another kind of sample"
         )
-        raise DataError(f"The {method} method needs {needs}. Here, choose from: {', '.join(methods.index)}.")
+        raise DataError(f"the {method} method needs {needs}. Here, choose from: {', '.join(methods.index)}.")
     methods = _with_totals(methods, float(frame.scale.sum()))
     flags = flag_shares(sample)
     caution(sample, frame, by_stratum, flags, method)
@@ -72,7 +72,12 @@ def estimate_survey(
         _UNIT_NAMES.get(sample.unit or "", (sample.unit or "").replace("/", " per ").replace("2", "²"))
         or sample.value
     )
-    total_unit = "fish" if sample.counts_fish else f"{unit} × {sample.strata.unit.replace('2', '²')}"
+    per_strata_area = sample.unit == f"fish/{sample.strata.unit}"
+    total_unit = (
+        "fish"
+        if sample.counts_fish or per_strata_area
+        else f"{unit} × {sample.strata.unit.replace('2', '²')}"
+    )
     return Estimate(
         **methods.loc[method].astype(float).to_dict(),
         df=fit.df,
@@ -113,7 +118,7 @@ def _check(choices: Choices, method: str, replicates: int) -> None:
             f"'{choices.unit}' is not a unit that converts to fish. Choose from: {', '.join(UNITS)}."
         )
     if replicates and not 100 <= replicates <= MAX_REPLICATES:
-        raise DataError(f"The bootstrap takes 100 to {MAX_REPLICATES:,} replicates, or 0 for none.")
+        raise DataError(f"the bootstrap takes 100 to {MAX_REPLICATES:,} replicates, or 0 for none.")
 
 
 def _fraction(sample: Sample, frame: Frame) -> Floats | None:
@@ -246,7 +251,7 @@ def _years(
                 table, strata, one, method=method, replicates=replicates, seed=seed, quick=True
             )
         except DataError as error:
-            chosen.warnings.append(f"Year {year} has no estimate. {error}")
+            chosen.warnings.append(f"Year {year} has no estimate: {error}")
         else:
             rows.append([getattr(result, key) for key in keys])
     frame = pd.DataFrame(rows, columns=keys)

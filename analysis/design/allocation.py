@@ -90,7 +90,7 @@ def multi_species_whole(variances: ArrayLike, limits: ArrayLike, minimum: int = 
     loads = np.asarray(variances, float) / np.asarray(limits, float)[:, None]
     exact = multi_species(variances, limits, minimum)
     if exact.sum() > MAX_SAMPLES:
-        raise DataError(f"That precision takes {exact.sum():,.0f} samples. Ask for a larger CV.")
+        raise DataError(f"that precision takes {exact.sum():,.0f} samples. Ask for a larger CV.")
     # Choose, for each stratum, one of the few whole numbers about its optimum.
     options = np.maximum(np.ceil(exact)[:, None] + np.arange(-3, 3), minimum)
     one_each = np.kron(np.eye(len(exact)), np.ones(options.shape[1]))

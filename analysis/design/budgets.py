@@ -74,7 +74,7 @@ def allocate(
         samples = apportion(sizes, total or 0, minimum)
     elif prior is None:
         raise DataError(
-            f"The {method} method needs an earlier survey. Give --previous, or add mean and sd columns to "
+            f"the {method} method needs an earlier survey. Give --previous, or add mean and sd columns to "
             "the strata."
         )
     elif targets is not None:
@@ -101,14 +101,14 @@ def allocate(
 
 def _check_request(method: str, total: int | None, targets: object, minimum: int) -> None:
     if method not in METHODS:
-        raise DataError(f"There is no method '{method}'. Choose from: {', '.join(METHODS)}.")
+        raise DataError(f"there is no method '{method}'. Choose from: {', '.join(METHODS)}.")
     ways = {"neyman": ("--total", "--cv"), "multi-species": ("--cv",)}.get(method, ("--total",))
     given = [flag for flag, value in (("--total", total), ("--cv", targets)) if value is not None]
     if len(given) != 1 or given[0] not in ways:
-        raise DataError(f"The {method} method takes {' or '.join(ways)}{', alone' if given else ''}.")
+        raise DataError(f"the {method} method takes {' or '.join(ways)}{', alone' if given else ''}.")
     require_positive(total=total, minimum=minimum)
     if (total or 0) > MAX_SAMPLES:
-        raise DataError(f"A total of {total:,} is more than the limit of {MAX_SAMPLES:,}.")
+        raise DataError(f"a total of {total:,} is more than the limit of {MAX_SAMPLES:,}.")
 
 
 def _some(values: np.ndarray, prior: Prior) -> np.ndarray:
@@ -125,7 +125,7 @@ def _constraints(areas: np.ndarray, prior: Prior, targets: Mapping[str, float]) 
             raise DataError(f"{prior.origin} has no species '{species}'. It has: {', '.join(prior.species)}.")
         require_positive(target_CV=cv)
         if cv > 1:
-            raise DataError(f"A target CV must be at most 1, not {cv:g}. Write 20% as 0.2.")
+            raise DataError(f"a target CV must be at most 1, not {cv:g}. Write 20% as 0.2.")
     variances, limits = [], []
     for species in prior.species:
         if target := wanted.get(name_key(species), wanted.get("")):

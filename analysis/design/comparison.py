@@ -41,7 +41,7 @@ def compare(
 ) -> Comparison:
     """Draw new fish for each survey, sail every design over them, and estimate as `estimate` does."""
     if surveys < 2:
-        raise DataError(f"A comparison needs at least two surveys, not {surveys}.")
+        raise DataError(f"a comparison needs at least two surveys, not {surveys}.")
     seed = secrets.randbelow(10**6) if seed is None else seed
     sea = Sea(ground, fish)
     planners, warnings = [], []
@@ -51,7 +51,7 @@ def compare(
         except DataError as error:
             if designs or not planners:
                 raise
-            warnings.append(f"The {design} design was left out. {error}")
+            warnings.append(f"The {design} design was left out: {error}")
 
     outcomes: dict[str, list[tuple[float, ...]]] = {planner.design: [] for planner in planners}
     for survey in range(surveys):

@@ -29,9 +29,9 @@ class Patchiness:
     def __post_init__(self) -> None:
         require_positive(patch_size=self.patch_nmi)
         if not 0 <= self.log_sd <= 5:
-            raise DataError(f"The SD of log density must be from 0 to 5, not {self.log_sd:g}.")
+            raise DataError(f"the SD of log density must be from 0 to 5, not {self.log_sd:g}.")
         if not 0.01 <= self.occupied <= 1:
-            raise DataError(f"The occupied share must be from 0.01 to 1, not {self.occupied:g}.")
+            raise DataError(f"the occupied share must be from 0.01 to 1, not {self.occupied:g}.")
 
 
 class Sea:
@@ -45,7 +45,7 @@ class Sea:
         finest = float(np.sqrt(size.prod())) / _CELLS_ACROSS
         if fish.patch_nmi is not None and not finest <= fish.patch_nmi <= size.max():
             raise DataError(
-                f"For these strata, the patch size must be from {finest:.2g} to {size.max():.3g} nmi."
+                f"for these strata, the patch size must be from {finest:.2g} to {size.max():.3g} nmi."
             )
         self.patch_nmi = max(self.patch_nmi, finest)
         self._cell = float(np.clip(self.patch_nmi / 6, finest, 4 * finest))

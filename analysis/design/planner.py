@@ -44,7 +44,9 @@ class Effort:
 
     def __post_init__(self) -> None:
         if sum(effort is not None for effort in (self.hours, self.transects, self.spacing_nmi)) != 1:
-            raise DataError("Give the effort in one way: --hours of ship time, --transects, or --spacing.")
+            raise DataError(
+                "give the effort in one way: --hours of ship time, --transects, or --spacing-nmi."
+            )
         require_positive(
             ship_time=self.hours,
             number_of_transects=self.transects,
@@ -73,13 +75,13 @@ class Ground:
 
     def __init__(self, polygons: Mapping[str, BaseGeometry]) -> None:
         if len(polygons) > MAX_STRATA:
-            raise DataError(f"There are {len(polygons)} strata, and a plan takes {MAX_STRATA}. Merge some.")
+            raise DataError(f"there are {len(polygons)} strata, and a plan takes {MAX_STRATA}. Merge some.")
         self.polygons = dict(polygons)
         self.plane = Plane.around(polygons.values())
         self.shapes = {name: self.plane.project_shape(shape) for name, shape in polygons.items()}
         for name, shape in self.shapes.items():
             if shape.area < 1e-3:
-                raise DataError(f"Stratum '{name}' is too small to survey. Check its corners, or remove it.")
+                raise DataError(f"stratum '{name}' is too small to survey. Check its corners, or remove it.")
         self.areas = np.array([shape.area for shape in self.shapes.values()])
         self.centres = shapely.get_coordinates(shapely.centroid(list(self.shapes.values())))
         self.waters = Waters(list(self.shapes.values()))
@@ -111,7 +113,7 @@ class Planner:
         shares: np.ndarray | None = None,
     ) -> None:
         if design not in LAYOUTS:
-            raise DataError(f"There is no design '{design}'. Choose from: {', '.join(LAYOUTS)}.")
+            raise DataError(f"there is no design '{design}'. Choose from: {', '.join(LAYOUTS)}.")
         self.ground, self.design, self.effort, self.layout = ground, design, effort, LAYOUTS[design]
         self.bands = [
             self._band(*stratum) for stratum in zip(ground.shapes.values(), ground.centres, strict=True)
@@ -130,7 +132,7 @@ class Planner:
         weights = self.widths if sds is None else ground.areas * sds / np.sqrt(self._crossings)
         weights = weights if shares is None else shares
         if not weights.sum() > 0:
-            raise DataError("The allocation gives no stratum any weight. Allocate by area instead.")
+            raise DataError("the allocation gives no stratum any weight. Allocate by area instead.")
         self._weights = weights / weights.sum()
         self.lines = self._fit()
 
@@ -143,7 +145,7 @@ class Planner:
             track = self._draw(self.lines, rng, rough)
             if track.hours.sum() <= (self.effort.hours or math.inf):
                 return track
-        raise DataError(f"No {self.design} track fitted {self.effort.hours:g} hours. Allow more time.")
+        raise DataError(f"no {self.design} track fitted {self.effort.hours:g} hours. Allow more time.")
 
     def _band(self, shape: BaseGeometry, centre: np.ndarray) -> Band:
         if self.effort.bearing_deg is not None:
@@ -179,7 +181,7 @@ class Planner:
             total = effort.transects or self.widths.sum() / (effort.spacing_nmi or 1)
         if max(total, effort.min_transects * len(self.bands)) > MAX_TRANSECTS:
             raise DataError(
-                f"That effort makes more than {MAX_TRANSECTS:,} transects, the most that a plan takes. "
+                f"that effort makes more than {MAX_TRANSECTS:,} transects, the most that a plan takes. "
                 "Check the effort and the strata, or plan the survey in parts."
             )
         if effort.transects is not None:
@@ -238,7 +240,7 @@ class Planner:
             if len(transects) >= min(self.effort.min_transects, 2):
                 return transects
         raise DataError(
-            f"The {self.design} design keeps missing stratum '{list(self.ground.shapes)[h]}', whose parts "
+            f"the {self.design} design keeps missing stratum '{list(self.ground.shapes)[h]}', whose parts "
             "lie far apart. Make each part a stratum, or use parallel lines."
         )
 

@@ -90,7 +90,7 @@ def take_logs(values: ArrayLike, zeros: str | float = "missing") -> Logged:
     elif rule == "sixth":
         constant = float(known[known > 0].min()) / 6
     elif known.size < 4:
-        raise DataError("Berry's g needs at least 4 values. Use another rule for zeros.")
+        raise DataError("berry's g needs at least 4 values. Use another rule for zeros.")
     else:
         constant = min(BERRY_CONSTANTS, key=lambda candidate: berry_g(known, candidate))
     shifted = series + constant

@@ -27,7 +27,7 @@ CORRELATIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 def correlation(model: str) -> Callable[[np.ndarray], np.ndarray]:
     """A model's correlation, as a function of distance over range."""
     if model not in CORRELATIONS:
-        raise DataError(f"There is no covariance model '{model}'. Choose from: {', '.join(CORRELATIONS)}.")
+        raise DataError(f"there is no covariance model '{model}'. Choose from: {', '.join(CORRELATIONS)}.")
     return CORRELATIONS[model]
 
 
@@ -43,7 +43,7 @@ class Covariance:
     def __post_init__(self) -> None:
         correlation(self.model)
         if not (min(self.nugget, self.partial_sill) >= 0 and 0 < self.sill < math.inf):
-            raise DataError("The nugget and partial sill must be zero or more, and not both zero.")
+            raise DataError("the nugget and partial sill must be zero or more, and not both zero.")
         require_positive(range=self.range)
 
     @property

@@ -61,7 +61,7 @@ class Kriging:
         self._root, failed = linalg.lapack.dpotrf(matrix, lower=True, overwrite_a=True)
         if failed or linalg.lapack.dpocon(self._root, norm, uplo="L")[0] < 1e-12:
             raise DataError(
-                f"The {covariance.model} model with so small a nugget cannot be solved for points this close "
+                f"the {covariance.model} model with so small a nugget cannot be solved for points this close "
                 "together. Give a larger --nugget, or use the exponential model."
             )
         self._ones, whitened = self._whiten(np.column_stack([np.ones(len(means)), means])).T

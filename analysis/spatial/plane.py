@@ -33,7 +33,7 @@ class Plane:
         radius = np.hypot(*self.project(np.column_stack([east, north])).T).max()
         if not radius <= MAX_RADIUS_NMI:
             raise DataError(
-                f"The positions reach more than {MAX_RADIUS_NMI:,.0f} nmi from their centre, too far for one "
+                f"the positions reach more than {MAX_RADIUS_NMI:,.0f} nmi from their centre, too far for one "
                 "chart. Look for a mistyped position, or split the survey."
             )
 
@@ -59,7 +59,7 @@ class Plane:
         """A polygon whose edges are straight in longitude and latitude, as in GeoJSON, to about a metre."""
         flat = shapely.transform(shapely.segmentize(shape, 0.02), self.project)
         if not np.abs(flat.bounds).max() <= 2 * MAX_RADIUS_NMI:
-            raise DataError("The strata lie far from the positions. Check that the files match.")
+            raise DataError("the strata lie far from the positions. Check that the files match.")
         # A buffer of nothing joins the halves of a polygon that was cut at the date line.
         return shapely.union_all(shapely.buffer(shapely.get_parts(flat), 0), grid_size=1e-6).simplify(5e-4)
 

@@ -74,7 +74,7 @@ def kriged_figure(kriged: Kriged) -> Figure:
     """The prediction, and beside or below it the kriging standard deviation with the sampled positions."""
     grid, samples = kriged.grid, kriged.samples
     if grid is None:
-        raise DataError("Single points make no map. Leave out --at, or --map.")
+        raise DataError("single points make no map. Leave out --at, or --plot.")
 
     def on_chart(points: np.ndarray) -> np.ndarray:
         return samples.plane.unproject(points) if samples.plane else points

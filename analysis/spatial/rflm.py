@@ -130,7 +130,7 @@ def fit_field_model(
     rows = len(values)
     if rows > MAX_ROWS:
         raise DataError(
-            f"The model takes {MAX_ROWS:,} rows, and there are {rows:,}. Average them over longer intervals, "
+            f"the model takes {MAX_ROWS:,} rows, and there are {rows:,}. Average them over longer intervals, "
             "or fit one stratum at a time."
         )
     names = ["intercept", *(name for columns in terms.values() for name in columns)]
@@ -201,7 +201,7 @@ def _check(data: np.ndarray, names: list[str], points: np.ndarray, nugget: bool)
         raise DataError(f"'{name}' is constant, or follows from the other terms. Leave it out.")
     if left[-1] < 1e-10:
         raise DataError(
-            "The terms fit the values exactly, leaving no error to model. Check the value column."
+            "the terms fit the values exactly, leaving no error to model. Check the value column."
         )
     if not nugget and len(np.unique(points, axis=0)) < len(points):
-        raise DataError("Some rows share a position, which only a nugget can explain. Leave out --no-nugget.")
+        raise DataError("some rows share a position, which only a nugget can explain. Leave out --no-nugget.")

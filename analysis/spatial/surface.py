@@ -134,14 +134,14 @@ def krige_samples(
     """Krige to the points `at`, or to a grid over the `outlines` (by default, the data's convex hull)."""
     require_positive(cell_size=cell)
     if mean is not None and not math.isfinite(mean):
-        raise DataError(f"The known mean must be a number, not {mean}.")
+        raise DataError(f"the known mean must be a number, not {mean}.")
     grid = None
     if at is None:
         hull = shapely.convex_hull(shapely.linestrings(samples.points))
         area = shapely.union_all(outlines) if outlines else hull.buffer(hull.length / 200)
         if not area.intersects(hull):
             raise DataError(
-                f"No position in {samples.origin} is near the strata. Check that the files match."
+                f"no position in {samples.origin} is near the strata. Check that the files match."
             )
         grid = _grid(area, cell)
         at = grid.centres
@@ -164,7 +164,7 @@ def krige_samples(
     predictions, variances = kriging.predict(at)
     inside = shapely.contains_xy(grid.area, *at.T) if grid else np.ones(len(at), bool)
     if not inside.any():
-        raise DataError("No cell has its centre in the mapped area. Use a smaller --cell.")
+        raise DataError("no cell has its centre in the mapped area. Use a smaller --cell.")
     negative = np.mean(predictions[inside] < -1e-6 * math.sqrt(covariance.sill))
     if samples.values.min() >= 0 and negative >= 0.005:
         warnings.append(
@@ -197,7 +197,7 @@ def _grid(area: BaseGeometry, cell: float | None) -> Grid:
     box = (east - west) * (north - south)
     cell = cell or float(f"{math.sqrt(max(area.area / _DEFAULT_CELLS, box / 1e6)):.2g}")
     if max(area.area, box / 20) > MAX_TARGETS * cell * cell:
-        raise DataError(f"Cells of {cell:g} make a grid of over {MAX_TARGETS:,} points. Use a larger --cell.")
+        raise DataError(f"cells of {cell:g} make a grid of over {MAX_TARGETS:,} points. Use a larger --cell.")
     x_edges, y_edges = (
         low + cell * np.arange(math.ceil((high - low) / cell) + 1)
         for low, high in ((west, east), (south, north))

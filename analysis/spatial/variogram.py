@@ -37,7 +37,7 @@ def empirical_variogram(
     reach = max_distance or float(np.hypot(*np.ptp(points, axis=0))) / 3
     lag = lag or reach / 15
     if not reach / lag <= MAX_BINS:
-        raise DataError(f"A lag of {lag:g} out to {reach:g} makes over {MAX_BINS:,} bins. Use a wider lag.")
+        raise DataError(f"a lag of {lag:g} out to {reach:g} makes over {MAX_BINS:,} bins. Use a wider lag.")
     bins = max(math.ceil(reach / lag - 1e-9), 1)
     sums = np.zeros((6, bins))
     for distance, a, b in _pairs(points, values - values.mean(), reach, bearing_deg):
@@ -90,16 +90,16 @@ def fit_model(bins: pd.DataFrame, model: str, estimate: str = "semivariance") ->
     """
     shape = correlation(model)
     if estimate not in ESTIMATES:
-        raise DataError(f"There is no estimate '{estimate}' to fit. Choose from: {', '.join(ESTIMATES)}.")
+        raise DataError(f"there is no estimate '{estimate}' to fit. Choose from: {', '.join(ESTIMATES)}.")
     bins = bins.dropna(subset=estimate)
     if len(bins) < 3:
         raise DataError(
-            f"Only {len(bins)} distance bins hold enough pairs, too few to fit a model. Use a longer "
+            f"only {len(bins)} distance bins hold enough pairs, too few to fit a model. Use a longer "
             "--max-distance or a shorter --lag."
         )
     distance, semivariance, pairs = (bins[name].to_numpy(float) for name in ("distance", estimate, "pairs"))
     if not semivariance.any():
-        raise DataError("Nearby values never differ, so there is no variogram. Use a longer --max-distance.")
+        raise DataError("nearby values never differ, so there is no variogram. Use a longer --max-distance.")
     # A bin of repeats at almost one spot must not outweigh all the others.
     weights = np.sqrt(pairs) / np.maximum(distance, np.median(np.diff(distance)) / 4)
 

@@ -156,7 +156,7 @@ def write_export(
         raise InputError(f"there is no export '{kind}'. {suggest(kind, KINDS)}")
     for flag, misplaced in (
         ("--pings", pings and kind != "echogram"),
-        ("--max-depth", max_depth_m is not None and kind != "echogram"),
+        ("--max-depth-m", max_depth_m is not None and kind != "echogram"),
         ("--meta", metadata and kind != "ices"),
         ("--channel", channel is not None and kind == "raw"),
     ):

@@ -83,24 +83,24 @@ def krige(
     at: "TableSource | None" = None,
     cell: float | None = None,
     out: File | None = None,
-    map: File | None = None,
+    plot: File | None = None,
 ) -> Kriged:
     """Predict on a grid over `strata` (by default, the data's convex hull), or `at` a table's positions.
 
     The kriging is ordinary, or simple if the `mean` is given. The model is fitted to the variogram, unless
-    `partial_sill` and `range` fix it. `out` is a CSV file for the predictions, and `map` a picture file.
+    `partial_sill` and `range` fix it. `out` is a CSV file for the predictions, and `plot` a picture file.
     The kriging variance that comes back is not the survey's sampling variance: for that, use `estimate`.
     """
     samples = _as_samples(source)
-    _check_outputs(map, out, [samples.origin, strata, at])
-    if at is not None and (map or strata or cell):
-        raise DataError("--at predicts at single points, so --map, --strata and --cell do not go with it.")
+    _check_outputs(plot, out, [samples.origin, strata, at])
+    if at is not None and (plot or strata or cell):
+        raise DataError("--at predicts at single points, so --plot, --strata and --cell do not go with it.")
     covariance: Covariance | str | None = model and model.casefold()
     if partial_sill is not None and range is not None:
         covariance = Covariance((model or "exponential").casefold(), nugget or 0.0, partial_sill, range)
     elif (nugget, partial_sill, range) != (None, None, None):
         raise DataError(
-            "To fix the model, give both --partial-sill and --range. 'spatial variogram' fits them."
+            "to fix the model, give both --partial-sill and --range. 'spatial variogram' fits them."
         )
     outlines: list[shapely.Geometry] = []
     if strata is not None:
@@ -114,10 +114,10 @@ def krige(
     )
     if out:
         write_table(result.points, out)
-    if map:
+    if plot:
         from analysis.spatial.plots import kriged_figure
 
-        _save(kriged_figure(result), map)
+        _save(kriged_figure(result), plot)
     return result
 
 

@@ -76,7 +76,7 @@ def plan_survey(
     elif how != "area":
         if isinstance(allocation, str) and not Path(allocation).exists():
             raise DataError(
-                f"The allocation '{allocation}' is not area, neyman or a file. For other methods, write a "
+                f"the allocation '{allocation}' is not area, neyman or a file. For other methods, write a "
                 "table with 'design allocate --out'."
             )
         how, shares = "table", priors.read_shares(allocation, named, notes)

@@ -161,13 +161,13 @@ def assess_vpa(
     folder: "str | Path | Mapping[str, TableSource]",
     settings: str | Path | Mapping[str, Any],
     *,
-    bootstrap: int = 0,
+    replicates: int = 0,
     retrospective: int = 0,
     zeros: str | float | None = None,
     seed: int | None = None,
     progress: Callable[[float, float], None] | None = None,
 ) -> Vpa:
-    """An ADAPT VPA, with `bootstrap` replicates and `retrospective` peels if they are not 0.
+    """An ADAPT VPA, with bootstrap `replicates` and `retrospective` peels if they are not 0.
 
     `folder` holds, or maps the names of, catch_at_age, natural_mortality, weights, maturity and indices.
     `settings` is a TOML file or its keys. `zeros` overrides its zero_index.
@@ -195,7 +195,7 @@ def assess_vpa(
         return vpa.report(
             fit,
             tables.notes + warnings,
-            replicates=bootstrap,
+            replicates=replicates,
             peels=retrospective,
             seed=seed,
             progress=progress,

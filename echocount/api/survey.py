@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from analysis.abundance.inputs.strata import read_strata
+from analysis.abundance.inputs.strata import M2_PER, read_strata
 from analysis.abundance.inputs.values import Choices
 from analysis.abundance.result import Estimate
 from analysis.abundance.series import add_to_series as _add_to_series
@@ -66,6 +66,9 @@ def estimate(
     `transect`, `tows`, `layer`, `channel`, `year`, `region_class` and `exclude_flags` (a tuple).
     """
     areas = None if strata is None else read_strata(strata, area_unit)
+    per_area = (choices.get("unit") or "").removeprefix("fish/")
+    if areas and area_unit is None and per_area in M2_PER:  # so that the total is a number of fish
+        areas = areas.in_unit(per_area)
     path = Path(source) if isinstance(source, str | os.PathLike) else None
     table, summary = _open(path, choices.get("layer")) if path else (read_table(source), {})
     if isinstance(lengths, int | float):

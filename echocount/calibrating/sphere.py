@@ -127,7 +127,7 @@ def _listen(
         if len(khz) > 1 and not isinstance(ts_db, Mapping):
             raise InputError(
                 f"the recording has {', '.join(f'{f:g}' for f in khz)} kHz, and a sphere's TS differs "
-                f"between them. Give it for each that you want, like --ts {khz[0]:g}:{ts_db:g}."
+                f"between them. Give it for each that you want, like --ts-db {khz[0]:g}:{ts_db:g}."
             )
         replicas = pack_replicas(block.catalog.replicas)
         for index, ping in enumerate(block.pings):
@@ -159,13 +159,13 @@ def _choose(heard: _Heard, sphere_db: float, located: bool, cautions: list[str])
     ):
         raise InputError(
             f"the likeliest target, at {track.range_m:.1f} m, has {track.level_db:.1f} dB and not about "
-            f"{sphere_db:g} dB. Check --ts. If that is the sphere, say so with --range."
+            f"{sphere_db:g} dB. Check --ts-db. If that is the sphere, say so with --range-m."
         )
     if others:
         elsewhere = ", ".join(f"{other.range_m:.1f}" for other in others[:5])
         cautions.append(
             f"the target at {track.range_m:.1f} m was taken for the sphere, and not that at {elsewhere} m. "
-            "If that is wrong, give --range."
+            "If that is wrong, give --range-m."
         )
     if track.echoes["clipped"].mean() > 0.02:
         raise InputError(

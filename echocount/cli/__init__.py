@@ -2,27 +2,52 @@
 
 import os
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 import echocount
 from echocount.cli import (
     aboard,
     ashore,
-    bench,
+    assess,
     calibrate,
     console,
+    demo,
     design,
     emulate,
     estimate,
     export,
-    first_day,
+    index,
+    sounder,
     spatial,
-    stock,
 )
 
+_TOPICS = {
+    "On the bench": ("demo", "emulate"),
+    "Before sailing": ("design", "ports", "config", "calibrate"),
+    "Aboard": ("acquire", "watch", "console", "mark"),
+    "After the cruise": ("info", "replay", "export"),
+    "Abundance": ("estimate", "estimate-adaptive", "estimate-tapas", "spatial"),
+    "Stock status": ("index", "assess"),
+}
+
+
+class _ByTopic(TyperGroup):
+    """Lists the commands in the order of a survey, each with its whole summary."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for topic, names in _TOPICS.items():
+            with formatter.section(topic):
+                formatter.write_dl(
+                    [(name.ljust(width), self.commands[name].get_short_help_str(200)) for name in names]
+                )
+
+
 app = typer.Typer(
+    cls=_ByTopic,
     help="Count fish from an echo sounder, and estimate abundance with honest error bars.",
     no_args_is_help=True,
     add_completion=False,
@@ -30,21 +55,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for module in (
-    bench,
-    emulate,
-    first_day,
-    aboard,
-    console,
-    calibrate,
-    ashore,
-    design,
-    estimate,
-    export,
-    spatial,
-    stock,
-):
+for module in (aboard, ashore, calibrate, console, demo, design, emulate, estimate, export, sounder, spatial):
     app.add_typer(module.commands)
+app.add_typer(index.commands, name="index")
+app.add_typer(assess.commands, name="assess")
 
 
 def _show_version(wanted: bool) -> None:

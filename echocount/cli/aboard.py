@@ -21,13 +21,15 @@ from echocount.cli.counting_options import (
 )
 
 commands = typer.Typer()
-marks = typer.Typer(help="Start or end a run, or add a note, while `acquire` runs.", no_args_is_help=True)
+marks = typer.Typer(help="Start or end a run, or add a note to the log.", no_args_is_help=True)
 
 _SILENT_S = 5.0
 
 At = Annotated[
     str,
-    typer.Option(metavar="CRUISE|ENDPOINT", help="The running loop's cruise folder, or where it publishes."),
+    typer.Option(
+        metavar="CRUISE|ENDPOINT", help="The cruise that `acquire` is recording, or where it publishes."
+    ),
 ]
 Remark = Annotated[str, typer.Option("--note", metavar="TEXT", help="A note to go with it.")]
 
@@ -72,7 +74,10 @@ def acquire(
     course_deg: CourseDeg = None,
     start_position: StartPosition = None,
 ) -> None:
-    """Log, count and publish a sounder's pings, until Ctrl-C."""
+    """Log, count and publish a sounder's pings.
+
+    It runs until Ctrl-C.
+    """
     stop = stop_on_signals()
     from echocount.api import live
     from echocount.cli.printer import Printer
@@ -105,9 +110,14 @@ def acquire(
 
 @commands.command()
 def watch(
-    endpoint: Annotated[str, typer.Argument(help="Where `acquire` publishes.")] = DEFAULT_ENDPOINT,
+    endpoint: Annotated[
+        str, typer.Argument(metavar="ENDPOINT", help="Where `acquire` publishes.")
+    ] = DEFAULT_ENDPOINT,
 ) -> None:
-    """Show a running loop's densities, marks and alarms, until Ctrl-C."""
+    """Print the live densities, marks and alarms.
+
+    It runs until Ctrl-C.
+    """
     stop = stop_on_signals()
     import time
 
@@ -158,7 +168,9 @@ def end(text: Remark = "", at: At = DEFAULT_ENDPOINT) -> None:
 
 
 @marks.command()
-def note(text: Annotated[str, typer.Argument(help="What to note.")], at: At = DEFAULT_ENDPOINT) -> None:
+def note(
+    text: Annotated[str, typer.Argument(metavar="TEXT", help="What to note.")], at: At = DEFAULT_ENDPOINT
+) -> None:
     """Add a note to the log."""
     from echocount.api import live
 

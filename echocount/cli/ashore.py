@@ -26,7 +26,7 @@ commands = typer.Typer()
 Recordings = Annotated[
     list[Path],
     typer.Argument(
-        metavar="PATH...", help="Cruise folders, log files, Simrad files or folders of them, or captures."
+        metavar="PATH", help="Cruise folders, log files, Simrad files or folders of them, or captures."
     ),
 ]
 
@@ -64,7 +64,7 @@ def replay(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Count recordings again, with their own settings or others."""
+    """Count recordings, with their own settings or others."""
     from echocount.api import counting
 
     with progress("Counting") as report:
@@ -99,7 +99,7 @@ def replay(
 
 @commands.command()
 def info(paths: Recordings, profile: Profile = None, config: Config = None, as_json: Json = False) -> None:
-    """Show a recording's channels, settings, time span, track and losses."""
+    """Show a recording's channels, settings, track and losses."""
     from echocount.api import recordings
 
     overview = recordings.info(paths, profile, config=config)

@@ -5,12 +5,14 @@ from typing import Annotated
 
 import typer
 
-from echocount.cli.common import Json, Seed, figure, progress
-from echocount.cli.stock_output import ZEROS_HELP, Out, Plot, Zeros, check_outputs, deliver
+from echocount.cli.common import ExampleFolder, Json, Plot, Seed, figure, progress
+from echocount.cli.stock_output import ZEROS_HELP, Out, Zeros, check_outputs, deliver
 
-commands = typer.Typer(help="Assess a stock from its catch at age and its surveys.", no_args_is_help=True)
+commands = typer.Typer(help="Assess a stock from catch at age and surveys.", no_args_is_help=True)
 
-StockFolder = Annotated[Path, typer.Argument(help="The folder of catch_at_age.csv and the other tables.")]
+StockFolder = Annotated[
+    Path, typer.Argument(metavar="FOLDER", help="The folder of catch_at_age.csv and the other tables.")
+]
 AtAge = Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write numbers and F by year and age.")]
 
 
@@ -18,9 +20,10 @@ AtAge = Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write numb
 def vpa(
     folder: StockFolder,
     settings: Annotated[
-        Path | None, typer.Option(metavar="FILE.toml", help="The run's settings (default: FOLDER/vpa.toml).")
+        Path | None,
+        typer.Option(metavar="FILE.toml", help="The run's settings. By default, FOLDER/vpa.toml."),
     ] = None,
-    bootstrap: Annotated[
+    replicates: Annotated[
         int, typer.Option(metavar="N", min=0, help="Bootstrap replicates, such as 1000.")
     ] = 0,
     retrospective: Annotated[int, typer.Option(metavar="N", min=0, help="Years to peel off, such as 5.")] = 0,
@@ -31,7 +34,7 @@ def vpa(
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
-    """Run a virtual population analysis, calibrated to surveys (ADAPT)."""
+    """Run a virtual population analysis (ADAPT)."""
     from analysis.assessment.folder import Folder
     from echocount.api.stock import assess_vpa
 
@@ -41,7 +44,7 @@ def vpa(
         result = assess_vpa(
             folder,
             settings,
-            bootstrap=bootstrap,
+            replicates=replicates,
             retrospective=retrospective,
             zeros=zeros,
             seed=seed,
@@ -67,16 +70,19 @@ def catch_at_age(
     survey: Annotated[
         list[Path] | None,
         typer.Option(
-            metavar="FILE", help="Biomass by year (default: FOLDER/survey_biomass.csv). Repeatable."
+            metavar="FILE", help="Biomass by year. By default, FOLDER/survey_biomass.csv. Repeatable."
         ),
     ] = None,
     q: Annotated[
-        float | None, typer.Option("--q", help="Fix the first survey's catchability; 1 makes it absolute.")
+        float | None,
+        typer.Option("--q", metavar="Q", help="Fix the first survey's catchability; 1 makes it absolute."),
     ] = None,
     survey_weight: Annotated[
-        float, typer.Option(help="The variance of a log catch over that of a log survey.")
+        float, typer.Option(metavar="RATIO", help="The variance of a log catch over that of a log survey.")
     ] = 1.0,
-    full_age: Annotated[int | None, typer.Option(help="Hold selectivity at 1 from this age on.")] = None,
+    full_age: Annotated[
+        int | None, typer.Option(metavar="AGE", help="Hold selectivity at 1 from this age on.")
+    ] = None,
     plus_group: Annotated[
         bool, typer.Option("--plus-group", help="The last age holds all older fish.")
     ] = False,
@@ -109,9 +115,9 @@ def catch_at_age(
 
 
 @commands.command()
-def example(folder: Annotated[Path, typer.Argument(help="A new folder.")], seed: Seed = None) -> None:
-    """Write a simulated stock, to try the index and assess commands on."""
+def example(out: ExampleFolder = Path("stock"), seed: Seed = 1) -> None:
+    """Write a simulated stock, to try index and assess on."""
     from echocount.api.stock import write_example_stock
 
-    paths = write_example_stock(folder, seed)
-    print(f"Wrote to {folder}: {', '.join(path.name for path in paths)}.")
+    paths = write_example_stock(out, seed)
+    print(f"Wrote {', '.join(path.name for path in paths)} in {out}.")

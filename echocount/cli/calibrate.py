@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from echocount.cli.ashore import Recordings
-from echocount.cli.common import Config, Json, figure, plain, print_json, print_table, warn
+from echocount.cli.common import Config, Json, figure, plain, print_json, print_table, unreadable, warn
 from echocount.cli.counting_options import Profile
 
 commands = typer.Typer()
@@ -23,10 +23,7 @@ def _read_strengths(texts: list[str]) -> float | dict[float, float]:
             rf"(?:({_NUMBER})(?:khz)?[:=])?({_NUMBER})(?:db)?", text.lower().replace(" ", "")
         )
         if not match or (match[1] is None and len(texts) > 1):
-            raise typer.BadParameter(
-                f"'{text}': give one TS like -42.4, or one for each frequency like 38:-42.4.",
-                param_hint="--ts",
-            )
+            raise unreadable("--ts-db", text, "-42.4, or like 38:-42.4 for each frequency")
         if match[1] is None:
             return float(match[2])
         strengths[1000 * float(match[1])] = float(match[2])
@@ -35,14 +32,14 @@ def _read_strengths(texts: list[str]) -> float | dict[float, float]:
 
 def _read_range(text: str) -> tuple[float, float]:
     if not (match := re.fullmatch(rf"({_NUMBER})[-–:]({_NUMBER})m?", text.replace(" ", ""))):
-        raise typer.BadParameter(f"'{text}': write it like 15-25, in metres.", param_hint="--range")
+        raise unreadable("--range-m", text, "15-25")
     return float(match[1]), float(match[2])
 
 
 @calibrations.command()
 def sphere(
     paths: Recordings,
-    ts: Annotated[
+    ts_db: Annotated[
         list[str],
         typer.Option(metavar="[KHZ:]DB", help="The sphere's TS: -42.4, or 38:-42.4 for each frequency."),
     ],
@@ -50,23 +47,24 @@ def sphere(
         Path | None, typer.Option(metavar="FILE.toml", help="Write the calibration, for --config.")
     ] = None,
     plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A PNG, SVG or PDF. By default a PNG beside --out.")
+        Path | None,
+        typer.Option(metavar="FILE.png", help="A plot: .png, .svg or .pdf. By default, beside --out."),
     ] = None,
     span: Annotated[
         str | None,
-        typer.Option("--range", metavar="NEAR-FAR", help="Look only here, in metres from the transducer."),
+        typer.Option("--range-m", metavar="NEAR-FAR", help="Look only here, in metres from the transducer."),
     ] = None,
     profile: Profile = None,
     config: Config = None,
     as_json: Json = False,
 ) -> None:
-    """Measure gain, Sa correction and the beam from a recording of a standard sphere."""
+    """Measure gain, Sa correction and beam on a standard sphere."""
     from echocount.api.calibration import calibrate_sphere
 
     plot = plot or (out.with_suffix(".png") if out and out.name else None)
     range_m = _read_range(span) if span else None
     result = calibrate_sphere(
-        paths, _read_strengths(ts), profile, range_m=range_m, out=out, plot=plot, config=config
+        paths, _read_strengths(ts_db), profile, range_m=range_m, out=out, plot=plot, config=config
     )
     for name, why in result.refused.items():
         warn(f"channel '{name}' is not calibrated: {why}")
@@ -98,7 +96,10 @@ def selftest(
     config: Config = None,
     as_json: Json = False,
 ) -> None:
-    """Send known echoes through a socket, the loop, the log and ZeroMQ. Exit status 1 if a level fails."""
+    """Send known echoes through the whole chain.
+
+    They pass a socket, the loop, the log and ZeroMQ. The exit status is 1 if a level fails.
+    """
     from echocount.api import calibration
 
     result = calibration.selftest(profile, config=config)

@@ -19,7 +19,7 @@ def console(
     cruise: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[CRUISE]", help="A cruise folder, live or finished. By default, the one being recorded."
+            metavar="CRUISE", help="A cruise folder, live or finished. By default, the one being recorded."
         ),
     ] = None,
     port: Annotated[
@@ -57,13 +57,17 @@ def console(
         float | None, typer.Option(metavar="HOURS", help="Ship time left, to share among the strata.")
     ] = None,
 ) -> None:
-    """Serve the live echogram, densities, running estimate and alarms to a browser, until Ctrl-C."""
+    """Show the echogram, estimate and alarms in a browser.
+
+    The first line printed is the page's address. It runs until Ctrl-C.
+    """
     stop = stop_on_signals()
     from echocount.api.watching import serve_console
 
     def ready(url: str) -> None:
         print(url, flush=True)
-        print("Open that in a browser. Stop with Ctrl-C.", file=sys.stderr, flush=True)
+        if sys.stdout.isatty():
+            print("Open that in a browser. Stop with Ctrl-C.", file=sys.stderr, flush=True)
 
     serve_console(
         cruise,

@@ -11,7 +11,9 @@ Profile = Annotated[
     str | None,
     typer.Option(metavar="NAME", help="The sounder: cecs1975, ek60, ek80, ping1d, s500 or open-echo."),
 ]
-Interval = Annotated[str | None, typer.Option(metavar="LENGTH", help="5min, 30s or 0.1nmi, say.")]
+Interval = Annotated[
+    str | None, typer.Option(metavar="LENGTH", help="How much goes into a row: 5min, 30s or 0.1nmi, say.")
+]
 Layers = Annotated[
     list[str] | None,
     typer.Option("--layer", metavar="LAYER", help="seabed:0-4 or surface:10-50, in metres. Repeatable."),

@@ -7,7 +7,21 @@ import typer
 from typer.core import TyperGroup
 
 import echocount
-from echocount.cli.common import Json, Seed, figure, print_json, print_table, progress, warn
+from echocount.cli.common import (
+    Channel,
+    ExampleFolder,
+    Json,
+    Layer,
+    Seed,
+    Year,
+    figure,
+    option,
+    print_json,
+    print_table,
+    progress,
+    unreadable,
+    wants_text,
+)
 
 
 class _PlanByDefault(TyperGroup):
@@ -24,7 +38,7 @@ class _PlanByDefault(TyperGroup):
 commands = typer.Typer()
 design = typer.Typer(
     cls=_PlanByDefault,
-    help="Plan a survey, compare designs, and share out the effort.\n\n"
+    help="Plan a survey, compare designs, and share out effort.\n\n"
     "Start with: echocount design strata.geojson --hours 72 --out plan",
     no_args_is_help=True,
 )
@@ -32,47 +46,30 @@ commands.add_typer(design, name="design")
 
 _DESIGNS = "systematic, blocks, random, parallelogram, zigzag or zigzag-edge"
 Strata = Annotated[Path, typer.Argument(metavar="STRATA", help="The strata, as GeoJSON polygons.")]
-Hours = Annotated[float | None, typer.Option(help="Ship time, transit included.")]
-Transects = Annotated[int | None, typer.Option(help="Instead of --hours: the number of transects.")]
+Hours = Annotated[float | None, typer.Option("--hours", metavar="HOURS", help="Ship time, transit included.")]
+Transects = Annotated[
+    int | None, typer.Option(metavar="N", help="Instead of --hours: the number of transects.")
+]
 Spacing = Annotated[float | None, typer.Option(metavar="NMI", help="Instead of --hours: their mean spacing.")]
 Speed = Annotated[float, typer.Option(metavar="KNOTS", help="Speed on transect.")]
-TransitSpeed = Annotated[float | None, typer.Option(metavar="KNOTS", help="By default, the same as --speed.")]
+TransitSpeed = Annotated[
+    float | None, typer.Option(metavar="KNOTS", help="By default, the same as --speed-knots.")
+]
 Bearing = Annotated[
     float | None, typer.Option(metavar="DEGREES", help="Of the transects. By default, across each stratum.")
 ]
-Minimum = Annotated[int, typer.Option(min=1, max=1000, help="The fewest in a stratum.")]
+Minimum = Annotated[int, typer.Option(min=1, max=1000, metavar="N", help="The fewest in a stratum.")]
 Previous = Annotated[
     Path | None,
     typer.Option(
         metavar="TABLE", help="An earlier survey's intervals or tows, or each stratum's mean and sd."
     ),
 ]
-Layer = Annotated[str | None, typer.Option(help="The earlier survey's layer, if it has several.")]
-Channel = Annotated[str | None, typer.Option(help="The earlier survey's channel, if it has several.")]
-Year = Annotated[int | None, typer.Option(help="The earlier survey's year. By default, the latest.")]
-
-
-def _position(text: str | None, flag: str) -> tuple[float, float] | None:
-    if text is None:
-        return None
-    try:
-        latitude, longitude = map(float, text.split(","))
-    except ValueError:
-        raise typer.BadParameter("give LAT,LON in degrees, such as 44.6,-63.5.", param_hint=flag) from None
-    return latitude, longitude
+Position = tuple[float, float] | None
 
 
 def _percent(share: float, sign: str = "") -> str:
     return f"{share:{sign}.1%}" if share == share else "-"
-
-
-def _report(result: Any, as_json: bool) -> bool:
-    """Print the warnings, and the JSON if it is wanted. Returns whether the text is still to print."""
-    for message in result.warnings:
-        warn(message)
-    if as_json:
-        print_json(result)
-    return not as_json
 
 
 @design.command()
@@ -80,13 +77,13 @@ def plan(
     strata: Strata,
     hours: Hours = None,
     transects: Transects = None,
-    spacing: Spacing = None,
-    speed: Speed = 10,
+    spacing_nmi: Spacing = None,
+    speed_knots: Speed = 10,
     layout: Annotated[str, typer.Option("--design", metavar="NAME", help=f"{_DESIGNS}.")] = "systematic",
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write GeoJSON, GPX and the map here.")
     ] = None,
-    bearing: Bearing = None,
+    bearing_deg: Bearing = None,
     allocation: Annotated[
         str,
         typer.Option(
@@ -99,19 +96,30 @@ def plan(
     channel: Channel = None,
     year: Year = None,
     min_transects: Minimum = 2,
-    transit_speed: TransitSpeed = None,
-    start: Annotated[str | None, typer.Option(metavar="LAT,LON", help="Where the ship starts.")] = None,
-    end: Annotated[str | None, typer.Option(metavar="LAT,LON", help="Where it must finish.")] = None,
+    transit_speed_knots: TransitSpeed = None,
+    start_position: Annotated[Position, option("LAT LON", "Where the ship starts.")] = None,
+    end_position: Annotated[Position, option("LAT LON", "Where it must finish.")] = None,
     keep_order: Annotated[
         bool, typer.Option("--keep-order", help="Sail the strata in the file's order.")
     ] = False,
     seed: Seed = None,
     as_json: Json = False,
 ) -> None:
-    """Lay random transects within the strata. The word 'plan' may be left out."""
-    ports = _position(start, "--start"), _position(end, "--end")
+    """Lay random transects within the strata.
+
+    The word 'plan' may be left out. --value, --layer, --channel and --year choose from --previous.
+    """
     effort = echocount.Effort(
-        hours, transects, spacing, speed, transit_speed, bearing, min_transects, *ports, keep_order
+        hours,
+        transects,
+        spacing_nmi,
+        speed_knots,
+        transit_speed_knots,
+        bearing_deg,
+        min_transects,
+        start_position,
+        end_position,
+        keep_order,
     )
     result = echocount.plan_survey(
         strata,
@@ -126,7 +134,7 @@ def plan(
         seed=seed,
     )
     written = echocount.write_plan(result, out) if out else []
-    _report(result, as_json=False)
+    wants_text(result, as_json=False)
     if as_json:
         return print_json(result.summary() | {"files": written})
     spare = f", with {result.spare_hours:.1f} to spare" if hours else ""
@@ -167,35 +175,37 @@ def compare(
     strata: Strata,
     hours: Hours = None,
     transects: Transects = None,
-    spacing: Spacing = None,
-    speed: Speed = 10,
+    spacing_nmi: Spacing = None,
+    speed_knots: Speed = 10,
     layouts: Annotated[
         list[str] | None,
         typer.Option("--design", metavar="NAME", help=f"{_DESIGNS}. Repeatable; by default all."),
     ] = None,
     surveys: Annotated[
-        int, typer.Option(min=10, max=100_000, help="Simulated surveys of each design.")
+        int, typer.Option(min=10, max=100_000, metavar="N", help="Simulated surveys of each design.")
     ] = 200,
-    patch: Annotated[
+    patch_nmi: Annotated[
         float | None,
-        typer.Option(metavar="NMI", help="Patch size. By default, the root of the area over 20."),
+        typer.Option(metavar="NMI", help="Patch size. By default, a twentieth of the area's root."),
     ] = None,
-    log_sd: Annotated[float, typer.Option(help="SD of log density within the patches.")] = 1.0,
-    occupied: Annotated[float, typer.Option(help="Share of the sea that holds fish.")] = 0.5,
-    bearing: Bearing = None,
+    log_sd: Annotated[float, typer.Option(metavar="SD", help="SD of log density within the patches.")] = 1.0,
+    occupied: Annotated[float, typer.Option(metavar="SHARE", help="Share of the sea that holds fish.")] = 0.5,
+    bearing_deg: Bearing = None,
     min_transects: Minimum = 2,
-    transit_speed: TransitSpeed = None,
+    transit_speed_knots: TransitSpeed = None,
     seed: Seed = None,
     as_json: Json = False,
 ) -> None:
-    """Simulate the designs over patchy fish: bias, CV and interval coverage."""
-    effort = echocount.Effort(hours, transects, spacing, speed, transit_speed, bearing, min_transects)
-    fish = echocount.Patchiness(patch, log_sd, occupied)
+    """Simulate the designs, for their bias, CV and coverage."""
+    effort = echocount.Effort(
+        hours, transects, spacing_nmi, speed_knots, transit_speed_knots, bearing_deg, min_transects
+    )
+    fish = echocount.Patchiness(patch_nmi, log_sd, occupied)
     with progress("Simulating") as advance:
         result = echocount.compare_designs(
             strata, effort, designs=layouts, surveys=surveys, fish=fish, seed=seed, progress=advance
         )
-    if not _report(result, as_json):
+    if not wants_text(result, as_json):
         return
     print(
         f"{surveys:,} surveys of each design, over patches of {figure(result.patch_nmi, 2)} nmi. "
@@ -236,7 +246,8 @@ def allocate(
         str, typer.Option(metavar="NAME", help="area, neyman, multi-species or francis.")
     ] = "area",
     total: Annotated[
-        int | None, typer.Option(min=1, help="Tows or transects to share; for francis, the extra.")
+        int | None,
+        typer.Option(min=1, metavar="N", help="Tows or transects to share; for francis, the extra."),
     ] = None,
     cv: Annotated[
         list[str] | None,
@@ -252,7 +263,7 @@ def allocate(
     layer: Layer = None,
     channel: Channel = None,
     year: Year = None,
-    minimum: Minimum = 2,
+    min_samples: Minimum = 2,
     out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write it, for --allocation.")] = None,
     as_json: Json = False,
 ) -> None:
@@ -263,7 +274,7 @@ def allocate(
         try:
             targets[species.strip()] = float(number.removesuffix("%")) / (100 if number.endswith("%") else 1)
         except ValueError:
-            raise typer.BadParameter("give a CV such as 0.2, 20% or cod=0.2.", param_hint="--cv") from None
+            raise unreadable("--cv", text, "0.2, 20% or cod=0.2") from None
     result = echocount.allocate_samples(
         strata,
         method=method,
@@ -274,10 +285,10 @@ def allocate(
         layer=layer,
         channel=channel,
         year=year,
-        minimum=minimum,
+        minimum=min_samples,
         out=out,
     )
-    if not _report(result, as_json):
+    if not wants_text(result, as_json):
         return
     print_table(list(result.strata.columns), result.strata.itertuples(False))
     print(f"\n{result.samples:,} samples in all.")
@@ -287,13 +298,18 @@ def allocate(
 
 @design.command()
 def quads(
-    table: Annotated[Path, typer.Argument(help="Columns: quad, area_nmi2, and minimum_nmi to cross it.")],
-    speed: Speed = 10,
+    table: Annotated[
+        Path, typer.Argument(metavar="TABLE", help="Columns: quad, area_nmi2, and minimum_nmi to cross it.")
+    ],
+    speed_knots: Speed = 10,
     as_json: Json = False,
 ) -> None:
-    """The least track that crosses every parallelogram, in proportion to area."""
-    result = echocount.quad_lengths(table, speed_knots=speed)
-    if _report(result, as_json):
+    """Find the least track that crosses every parallelogram.
+
+    Each gets track in proportion to its area.
+    """
+    result = echocount.quad_lengths(table, speed_knots=speed_knots)
+    if wants_text(result, as_json):
         print_table(list(result.quads.columns), result.quads.itertuples(False))
         print(
             f"\n{figure(result.transect_nmi)} nmi: about {result.hours:.1f} hours, with 23% more for transit."
@@ -302,24 +318,30 @@ def quads(
 
 @design.command("tow-length")
 def tow_length(
-    hours: Annotated[float, typer.Option(help="Ship time for the whole survey.")],
-    handling: Annotated[float, typer.Option(metavar="MINUTES", help="To set and haul the gear once.")],
-    catch_rate: Annotated[float, typer.Option(help="Mean catch per minute of towing, in numbers.")],
-    k: Annotated[float, typer.Option("--k", help="The negative binomial's k.")],
-    area: Annotated[float, typer.Option(metavar="NMI2", help="Survey area, for the time between stations.")],
-    speed: Annotated[float, typer.Option(metavar="KNOTS", help="Speed between stations.")] = 10,
+    hours: Annotated[float, typer.Option("--hours", metavar="HOURS", help="Ship time for the whole survey.")],
+    handling_minutes: Annotated[
+        float, typer.Option(metavar="MINUTES", help="To set and haul the gear once.")
+    ],
+    catch_per_minute: Annotated[
+        float, typer.Option(metavar="FISH", help="Mean catch per minute of towing, in numbers.")
+    ],
+    k: Annotated[float, typer.Option("--k", metavar="K", help="The negative binomial's k.")],
+    area_nmi2: Annotated[
+        float, typer.Option(metavar="NMI2", help="Survey area, for the time between stations.")
+    ],
+    speed_knots: Annotated[float, typer.Option(metavar="KNOTS", help="Speed between stations.")] = 10,
     as_json: Json = False,
 ) -> None:
-    """The tow length that gives the least CV in the time."""
+    """Find the tow length with the least CV in the time."""
     result = echocount.best_tow_length(
         hours=hours,
-        handling_minutes=handling,
-        catch_per_minute=catch_rate,
+        handling_minutes=handling_minutes,
+        catch_per_minute=catch_per_minute,
         k=k,
-        area_nmi2=area,
-        speed_knots=speed,
+        area_nmi2=area_nmi2,
+        speed_knots=speed_knots,
     )
-    if _report(result, as_json):
+    if wants_text(result, as_json):
         print(
             f"Best: {int(result.tows):,} tows of {result.tow_minutes:.1f} minutes, "
             f"for a CV of {_percent(result.cv)}.\n"
@@ -332,8 +354,8 @@ def tow_length(
 
 @design.command()
 def example(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write them.")] = Path("example"),
+    out: ExampleFolder = Path("example"),
     seed: Seed = 1,
 ) -> None:
-    """Write invented strata and a simulated survey, to try the commands on."""
+    """Write invented strata and a survey, to try commands on."""
     print("Wrote {} and {}.".format(*echocount.write_example(out, seed=seed)))

@@ -1,75 +1,67 @@
-"""The `emulate` command."""
+"""`emulate`."""
 
 import re
-import signal
 import sys
 from pathlib import Path
-from threading import Event
 from typing import Annotated, Any
 
 import typer
 
-from echocount.cli.common import Config, Seed
+from echocount.cli.aboard import stop_on_signals
+from echocount.cli.common import Config, Seed, option, read_speed, unreadable
+from echocount.cli.counting_options import Profile
 from hw_config.errors import InputError
 
 commands = typer.Typer()
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
-
-
 @commands.command()
 def emulate(
-    to: Annotated[str, _option("TARGET", "pty, socket://127.0.0.1:PORT (0 for any), a file or a folder.")],
-    profile: Annotated[
-        str | None, _option("NAME", "cecs1975, ek60, ek80, ping1d, s500 or open-echo.")
-    ] = None,
+    to: Annotated[str, option("TARGET", "pty, socket://127.0.0.1:PORT (0 for any), a file or a folder.")],
+    profile: Profile = None,
     scene: Annotated[
-        Path | None, _option("FILE.toml", "The sea and the ship. By default, a built-in scene.")
+        Path | None, option("FILE.toml", "The sea and the ship. By default, a built-in scene.")
     ] = None,
     replay: Annotated[
-        Path | None, _option("FILE.raw", "Play this Simrad recording instead of a scene.")
+        Path | None, option("FILE.raw", "Play this Simrad recording instead of a scene.")
     ] = None,
     speed: Annotated[
-        str | None, _option("X", "Times real time; 0 or max for no pace. By default 1, or max into a file.")
+        str | None, option("X", "Times real time; 0 or max for no pace. By default 1, or max into a file.")
     ] = None,
     duration: Annotated[
-        str | None, _option("TIME", "End after this much time at sea: 90, 30s, 5min, 2h.")
+        str | None, option("TIME", "End after this much time at sea: 90, 30s, 5min, 2h.")
     ] = None,
     pings: Annotated[int | None, typer.Option(min=0, metavar="N", help="End after this many pings.")] = None,
     fault: Annotated[
         list[str] | None,
-        _option("KIND@SECONDS[:DURATION]", "A fault to rehearse, such as unplug@30:5. Repeatable."),
+        option("KIND@SECONDS[:DURATION]", "A fault to rehearse, such as unplug@30:5. Repeatable."),
     ] = None,
     gps_to: Annotated[
-        str | None, _option("TARGET", "Send GPS here instead of through the sounder. Also udp://HOST:PORT.")
+        str | None, option("TARGET", "Send GPS here instead of through the sounder. Also udp://HOST:PORT.")
     ] = None,
-    link: Annotated[Path | None, _option("PATH", "A steady name for the pseudo-terminal.")] = None,
-    roll_mb: Annotated[float | None, _option("MB", "In a folder, start a new file at this size.")] = None,
+    link: Annotated[Path | None, option("PATH", "A steady name for the pseudo-terminal.")] = None,
+    roll_mb: Annotated[float | None, option("MB", "In a folder, start a new file at this size.")] = None,
     truth: Annotated[
-        Path | None, _option("FILE.json", "Write the truth here. By default, beside a file or folder.")
+        Path | None, option("FILE.json", "Write the truth here. By default, beside a file or folder.")
     ] = None,
     layer: Annotated[
-        list[str] | None, _option("LAYER", "A layer for the truth, such as surface:10-50. Repeatable.")
+        list[str] | None,
+        option("LAYER", "A layer for the truth, such as surface:10-50. Repeatable.", "--layer"),
     ] = None,
     config: Config = None,
     seed: Seed = None,
 ) -> None:
-    """Be an echo sounder over a sea of known truth, or play a recording live.
+    """Sound a sea of known truth, or play a recording live.
 
     The first line printed is the address to give to `acquire --source`. The second is that of --gps-to.
     """
-    stop = Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stop.set())
-
+    stop = stop_on_signals()
     from echocount.api import emulation
     from firmware_sim.link.opening import keep_apart
     from hw_config.loading import Overrides, load_profile, load_settings
 
     options: dict[str, Any] = {
-        "speed": _speed(speed),
+        "speed": read_speed(speed),
         "duration_s": _seconds(duration),
         "faults": fault or (),
         "seed": seed or 0,
@@ -97,19 +89,10 @@ def emulate(
     print(f"Made {known.pings} pings, and sent {known.intact.sum()} of them intact.", file=sys.stderr)
 
 
-def _speed(text: str | None) -> float | None:
-    try:
-        return (
-            None if text is None else 0.0 if text.lower() == "max" else float(text.lower().removesuffix("x"))
-        )
-    except ValueError:
-        raise InputError(f"--speed '{text}' cannot be read. Write it like 1, 0.5, 20 or max.") from None
-
-
 def _seconds(text: str | None) -> float | None:
     if text is None:
         return None
     match = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*(s|min|h|d|)\s*", text.lower())
     if not match:
-        raise InputError(f"--duration '{text}' cannot be read. Write it like 90, 30s, 5min or 2h.")
+        raise unreadable("--duration", text, "90, 30s, 5min or 2h")
     return float(match[1]) * {"min": 60, "h": 3600, "d": 86_400}.get(match[2], 1)

@@ -6,7 +6,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from echocount.cli.common import Json, Seed, figure, print_json, print_table, warn
+from echocount.cli.common import (
+    Channel,
+    Json,
+    Layer,
+    Seed,
+    figure,
+    option,
+    print_json,
+    print_table,
+    wants_text,
+    warn,
+)
 
 if TYPE_CHECKING:
     from analysis.abundance.result import Estimate
@@ -14,13 +25,9 @@ if TYPE_CHECKING:
 commands = typer.Typer()
 
 
-def _option(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
-
-
 Value = Annotated[
     str | None,
-    _option("COLUMN", "What to average. By default a cruise's corrected density, or density, nasc or cpue."),
+    option("COLUMN", "What to average. By default a cruise's corrected density, or density, nasc or cpue."),
 ]
 
 
@@ -30,66 +37,66 @@ def estimate(
         Path, typer.Argument(metavar="TABLE|CRUISE", help="Intervals or tows, a cruise folder, or raw logs.")
     ],
     strata: Annotated[
-        Path | None, _option("FILE", "Areas (stratum, area_nmi2) or GeoJSON. Totals need it.")
+        Path | None, option("FILE", "Areas (stratum, area_nmi2) or GeoJSON. Totals need it.")
     ] = None,
     value: Value = None,
-    layer: Annotated[str | None, _option("NAME", "Such as seabed:0-4. By default the thickest.")] = None,
-    channel: Annotated[str | None, _option("NAME|KHZ", "By default the nearest to 38 kHz.")] = None,
+    layer: Layer = None,
+    channel: Channel = None,
     year: Annotated[
-        int | None, _option("YEAR", "The year to take from the table, or to give the series.")
+        int | None, option("YEAR", "The year to take from the table, or to give the series.", "--year")
     ] = None,
     method: Annotated[
         str,
-        _option("NAME", "The headline: cluster (default), bootstrap, delta-lognormal, or another listed."),
+        option("NAME", "The headline: cluster, bootstrap, delta-lognormal, or another listed."),
     ] = "cluster",
-    report: Annotated[Path | None, _option("FILE.html", "Write a report.")] = None,
-    title: Annotated[str | None, _option("TEXT", "The report's title.")] = None,
-    series: Annotated[Path | None, _option("FILE.csv", "Add this year's row to a series.")] = None,
-    stratum: Annotated[str | None, _option("COLUMN", "The column that names the stratum.")] = None,
-    transect: Annotated[str | None, _option("COLUMN", "The column that names the transect.")] = None,
+    report: Annotated[Path | None, option("FILE.html", "Write a report.")] = None,
+    title: Annotated[str | None, option("TEXT", "The report's title.")] = None,
+    series: Annotated[Path | None, option("FILE.csv", "Add this year's row to a series.")] = None,
+    stratum: Annotated[str | None, option("COLUMN", "The column that names the stratum.")] = None,
+    transect: Annotated[str | None, option("COLUMN", "The column that names the transect.")] = None,
     tows: Annotated[bool, typer.Option("--tows", help="Take every row as an independent tow.")] = False,
     weight: Annotated[
-        str | None, _option("COLUMN|none", "Each row's weight. By default its distance.")
+        str | None, option("COLUMN|none", "Each row's weight. By default its distance.")
     ] = None,
     per: Annotated[
-        str | None, _option("COLUMN", "Divide the value by this effort: hooks, swept area.")
+        str | None, option("COLUMN", "Divide the value by this effort: hooks, swept area.")
     ] = None,
     exclude_flag: Annotated[
-        list[str] | None, _option("FLAG", "Leave out rows so flagged. Repeatable.")
+        list[str] | None, option("FLAG", "Leave out rows so flagged. Repeatable.")
     ] = None,
-    region_class: Annotated[str | None, _option("NAME", "Echoview: take this class of region only.")] = None,
+    region_class: Annotated[str | None, option("NAME", "Echoview: take this class of region only.")] = None,
     area_unit: Annotated[
-        str | None, _option("UNIT", "Work in nmi2, km2, ha or m2, to suit the value.")
+        str | None, option("UNIT", "Work in nmi2, km2, ha or m2, to suit the value.")
     ] = None,
     unit: Annotated[
         str | None,
-        _option(
+        option(
             "UNIT", "The value's unit, to convert it: nasc, fish/1000m3, fish/m2, fish/nmi2, ...", "--unit"
         ),
     ] = None,
     lengths: Annotated[
-        Path | None, _option("FILE", "Measured fish: length_cm, and maybe count, weight_g, stratum.")
+        Path | None, option("FILE", "Measured fish: length_cm, and maybe count, weight_g, stratum.")
     ] = None,
     length_cm: Annotated[
-        float | None, _option("CM", "One length for all fish, in place of --lengths.")
+        float | None, option("CM", "One length for all fish, in place of --lengths.")
     ] = None,
     length_weight: Annotated[
-        tuple[float, float] | None, _option("A B", "Weight is A L^B, in g and cm.")
+        tuple[float, float] | None, option("A B", "Weight is A L^B, in g and cm.")
     ] = None,
-    ts_intercept: Annotated[
-        float | None, _option("DB", "b in TS = m log L + b. By default -67.4, or the cruise's.")
+    ts_intercept_db: Annotated[
+        float | None, option("DB", "b in TS = m log L + b. By default -67.4, or the cruise's.")
     ] = None,
-    ts_slope: Annotated[float | None, _option("M", "m in the same. By default 20, or the cruise's.")] = None,
-    replicates: Annotated[int, _option("N", "Bootstrap replicates: 2000 by default, 0 for none.")] = 2000,
+    ts_slope: Annotated[float | None, option("M", "m in the same. By default 20, or the cruise's.")] = None,
+    replicates: Annotated[int, option("N", "Bootstrap replicates; 0 for none.")] = 2000,
     seed: Seed = None,
     as_json: Json = False,
 ) -> None:
-    """Estimate abundance and its error from a cruise, intervals or tows."""
+    """Estimate abundance from a cruise, intervals or tows."""
     from analysis.errors import DataError
     from echocount.api import survey
 
     if lengths and length_cm is not None:
-        raise DataError("Give --lengths or --length-cm, not both.")
+        raise DataError("give --lengths or --length-cm, not both.")
     result = survey.estimate(
         source,
         strata,
@@ -97,7 +104,7 @@ def estimate(
         area_unit=area_unit,
         lengths=lengths or length_cm,
         length_weight=length_weight,
-        ts_intercept_db=ts_intercept,
+        ts_intercept_db=ts_intercept_db,
         ts_slope=ts_slope,
         replicates=replicates,
         seed=seed,
@@ -149,7 +156,7 @@ def print_estimate(result: "Estimate") -> None:
     _print_frame(result.strata, "stratum area transects mean se cv total delta", transects=result.clusters)
     for advice, names in result.strata.groupby("advice")["stratum"]:
         if advice:
-            print(f"In {', '.join(names)}, {advice}.")
+            print(f"{'Strata' if len(names) > 1 else 'Stratum'} {', '.join(names)}: {advice}.")
     if fish:
         _print_frame(
             fish.levels, "lengths fish_per_m2 numbers numbers_se mean_weight_g biomass_t biomass_se_t"
@@ -195,23 +202,26 @@ def _print_frame(frame: Any, columns: str, **headings: str) -> None:
 @commands.command("estimate-adaptive")
 def estimate_adaptive(
     table: Annotated[
-        Path, typer.Argument(help="A row per unit visited: row, column, initial, and the value.")
+        Path,
+        typer.Argument(metavar="TABLE", help="A row per unit visited: row, column, initial, and the value."),
     ],
-    units: Annotated[int, typer.Option(min=1, max=10**12, help="How many units the whole area holds.")],
+    units: Annotated[
+        int, typer.Option(min=1, max=10**12, metavar="N", help="How many units the whole area holds.")
+    ],
     criterion: Annotated[
-        float, typer.Option(help="Neighbours were sampled where the value was above this.")
+        float, typer.Option(metavar="VALUE", help="Neighbours were sampled where the value was above this.")
     ] = 0,
     value: Value = None,
     as_json: Json = False,
 ) -> None:
-    """Estimate from an adaptive cluster sample (Horvitz-Thompson, Hansen-Hurwitz)."""
+    """Estimate from an adaptive cluster sample.
+
+    It gives the Horvitz-Thompson and Hansen-Hurwitz estimates.
+    """
     from echocount.api import survey
 
     result = survey.estimate_adaptive(table, units, criterion, value)
-    for message in result.warnings:
-        warn(message)
-    if as_json:
-        print_json(result)
+    if not wants_text(result, as_json):
         return
     fits = {"Horvitz-Thompson": result.horvitz_thompson, "Hansen-Hurwitz": result.hansen_hurwitz}
     rows = [(name, fit.mean, fit.se, fit.total, fit.total_se) for name, fit in fits.items()]
@@ -223,10 +233,14 @@ def estimate_adaptive(
 @commands.command("estimate-tapas")
 def estimate_tapas(
     table: Annotated[
-        Path, typer.Argument(help="A row per tow: the value, and patch_nmi if it was in a patch.")
+        Path,
+        typer.Argument(metavar="TABLE", help="A row per tow: the value, and patch_nmi if it was in a patch."),
     ],
-    track_nmi: Annotated[float, typer.Option(help="The length of the whole acoustic track.")],
-    area: Annotated[float, typer.Option(help="The survey's area, in the unit that the value is per.")],
+    track_nmi: Annotated[float, typer.Option(metavar="NMI", help="The length of the whole acoustic track.")],
+    area: Annotated[
+        float,
+        typer.Option("--area", metavar="AREA", help="The survey's area, in the unit that the value is per."),
+    ],
     value: Value = None,
     as_json: Json = False,
 ) -> None:
@@ -234,10 +248,7 @@ def estimate_tapas(
     from echocount.api import survey
 
     result = survey.estimate_tapas(table, track_nmi, area, value)
-    for message in result.warnings:
-        warn(message)
-    if as_json:
-        print_json(result)
+    if not wants_text(result, as_json):
         return
     rows = [
         ("background", result.background_tows, 1 - result.patch_fraction, result.background_total, None),

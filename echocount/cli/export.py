@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from echocount.cli.common import Config, Json, print_json, progress, warn
+from echocount.cli.common import Config, Json, print_json, progress, split_pairs, warn
 from echocount.cli.counting_options import Interval, Layers, Profile
 
 commands = typer.Typer()
@@ -19,7 +19,7 @@ def export(
     kind: Annotated[str, typer.Option("--as", metavar="KIND", help="One of the kinds above.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")],
     channel: Annotated[
-        str | None, typer.Option(metavar="WHICH", help="One channel: its number from 1, its id, or 38kHz.")
+        str | None, typer.Option(metavar="ID|KHZ|N", help="One channel: its id, 38kHz, or its number from 1.")
     ] = None,
     profile: Profile = None,
     config: Config = None,
@@ -31,7 +31,7 @@ def export(
     ] = None,
     max_depth_m: Annotated[
         float | None,
-        typer.Option("--max-depth", metavar="METRES", help="Echogram: the depth to draw down to."),
+        typer.Option(metavar="METRES", help="Echogram: the depth to draw down to."),
     ] = None,
     meta: Annotated[
         list[str] | None,
@@ -55,8 +55,7 @@ def export(
     """
     from echocount.api import exports
 
-    if bare := [text for text in meta or () if "=" not in text]:
-        raise typer.BadParameter(f"write '{bare[0]}' as NAME=VALUE.", param_hint="--meta")
+    metadata = dict(split_pairs(meta, "--meta", "CruiseCountry=NO"))
     with progress("Exporting") as report:
         done = exports.write_export(
             path,
@@ -66,7 +65,7 @@ def export(
             channel=channel,
             pings=pings,
             max_depth_m=max_depth_m,
-            metadata=dict(text.split("=", 1) for text in meta or ()),
+            metadata=metadata,
             progress=report,
             config=config,
             interval=interval,

@@ -6,28 +6,34 @@ from typing import Annotated
 
 import typer
 
-from echocount.cli.common import Json, Seed, figure
-from echocount.cli.stock_output import Out, Plot, Zeros, check_outputs, deliver
+from echocount.cli.common import Json, Plot, Replicates, Seed, Where, figure, split_pairs, unreadable
+from echocount.cli.stock_output import Out, Zeros, check_outputs, deliver
 
 commands = typer.Typer(help="Build a yearly index, and judge a stock by it.", no_args_is_help=True)
-
-Replicates = Annotated[int, typer.Option(help="Bootstrap replicates.")]
 
 
 @commands.command()
 def status(
-    file: Annotated[Path, typer.Argument(help="A table of year and index.")],
+    file: Annotated[Path, typer.Argument(metavar="TABLE", help="A table of year and index.")],
     year: Annotated[
         list[int] | None,
-        typer.Option(help="The year to judge (default: the last). Repeat to judge several jointly."),
+        typer.Option(
+            "--year",
+            metavar="YEAR",
+            help="The year to judge. By default, the latest. Repeat to judge several jointly.",
+        ),
     ] = None,
     value: Annotated[str | None, typer.Option(metavar="COLUMN", help="The index's column.")] = None,
-    quantile: Annotated[float, typer.Option(help="The reference point, as a quantile.")] = 0.25,
+    quantile: Annotated[
+        float, typer.Option(metavar="SHARE", help="The reference point, as a quantile.")
+    ] = 0.25,
     reference_years: Annotated[
         str | None,
-        typer.Option(metavar="FIRST-LAST", help="The years of the reference point (default: all)."),
+        typer.Option(metavar="FIRST-LAST", help="The years of the reference point. By default, all."),
     ] = None,
-    theta: Annotated[float | None, typer.Option(help="Fix the smoothing, from 0 (none) to 0.99.")] = None,
+    theta: Annotated[
+        float | None, typer.Option(metavar="X", help="Fix the smoothing, from 0 (none) to 0.99.")
+    ] = None,
     zeros: Zeros = "missing",
     replicates: Replicates = 100_000,
     seed: Seed = None,
@@ -38,12 +44,12 @@ def status(
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
-    """Give the probability that the stock is below its reference point."""
+    """Give the chance that a stock is below its reference point."""
     from echocount.api.stock import index_status
 
     span = re.fullmatch(r"\s*(\d{1,4})\s*[-–:,]\s*(\d{1,4})\s*", reference_years or "")
     if reference_years and not span:
-        raise typer.BadParameter("write it like 2000-2015.", param_hint="--reference-years")
+        raise unreadable("--reference-years", reference_years, "2000-2015")
     check_outputs([file], [out, curve], plot)
     result = index_status(
         file,
@@ -64,14 +70,18 @@ def status(
 
 @commands.command()
 def standardize(
-    files: Annotated[list[Path], typer.Argument(help="A table with a year column, or one for each survey.")],
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="TABLE", help="A table with a year column, or one for each survey."),
+    ],
     value: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="The catch, catch rate or index.")
     ] = None,
     model: Annotated[
         str,
         typer.Option(
-            help="lognormal, poisson, quasi-poisson, negative-binomial, delta-lognormal or delta-gamma."
+            metavar="NAME",
+            help="lognormal, poisson, quasi-poisson, negative-binomial, delta-lognormal or delta-gamma.",
         ),
     ] = "lognormal",
     factor: Annotated[
@@ -95,9 +105,7 @@ def standardize(
     weight: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="Each row's weight in the fit.")
     ] = None,
-    where: Annotated[
-        list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep only these rows. Repeatable.")
-    ] = None,
+    where: Where = None,
     zeros: Zeros = "missing",
     out: Out = None,
     plot: Plot = None,
@@ -109,11 +117,8 @@ def standardize(
     if effort and no_effort:
         raise typer.BadParameter("it contradicts --effort. Give one of them.", param_hint="--no-effort")
     wanted: dict[str, list[str]] = {}
-    for condition in where or []:
-        column, equals, level = condition.partition("=")
-        if not equals:
-            raise typer.BadParameter("write it like age=3.", param_hint="--where")
-        wanted.setdefault(column.strip(), []).append(level)
+    for column, level in split_pairs(where, "--where", "age=3"):
+        wanted.setdefault(column, []).append(level)
     check_outputs([*files, strata], [out], plot)
     result = standardize_index(
         files,
@@ -140,7 +145,7 @@ def standardize(
 
 @commands.command("fishing-power")
 def fishing_power(
-    file: Annotated[Path, typer.Argument(help="A table with a row for each pair of tows.")],
+    file: Annotated[Path, typer.Argument(metavar="TABLE", help="A table with a row for each pair of tows.")],
     first: Annotated[str, typer.Option(metavar="COLUMN", help="The first vessel's catch.")] = "catch_1",
     second: Annotated[str, typer.Option(metavar="COLUMN", help="The second vessel's catch.")] = "catch_2",
     zeros: Zeros = "missing",

@@ -6,10 +6,23 @@ from typing import Annotated
 import typer
 
 import echocount
-from echocount.cli.common import Json, figure, print_json, print_table, warn
+from echocount.cli.common import (
+    Channel,
+    Json,
+    Layer,
+    Plot,
+    Where,
+    Year,
+    figure,
+    print_json,
+    print_table,
+    split_pairs,
+    wants_text,
+    warn,
+)
 
 commands = typer.Typer()
-spatial = typer.Typer(help="Variograms, kriged maps and spatial linear models.", no_args_is_help=True)
+spatial = typer.Typer(help="Map density, and fit variograms and spatial models.", no_args_is_help=True)
 commands.add_typer(spatial, name="spatial")
 
 Source = Annotated[
@@ -18,13 +31,6 @@ Source = Annotated[
 ]
 Value = Annotated[
     str | None, typer.Option(metavar="COLUMN", help="The column to analyse. By default, as for estimate.")
-]
-Layer = Annotated[str | None, typer.Option(help="The layer, if the table has several.")]
-Channel = Annotated[str | None, typer.Option(help="The channel, if the table has several.")]
-Year = Annotated[int | None, typer.Option(help="The year. By default, the latest.")]
-Where = Annotated[
-    list[str] | None,
-    typer.Option(metavar="COLUMN=TEXT", help="Keep only these rows, such as stratum=Bank. Repeatable."),
 ]
 Log = Annotated[bool, typer.Option("--log", help="Analyse ln(1 + value).")]
 Model = Annotated[
@@ -44,13 +50,7 @@ def _samples(
     where: list[str] | None,
     log: bool,
 ) -> object:
-    from analysis.errors import DataError
-
-    if any("=" not in test for test in where or []):
-        raise DataError("--where takes COLUMN=TEXT, such as stratum=Bank.")
-    tests = {
-        column.strip(): text.strip() for column, _, text in (test.partition("=") for test in where or [])
-    }
+    tests = dict(split_pairs(where, "--where", "stratum=Bank"))
     return echocount.read_samples(
         source, value=value, layer=layer, channel=channel, year=year, where=tests, log=log
     )
@@ -61,17 +61,20 @@ def variogram(
     source: Source,
     value: Value = None,
     lag: Annotated[
-        float | None, typer.Option(help="Width of a distance bin, in nmi or the unit of x and y.")
+        float | None,
+        typer.Option(metavar="DISTANCE", help="Width of a distance bin, in nmi or the unit of x and y."),
     ] = None,
     max_distance: Annotated[
-        float | None, typer.Option(help="By default, a third of the data's diagonal.")
+        float | None, typer.Option(metavar="DISTANCE", help="By default, a third of the data's diagonal.")
     ] = None,
     model: Model = None,
-    bearing: Annotated[float | None, typer.Option(help="Use only pairs within 22.5 degrees of this.")] = None,
+    bearing_deg: Annotated[
+        float | None, typer.Option(metavar="DEGREES", help="Use only pairs within 22.5 degrees of this.")
+    ] = None,
     fit: Annotated[
         str, typer.Option(metavar="ESTIMATE", help="Fit to: rescaled, semivariance or robust.")
     ] = "rescaled",
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it, as .png, .svg or .pdf.")] = None,
+    plot: Plot = None,
     log: Log = False,
     layer: Layer = None,
     channel: Channel = None,
@@ -79,20 +82,18 @@ def variogram(
     where: Where = None,
     as_json: Json = False,
 ) -> None:
-    """How values differ with distance, and the models that fit."""
+    """Fit models to how values differ with distance."""
     result = echocount.variogram(
         _samples(source, value, layer, channel, year, where, log),
         model=model,
         lag=lag,
         max_distance=max_distance,
-        bearing_deg=bearing,
+        bearing_deg=bearing_deg,
         fit=fit,
         plot=plot,
     )
-    for message in result.warnings:
-        warn(message)
-    if as_json:
-        return print_json(result)
+    if not wants_text(result, as_json):
+        return
     print(f"Variogram of {result.value}: {result.rows:,} values, with variance {figure(result.variance)}.\n")
     estimates = ["semivariance", "robust", "rescaled"]
     rows = result.bins[["distance", "pairs", *estimates]].itertuples(False)
@@ -110,23 +111,31 @@ def krige(
         Path | None,
         typer.Option(metavar="FILE", help="GeoJSON of the area to map. By default, the data's hull."),
     ] = None,
-    picture: Annotated[
-        Path | None, typer.Option("--map", metavar="FILE", help="Draw the map, as .png, .svg or .pdf.")
+    plot: Annotated[
+        Path | None,
+        typer.Option("--plot", "--map", metavar="FILE.png", help="Draw the map: .png, .svg or .pdf."),
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the predictions.")] = None,
     at: Annotated[
         Path | None, typer.Option(metavar="TABLE", help="Predict at these positions, not a grid.")
     ] = None,
     cell: Annotated[
-        float | None, typer.Option(help="The grid's cell size. By default, for 10,000 cells.")
+        float | None,
+        typer.Option(metavar="DISTANCE", help="The grid's cell size. By default, for 10,000 cells."),
     ] = None,
     model: Model = None,
     nugget: Annotated[
-        float | None, typer.Option(help="With --partial-sill and --range: fix the model.")
+        float | None, typer.Option(metavar="VARIANCE", help="With --partial-sill and --range: fix the model.")
     ] = None,
-    partial_sill: Annotated[float | None, typer.Option(help="The correlated part of the variance.")] = None,
-    reach: Annotated[float | None, typer.Option("--range", help="r in the model's formula.")] = None,
-    mean: Annotated[float | None, typer.Option(help="A known mean, for simple kriging.")] = None,
+    partial_sill: Annotated[
+        float | None, typer.Option(metavar="VARIANCE", help="The correlated part of the variance.")
+    ] = None,
+    reach: Annotated[
+        float | None, typer.Option("--range", metavar="DISTANCE", help="r in the model's formula.")
+    ] = None,
+    mean: Annotated[
+        float | None, typer.Option(metavar="VALUE", help="A known mean, for simple kriging.")
+    ] = None,
     log: Log = False,
     layer: Layer = None,
     channel: Channel = None,
@@ -148,7 +157,7 @@ def krige(
         at=at,
         cell=cell,
         out=out,
-        map=picture,
+        plot=plot,
     )
     for message in result.warnings:
         warn(message)
@@ -169,10 +178,10 @@ def krige(
         rows = ([f"{x:.10g}", f"{y:.10g}", *rest] for x, y, *rest in result.points.itertuples(False))
         print_table(list(result.points.columns), rows)
     print(KRIGING_VARIANCE_NOTE)
-    if written := [str(path) for path in (picture, out) if path]:
+    if written := [str(path) for path in (plot, out) if path]:
         print(f"Wrote {' and '.join(written)}.")
     elif at is None:
-        print("Add --map FILE.png to see the map, or --out FILE.csv to keep it.")
+        print("Add --plot FILE.png to see the map, or --out FILE.csv to keep it.")
 
 
 @spatial.command()
@@ -209,10 +218,8 @@ def rflm(
         model=model,
         nugget=nugget,
     )
-    for message in result.warnings:
-        warn(message)
-    if as_json:
-        return print_json(result)
+    if not wants_text(result, as_json):
+        return
     print(f"Random field linear model, {result.model} covariance, {result.rows:,} rows.\n")
     print_table(["term", "estimate", "se"], result.coefficients.itertuples(False))
     if len(result.tests):

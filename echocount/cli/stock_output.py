@@ -6,10 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
-from echocount.cli.common import print_json, print_table, warn
+from echocount.cli.common import print_table, wants_text
 
 Out = Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the table.")]
-Plot = Annotated[Path | None, typer.Option(metavar="FILE.png", help="Write a plot: .png, .svg or .pdf.")]
 ZEROS_HELP = "Before logarithms: missing, a constant to add, sixth (of the least value) or berry."
 Zeros = Annotated[str, typer.Option(metavar="RULE", help=ZEROS_HELP)]
 
@@ -52,10 +51,7 @@ def deliver(
             write_table(table, path)
     if plot:
         plot_stock(result, plot)
-    for warning in result.warnings:
-        warn(warning)
-    if as_json:
-        print_json(result)
+    if not wants_text(result, as_json):
         return
     table = result.table().dropna(axis="columns", how="all")
     print_table(list(table.columns), table.itertuples(index=False))

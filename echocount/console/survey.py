@@ -100,7 +100,7 @@ class Survey:
             try:
                 self._fill(view, facts, channel, layer)
             except (DataError, OSError) as error:
-                view.fields["problem"] = str(error)
+                view.fields["problem"] = f"No estimate: {error}"
             view.fields = plain(view.fields)
             view.fresh_until_s = time.monotonic() + _REST * (time.monotonic() - started_s)
         self._views[key] = view

@@ -255,3 +255,9 @@ def test_raw_logs_are_replayed_first(cli, tmp_path):
     direct, replayed = echocount.estimate(raw, layer=layer), echocount.estimate(tmp_path / "results")
     assert direct.mean > 0
     assert (direct.layer, direct.mean, direct.se) == (layer, replayed.mean, replayed.se)
+
+
+@pytest.mark.parametrize(("unit", "fish"), [("fish/nmi2", 200), ("fish/km2", 200 * 1.852**2)])
+def test_a_density_per_area_totals_in_fish(unit, fish):
+    result = echocount.estimate(frame("stratum,density\nA,10\nA,30\n"), {"A": 10}, unit=unit)
+    assert (result.total, result.total_unit) == (pytest.approx(fish), "fish")

@@ -33,7 +33,7 @@ def test_the_walk_from_estimates_to_status(cli, tmp_path):
 
 def test_the_example_replaces_no_file(cli, tmp_path):
     (tmp_path / "series.csv").write_text("mine")
-    assert "already exists" in cli("assess", "example", tmp_path, status=2).stderr
+    assert "already exists" in cli("assess", "example", "--out", tmp_path, status=2).stderr
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 

@@ -68,7 +68,7 @@ def test_the_bootstrap_matches_the_spread_over_repeated_surveys():
         )
 
     spread = np.log([resurveyed().ssb[-1] for _ in range(40)]).std(ddof=1)
-    vpa = resurveyed(bootstrap=400, seed=1)
+    vpa = resurveyed(replicates=400, seed=1)
     last = vpa.bootstrap.intervals.iloc[-1]
     assert np.log(last["ssb_high"] / last["ssb_low"]) / 3.92 == approx(spread, rel=0.3)
     assert vpa.bootstrap.survivors["cv"].tolist() == approx(vpa.survivors["cv"].tolist(), rel=0.3)

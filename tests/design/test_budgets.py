@@ -56,7 +56,7 @@ def test_the_1975_quad_table_by_command(tmp_path, cli):
     (tmp_path / "quads.csv").write_text(
         "quad,area_nmi2,minimum_nmi\n1,257.9,13.4\n2,266.7,19.5\n3,431.6,12.5\n4,284.4,17.9\n"
     )
-    found = json.loads(cli("design", "quads", tmp_path / "quads.csv", "--speed", 8, "--json").stdout)
+    found = json.loads(cli("design", "quads", tmp_path / "quads.csv", "--speed-knots", 8, "--json").stdout)
     quads = pd.DataFrame(found["quads"])
     assert quads.ratio.round(3).tolist() == [0.052, 0.073, 0.029, 0.063]
     assert quads.transect_nmi.tolist() == pytest.approx([18.8, 19.5, 31.5, 20.8], abs=0.06)

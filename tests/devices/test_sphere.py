@@ -21,7 +21,7 @@ def record(folder, profile="ek60", channel=ERRORS, pings=400, sphere=(), **scene
 
 def test_the_command_recovers_gain_and_beam_and_its_file_corrects_a_survey(tmp_path, cli):
     out = tmp_path / "cal.toml"
-    done = cli("calibrate", "sphere", record(tmp_path), "--ts", "-42.4", "--out", out, "--json")
+    done = cli("calibrate", "sphere", record(tmp_path), "--ts-db", "-42.4", "--out", out, "--json")
     (channel,) = json.loads(done.stdout)["channels"]
     beam = {
         "width_along_deg": 7.4,
@@ -118,8 +118,8 @@ def test_a_sphere_that_stays_on_the_axis_gives_the_gain_alone(tmp_path):
 
 def test_each_frequency_needs_its_own_ts(tmp_path, cli):
     path = record(tmp_path, channel=[{"gain_error_db": 1.5}, {"frequency_hz": 120_000, "gain_error_db": -1}])
-    assert "--ts 38:-42.4" in cli("calibrate", "sphere", path, "--ts", "-42.4", status=2).stderr
-    done = cli("calibrate", "sphere", path, "--ts", "120:-42.4", "--json")
+    assert "--ts-db 38:-42.4" in cli("calibrate", "sphere", path, "--ts-db", "-42.4", status=2).stderr
+    done = cli("calibrate", "sphere", path, "--ts-db", "120:-42.4", "--json")
     assert [c["measured"]["gain_db"] for c in json.loads(done.stdout)["channels"]] == [
         pytest.approx(25, abs=0.1)
     ]
@@ -131,7 +131,7 @@ def test_each_frequency_needs_its_own_ts(tmp_path, cli):
     [
         ("ek60", {"fish": {"ts_db": -42.4, "range_m": 20, "along_deg": 2.5}}, "too poorly covered"),
         ("ek60", {"patch": {"layer": "surface:5-55", "density": 20}}, "no sphere was found"),
-        ("ek60", {"sphere": {"ts_db": -20}}, "Check --ts"),
+        ("ek60", {"sphere": {"ts_db": -20}}, "Check --ts-db"),
         ("ek60", {"sphere": {}, "faults": ["passive@0:1000"]}, "no active pings"),
         ("cecs1975", {"sphere": {"ts_db": -15}}, "saturates"),
         ("s500", {"seabed": {"depth_m": 8}}, "no sphere was found"),

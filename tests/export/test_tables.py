@@ -189,7 +189,7 @@ def test_the_echogram_command_writes_a_png(cli, sea, tmp_path):
         "--pings",
         50,
         99,
-        "--max-depth",
+        "--max-depth-m",
         70,
         "--out",
         tmp_path / "e.png",

@@ -143,7 +143,7 @@ def test_the_date_line_makes_no_difference(field):
 def test_a_map_of_the_strata_leaves_out_the_island_and_gives_no_error_bar(tmp_path, cli):
     strata, survey = echocount.write_example(tmp_path)
     out, picture = tmp_path / "grid.csv", tmp_path / "map.png"
-    done = cli("spatial", "krige", survey, "--strata", strata, "--out", out, "--map", picture, "--json")
+    done = cli("spatial", "krige", survey, "--strata", strata, "--out", out, "--plot", picture, "--json")
     found, grid, rows = json.loads(done.stdout), pd.read_csv(out), pd.read_csv(survey)
     assert found["map_mean"] == pytest.approx(grid.prediction.mean())
     assert found["map_mean"] == pytest.approx(rows.density.mean(), rel=0.1)
@@ -171,7 +171,7 @@ def test_layers_of_a_cruise_are_not_mixed(field, tmp_path):
 def test_one_transect_and_uncorrelated_values_still_make_pictures(tmp_path):
     table = pd.DataFrame({"latitude": 50.0, "longitude": np.arange(60) / 60, "density": [0, 1, 1, 0] * 15})
     assert "flat" in echocount.variogram(table, lag=2.6, max_distance=30, plot=tmp_path / "v.svg").warnings[0]
-    assert echocount.krige(table, map=tmp_path / "k.pdf").map_mean == pytest.approx(0.5, abs=0.02)
+    assert echocount.krige(table, plot=tmp_path / "k.pdf").map_mean == pytest.approx(0.5, abs=0.02)
 
 
 @pytest.mark.parametrize(
@@ -184,7 +184,7 @@ def test_one_transect_and_uncorrelated_values_still_make_pictures(tmp_path):
         (None, {"model": "cubic"}, "Choose from"),
         (None, {"cell": 1e-4}, "larger --cell"),
         (None, {"cell": float("nan")}, "above zero"),
-        (None, {"map": "map.doc"}, "picture"),
+        (None, {"plot": "map.doc"}, "picture"),
         (None, {"model": "gaussian", "partial_sill": 1, "range": 300}, "larger --nugget"),
     ],
 )

@@ -285,7 +285,7 @@ def _strata(sample: Sample, keep: Mask, strata: Strata | None, choices: Choices)
         sample.warnings.append(f"Left out: {counted(outside, 'row')} in no stratum.")
     if not keep.any():
         raise DataError(
-            f"No row of {table.origin} lies in {strata.origin}. GeoJSON has longitude first: check it."
+            f"no row of {table.origin} lies in {strata.origin}. GeoJSON has longitude first: check it."
         )
     return np.asarray(stratum, np.intp)
 

@@ -5,7 +5,7 @@ import math
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -54,6 +54,10 @@ class Strata:
                     found[row] = candidates[0]
         return found
 
+    def in_unit(self, unit: str) -> "Strata":
+        """The same strata, with their areas in another unit."""
+        return replace(self, areas=self.areas * (M2_PER[self.unit] / M2_PER[unit]), unit=unit)
+
     def unknown(self, label: str, place: str) -> DataError:
         """The error for a stratum that has no area."""
         near = difflib.get_close_matches(label, self.names, 1)
@@ -78,7 +82,7 @@ def read_strata(source: Any, unit: str | None = None) -> Strata:
         return source
     if isinstance(source, Mapping) and not isinstance(source.get("type"), str):
         if not source or not all(0 < area < math.inf for area in source.values()):
-            raise DataError("Each stratum needs an area above zero.")
+            raise DataError("each stratum needs an area above zero.")
         return Strata(
             "the strata", list(map(str, source)), np.array([*source.values()], float), unit or "nmi2"
         )

@@ -55,7 +55,7 @@ def delta_lognormal(values: ArrayLike) -> DeltaLognormal:
     """
     catches = np.asarray(values, float)
     if not len(catches) or not (catches >= 0).all():
-        raise DataError("The delta-lognormal mean needs catches of zero or more, and none missing.")
+        raise DataError("the delta-lognormal mean needs catches of zero or more, and none missing.")
     logs = np.log(catches[catches > 0])
     n, m = len(catches), len(logs)
     if m < 2:
@@ -89,7 +89,7 @@ def negative_binomial(counts: ArrayLike, effort: ArrayLike | None = None) -> Neg
     y = np.asarray(counts, float)
     size = np.ones(len(y)) if effort is None else np.asarray(effort, float)
     if not len(y) or not ((y >= 0) & (y == np.round(y)) & (size > 0)).all():
-        raise DataError("The negative binomial needs whole counts of zero or more, and efforts above zero.")
+        raise DataError("the negative binomial needs whole counts of zero or more, and efforts above zero.")
     poisson_rate = float(y.sum() / size.sum())
     if poisson_rate == 0 or len(y) < 2:
         return NegativeBinomial(poisson_rate, math.nan, math.nan)

@@ -65,7 +65,7 @@ def _variance_of_mean(values: Floats) -> float:
 def estimate_tapas(table: Table, track_nmi: float, area: float, value: str | None = None) -> TapasEstimate:
     """Estimate from a row per tow: its density, and `patch_nmi`, which is empty for a background tow."""
     if not (0 < track_nmi < math.inf and 0 < area < math.inf):
-        raise DataError("The track's length and the area must be above zero.")
+        raise DataError("the track's length and the area must be above zero.")
     values = complete_numbers(table, value_column(table, value))
     name = table.require("patch_nmi", "patch_length_nmi", "patch_length")
     lengths = np.nan_to_num(table.numbers(name))

@@ -34,7 +34,7 @@ def write_config(
     ] = None,
     config: Config = None,
 ) -> None:
-    """Write out a profile's settings, with comments, to edit and give to --config."""
+    """Write a profile's settings, to edit for --config."""
     from echocount.api.calibration import config_text
     from hw_config.errors import InputError
 

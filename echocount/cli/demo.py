@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from echocount.cli.aboard import stop_on_signals
-from echocount.cli.common import Json, figure, plain, print_json
+from echocount.cli.common import Json, figure, option, plain, print_json, read_speed
 
 commands = typer.Typer()
 
@@ -29,13 +29,14 @@ def demo(
         int, typer.Option(min=0, max=65535, metavar="N", help="The console's port. By default, any free one.")
     ] = 0,
     speed: Annotated[
-        float | None, typer.Option(metavar="X", help="Times real time; 0 is as fast as can be.")
+        str | None,
+        option("X", "Times real time; 0 or max for no pace. By default max, or 20 with --console."),
     ] = None,
-    seed: Annotated[int, typer.Option(min=0, help="Seed for the sea and the plan.")] = 1,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Seed for the sea and the plan.")] = 1,
     as_json: Json = False,
 ) -> None:
-    """Survey an emulated sea, and compare the estimate with the truth."""
-    stop = stop_on_signals()
+    """Survey an emulated sea, and compare with its truth."""
+    stop, pace = stop_on_signals(), read_speed(speed)
     print("Planning a survey of an emulated sea. The first run also compiles the kernels.", file=sys.stderr)
     from echocount.api import demonstration
     from echocount.cli.estimate import print_estimate
@@ -56,7 +57,8 @@ def demo(
             )
             print(*lines, sep="\n", file=sys.stderr if as_json else sys.stdout, flush=True)
 
-    pace = (_WATCHABLE_SPEED if console else 0.0) if speed is None else speed
+    if pace is None:
+        pace = _WATCHABLE_SPEED if console else 0.0
     done = demonstration.demo(folder, seed=seed, speed=pace, stop=stop, listener=show)
     found = done.estimate
     if as_json:
