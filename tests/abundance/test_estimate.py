@@ -141,7 +141,7 @@ def test_nasc_becomes_fish_by_measured_lengths():
 def test_density_in_another_unit_of_area():
     strata = frame("stratum,area_km2\nA,3\n")
     result = echocount.estimate(frame("density\n10\n30\n"), strata, unit="fish/ha")
-    assert (result.total, result.abundance.numbers.estimate) == pytest.approx((60, 6000))
+    assert (result.total, result.abundance.numbers.estimate) == pytest.approx((6000, 6000))
     assert echocount.estimate(frame("density\n10\n30\n"), strata, area_unit="ha").total == pytest.approx(6000)
 
 
@@ -218,7 +218,7 @@ def test_the_command_on_a_results_folder(cli, tmp_path):
         *[None] * 4,
     ]
     assert {"stratum", "transects", "mean", "se", "delta"} <= set(result["strata"][0])
-    assert result["abundance"]["levels"][0]["lengths"] == "5–10 cm"
+    assert result["abundance"]["levels"][0]["lengths"] == "5–9 cm"
     assert "Warning: With only 2 transects" in done.stderr
     assert "6 fish per 1000 m³" in cli("estimate", tmp_path).stdout
     assert "is an input" in cli("estimate", tmp_path, "--series", tmp_path / "intervals.csv", status=2).stderr
