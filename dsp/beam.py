@@ -32,6 +32,11 @@ def piston_area(loss_db: Array) -> Array:
     return np.interp(loss_db, -40 * np.log10(pattern), (x / _HALF_POWER_X) ** 2, left=0.0)
 
 
+def gaussian_area(loss_db: Array) -> Array:
+    """The same for a Gaussian beam."""
+    return np.maximum(loss_db, 0) / 6.0206
+
+
 def equivalent_angle_db(width_deg: float) -> float:
     """Two-way equivalent beam angle of a circular piston, ψ = 5.78 / (ka)². 7° gives -20.8 dB."""
     return 10 * math.log10(5.78 * (math.sin(math.radians(width_deg / 2)) / _HALF_POWER_X) ** 2)

@@ -22,6 +22,8 @@ class Sounder(Section):
     """Pings a second: asked of a Ping1D or S500, and assumed for a capture that has no clock."""
     beam_width_deg: float = Field(default=12.0, ge=0.5, le=90)
     """Full width of the circular beam at -3 dB."""
+    beam_shape: Literal["piston", "gaussian"] = "piston"
+    """A single beam's pattern, for sizing. A shaded transducer with low side lobes is nearer to gaussian."""
     sound_speed_m_s: float = Field(default=1500.0, ge=1300, le=1700)
     """The sound speed that the device assumes."""
     sample_interval_s: float = Field(default=0.0001, ge=1e-7, le=0.01)

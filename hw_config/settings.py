@@ -26,7 +26,7 @@ class Seabed(Section):
     """The seabed's echo reaches this Sv."""
     min_sp_db: float = Field(default=-45.0, ge=-200, le=20)
     """And this Sp."""
-    max_school_sv_db: float = Field(default=-22.0, ge=-200, le=20)
+    max_school_sv_db: float = Field(default=-27.0, ge=-200, le=20)
     """A thick echo weaker than this is a school."""
     max_fish_ts_db: float = Field(default=-20.0, ge=-200, le=20)
     """A brief echo weaker than this is a fish."""

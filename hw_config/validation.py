@@ -5,6 +5,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -119,6 +120,19 @@ def _nearest_key(model: type[BaseModel], location: tuple[str | int, ...]) -> str
     for part in location[:-1]:
         if part in table.model_fields:
             table = next(iter(sections_in(table.model_fields[str(part)].annotation)), table)
+    if table is model:
+        inner = [
+            name
+            for field in model.model_fields.values()
+            for s in sections_in(field.annotation)
+            for name in s.model_fields
+        ]
+        if (
+            key not in inner
+            and (near := get_close_matches(key, [*model.model_fields, *inner], 1, 0.85))
+            and near[0] in inner
+        ):
+            return f"Did you mean '{near[0]}'? {_nearest_key(model, (near[0],))}"
     homes = [
         f"[{name}]"
         for name, field in model.model_fields.items()

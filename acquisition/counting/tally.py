@@ -12,7 +12,7 @@ from acquisition.counting.measurer import Measurement
 from acquisition.counting.rows import COLUMNS, Row, iso_time, rounded
 from dsp.arrays import Array, Record, grown
 from dsp.records import flag_names
-from dsp.survey.densities import densities, fish_per_backscatter
+from dsp.survey.densities import Sizes, densities, sizes_nearby
 from dsp.survey.intervals import CHANNEL, COURSE, NEARBY, SUMS, VOYAGE, accumulate
 from dsp.survey.navigation import FRESH_NS, KNOT_M_S, NMI_M
 from dsp.survey.plan import make_segments
@@ -56,13 +56,15 @@ class Tally:
     def configure(self, settings: Settings) -> None:
         """Go on with other settings. Close the interval first."""
         self.settings, scale, navigation = settings, settings.scale, settings.navigation
-        self._inversion = invert_beam(scale.edges_db)
+        self._inversion = invert_beam(scale.edges_db, settings.sounder.beam_shape == "gaussian")
         self._meanings = grown(self._inversion.levels, BINS + 1)
         self._level_2_m2 = 10 ** (scale.edges_db[1] / 10)
         self._school_sizes = None
         if length_cm := settings.echoes.school_length_cm:
             level = np.searchsorted(settings.sizing.lengths_cm, length_cm, "right")
-            self._school_sizes = (np.arange(1, LEVELS + 1) == level) / 10 ** (scale.ts_db(length_cm) / 10)
+            self._school_sizes = Sizes(
+                (np.arange(1, LEVELS + 1) == level) / 10 ** (scale.ts_db(length_cm) / 10)
+            )
         self._segments = make_segments(settings.plan)
         interval = parse_interval(settings.output.interval)
         speed_knots, course_deg = (
@@ -214,9 +216,7 @@ class Tally:
 
     def _row(self, when: tuple[str, str], where: tuple[Any, ...], slot: int, layer: int) -> Row:
         channel, seen, sums = self.channels[slot], self._by_channel[slot], self._sums[slot, layer]
-        sizes = self._school_sizes
-        if sizes is None:
-            sizes = fish_per_backscatter(self._nearby[slot, layer], self._nearby[slot, -1])
+        sizes = self._school_sizes or sizes_nearby(self._nearby[slot, layer], self._nearby[slot, -1])
         found = densities(sums, int(seen["seen"]), sizes, self._level_2_m2, self.settings.echoes.max_nv)
         cells = (
             *(*when, channel.id, round(channel.frequency_hz), self.settings.output.layers[layer], *where),

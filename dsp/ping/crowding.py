@@ -2,7 +2,7 @@
 
 from dsp.arrays import Array, Record
 from dsp.jit import subkernel
-from dsp.ping.trace import CELL_SAMPLES, count_above, mean, total
+from dsp.ping.trace import CELL_SAMPLES, count_above, mean, sure_noise, total
 
 # Echoes with no gaps between them fill 90% of the samples down to a tenth of their mean (Rayleigh).
 # Separate ones fill 40% at Nv = 0.1.
@@ -15,8 +15,11 @@ _EDGE_CONTRAST = 40.0
 # (both sides together). A split beam's angle test is upset from farther off than the length test is.
 # The zones are fitted to emulated fish at Nv from 0.005 to 0.1.
 _RIVAL = 0.25
-_SINGLE_BEAM_ZONE, _SPLIT_BEAM_ZONE = 2.1, 3.1
+_SINGLE_BEAM_ZONE, _SPLIT_BEAM_ZONE = 2.1, 2.8
 _NEIGHBOURHOOD_PULSES = 12
+_CROWDED = (
+    0.35  # of that neighbourhood. Beyond it, the echoes that survive are mostly the large and the merged.
+)
 
 
 @subkernel
@@ -50,7 +53,7 @@ def find_dense(
         if short > 0:
             start += max(short, width)
             continue
-        noise = max(trace["capped_noise"] * gain[stop - 1], trace["flat_noise"])
+        noise = sure_noise(trace, gain[stop - 1])
         level = _dense_level(rules, sp[start:stop], noise, fill)
         if level == 0:
             start += width
@@ -78,8 +81,22 @@ def remember_dense(trace: Record, dense: Array, memory: Record) -> None:
 
 
 @subkernel
-def overlap_factor(
+def _share_around(
+    trace: Record, sp: Array, first: int, last: int, start: int, stop: int, level: float
+) -> float:
+    """The share of the water near an echo, from `start` to `stop`, that reaches `level`."""
+    width, reach = trace["width"], _NEIGHBOURHOOD_PULSES * trace["width"]
+    above = sp[max(start, first - width - reach) : max(start, first - width)]
+    below = sp[min(stop, last + 1 + width) : min(stop, last + 1 + width + reach)]
+    if len(above) + len(below) < 2 * width:
+        return 0.0
+    return (count_above(above, level) + count_above(below, level)) / (len(above) + len(below))
+
+
+@subkernel
+def overlap(
     trace: Record,
+    rules: Record,
     sp: Array,
     peak: int,
     first: int,
@@ -88,18 +105,12 @@ def overlap_factor(
     stop: int,
     noise: float,
     split: bool,
-) -> float:
-    """How many echoes like this one there were for each that survived overlap.
+) -> tuple[float, bool]:
+    """How many echoes like this one there were for each that survived, and whether it is in a crowd.
 
-    Like a counter's dead time: the share of the water around the echo, from `start` to `stop`, in which
-    a rival would have spoilt it. Each echo gets its own factor, so the result is the same at any interval.
+    Like a counter's dead time: the share of the water around the echo in which a rival would have spoilt it.
+    Each echo gets its own factor, so the result is the same at any interval.
     """
-    zone = _SPLIT_BEAM_ZONE if split else _SINGLE_BEAM_ZONE
-    width, reach = trace["width"], _NEIGHBOURHOOD_PULSES * trace["width"]
-    above = sp[max(start, first - width - reach) : max(start, first - width)]
-    below = sp[min(stop, last + 1 + width) : min(stop, last + 1 + width + reach)]
-    if len(above) + len(below) < 2 * width:
-        return 1.0
-    level = max(_RIVAL * sp[peak], 6 * noise)
-    taken = (count_above(above, level) + count_above(below, level)) / (len(above) + len(below))
-    return float((1 - min(taken, 0.6)) ** -zone)
+    spoilt = _share_around(trace, sp, first, last, start, stop, max(_RIVAL * sp[peak], 6 * noise))
+    crowd = _share_around(trace, sp, first, last, start, stop, max(rules["edges"][0] / 2, 6 * noise))
+    return (1 - min(spoilt, 0.6)) ** -(_SPLIT_BEAM_ZONE if split else _SINGLE_BEAM_ZONE), crowd > _CROWDED

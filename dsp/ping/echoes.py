@@ -6,7 +6,7 @@ from dsp.arrays import Array, Bytes, Record
 from dsp.beam import cone_sr, lobe_loss_db
 from dsp.jit import subkernel
 from dsp.ping.calibrate import angles_deg, from_db, is_split
-from dsp.ping.crowding import overlap_factor
+from dsp.ping.crowding import overlap
 from dsp.ping.peaks import envelope, next_peak
 from dsp.ping.trace import background
 
@@ -129,11 +129,12 @@ def find_echoes(
         stop = dense[span, 0] if span < len(dense) else bottom
         echo = out[count]
         count += 1
-        beside = 4 * trace["width"]
-        echo["dense"] = (span > 0 and peak < start + beside) or (span < len(dense) and peak >= stop - beside)
-        echo["overlap"] = (
-            1.0 if peak >= stop else overlap_factor(trace, sp, peak, first, last, start, stop, noise, split)
-        )
+        factor, crowded = 1.0, True
+        if peak < stop:
+            factor, crowded = overlap(trace, rules, sp, peak, first, last, start, stop, noise, split)
+        margin = 12 * trace["width"]
+        beside = (span > 0 and peak < start + margin) or (span < len(dense) and peak >= stop - margin)
+        echo["overlap"], echo["dense"] = factor, crowded or beside
         usable = peak < stop and not (split and math.isnan(loss_db))
         echo["weight"] = echo["overlap"] / (beam_sr * range_m * range_m) if usable else 0.0
         echo["time_ns"], echo["length"] = ping["time_ns"], length / pulse

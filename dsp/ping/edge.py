@@ -36,12 +36,12 @@ def foot(trace: Record, sp: Array, start: int, top: int, level: float) -> int:
 
 
 @subkernel
-def _is_shelf(sp: Array, width: int, edge: int, rise: int, last: int) -> bool:
+def _is_shelf(sp: Array, width: int, edge: int, rise: int, last: int, least_step: float) -> bool:
     """Whether `edge` to `rise` is fish lying on a seabed that steps up behind them."""
     middle = (edge + rise) // 2
     step = mean(sp, rise, rise + width) / max(mean(sp, rise - 2 * width, rise), 1e-30)
     level = rise - edge >= 3 * width and mean(sp, edge, middle) > mean(sp, middle, rise) / 2
-    return (rise - edge >= 2 * width and step > 100) or (level and step > 10 and last > middle)
+    return (rise - edge >= 2 * width and step > 100) or (level and step > least_step and last > middle)
 
 
 @subkernel
@@ -56,7 +56,8 @@ def leading_edge(
     last = sample_at(trace, last_m, len(sp)) if last_m > 0 else len(sp)
     reach = 3 * width + int(0.06 * (peak + trace["first_m"] / trace["step_m"]))
     farthest = max(top, peak - 2 * reach, min(peak - reach, last - 3 * width))
-    if is_clipped(trace, sp[peak], gain[peak]):
+    saturated = is_clipped(trace, sp[peak], gain[peak])
+    if saturated:
         # The echo is far stronger than it looks, so fish come much nearer to it.
         body = _climb(sp, peak, farthest, 0.9 * sp[peak], 3 * width)
         edge = _climb(sp, body, farthest, max(0.03 * sp[peak], noise), width // 2)
@@ -65,12 +66,18 @@ def leading_edge(
         if sp[peak] > rules["fish_max_sp"] > rules["floor_sp"]:
             edge = _climb(sp, body, farthest, max(rules["fish_max_sp"] / 3, noise), 2 * width)
         edge = _climb(sp, edge, farthest, max(0.002 * sp[peak], noise), width // 2)
+    if edge + 2 * width < last < min(peak + 2 * reach, len(sp) - 2 * width):
+        # A step up where the seabed was: it is still there, under fish.
+        rise = _steepest_rise(sp, width, last - width, last + width)
+        step = mean(sp, rise, rise + 2 * width) / max(mean(sp, rise - 3 * width, rise), 1e-30)
+        if step > (1.8 if saturated else 30) and mean(sp, rise, rise + 2 * width) > sp[peak] / 4:
+            return rise - 0.5
     if edge < farthest + width // 2 and farthest > top:
         # No seabed rises so slowly: fish are lying on it.
         return _steepest_rise(sp, width, farthest, peak) - 0.5
     if body - edge > width:
         rise = _steepest_rise(sp, width, edge + width, body)
-        if _is_shelf(sp, width, edge, rise, last):
+        if _is_shelf(sp, width, edge, rise, last, 2.5 if saturated else 10.0):
             return rise - 0.5
         # A slope: the beam's edge meets it first, and the echo builds up unevenly.
         edge = _climb(sp, edge, max(top, edge - 2 * (body - edge)), max(1e-4 * sp[peak], noise), width // 2)

@@ -7,7 +7,7 @@ import numpy as np
 from dsp.arrays import Array, Record
 from dsp.beam import cone_sr
 from dsp.jit import subkernel, vectorised
-from dsp.ping.trace import is_clipped
+from dsp.ping.trace import is_clipped, sample_at, sure_noise
 from dsp.records import CLIPPED, DENSE, EXCLUDED, NOISY
 
 _DEAD_ZONE_SAMPLE_M = 2.0  # the water above the dead zone that stands for it
@@ -46,15 +46,14 @@ def integrate(
     # With no threshold, samples that fall below the noise must offset those that rise above it.
     threshold = rules["threshold_sv"] / trace["sv_per_sp"] if rules["threshold_sv"] > 0 else -1e30
     first, last = int(low), math.ceil(high) - 1
+    floor = max(rules["floor_sp"], 6 * sure_noise(trace, gain[last]))
     energy = occupied = echoes = 0.0
     for start, stop, share in (
         (first, last + 1, 1.0),
         (first, first + 1, first - low),
         (last, last + 1, high - last - 1),
     ):
-        a, b, c = _sums(
-            sp[start:stop], gain[start:stop], spread[start:stop], noise, threshold, rules["floor_sp"]
-        )
+        a, b, c = _sums(sp[start:stop], gain[start:stop], spread[start:stop], noise, threshold, floor)
         energy, occupied, echoes = energy + share * a, occupied + share * b, echoes + share * c
     return energy * trace["sv_per_sp"] * step_m, occupied * step_m, echoes * step_m
 
@@ -194,7 +193,8 @@ def bin_layers(
         if cell["integrated_m"] == 0:
             continue
         count_layer(ping, echoes, cuts, near_m, min(far_m, reach_m, quiet_m), cell)
-        if quiet_m < min(far_m, reach_m):
+        noise = sure_noise(trace, gain[sample_at(trace, min(far_m, reach_m), len(sp) - 1)])
+        if quiet_m < min(far_m, reach_m) or noise * rules["min_snr"] > rules["edges"][0]:
             cell["flags"] |= NOISY
         if far_m >= seabed_m:
             cell["dead_zone_m"], cell["dead_zone_sa"] = lost_m, lost_sa

@@ -15,7 +15,17 @@ from dsp.ping.interference import is_swamped, remove_interference
 from dsp.ping.layers import bin_layers, clear
 from dsp.ping.seabed import find_seabed
 from dsp.ping.trace import CELL_SAMPLES, describe, end_of_ringing, estimate_noise, sample_at, sum_cells
-from dsp.records import ACTIVE, ATTENUATED, DAMAGE, DENSE, EXCLUDED, INTERFERENCE, NO_SEABED, PASSIVE
+from dsp.records import (
+    ACTIVE,
+    ATTENUATED,
+    DAMAGE,
+    DENSE,
+    EXCLUDED,
+    INTERFERENCE,
+    NO_SEABED,
+    PASSIVE,
+    UNCALIBRATED,
+)
 
 # Rows of the float32 work space.
 SP, SPARE, CELLS = range(3)
@@ -135,7 +145,9 @@ def _measure_ping(
     if not found and rules["seabed_required"]:
         return
 
-    reach_m, quiet_m = bottom_m - trace["pulse"] * trace["step_m"], _quiet_range_m(trace, rules, gain)
+    reach_m = bottom_m - trace["pulse"] * trace["step_m"]
+    # Nominal levels cannot say where noise hides level 1.
+    quiet_m = math.inf if pick["flags"] & UNCALIBRATED else _quiet_range_m(trace, rules, gain)
     count = find_echoes(
         ping,
         data,

@@ -6,12 +6,13 @@ from dsp.arrays import Array, Record, record
 from dsp.jit import subkernel
 from dsp.ping.edge import leading_edge
 from dsp.ping.memory import push
-from dsp.ping.trace import CELL_SAMPLES, background, is_clipped, sample_at
+from dsp.ping.trace import CELL_SAMPLES, background, count_above, is_clipped, sample_at, total
 
 # A strong echo. `level` is its highest mean Sp over two pulse lengths. `strength_db` is the same in terms
 # that do not change with depth: Sv, or Sp behind a converter that the seabed saturates.
-# `heard` is `level` as `_as_heard` gives it.
-CANDIDATE = record("range_m level heard strength_db", ("multiple", "?"))
+# `heard` is `level` without range gain if the receiver saturates before that, since the gain would make a
+# second echo seem stronger than its clipped first. `samples` is the echo's length.
+CANDIDATE = record("range_m level heard samples strength_db", ("multiple", "?"))
 MAX_CANDIDATES = 64
 
 _NEVER_A_FISH_SV = 10**-1.5
@@ -27,12 +28,27 @@ def _threshold(trace: Record, rules: Record, gain: float, spread: float, expecte
 
 
 @subkernel
-def _as_heard(trace: Record, gain: float) -> float:
-    """A factor that takes the range gain out again, if the receiver saturates before it.
+def _evenly(trace: Record, sp: Array, gain: Array, spread: Array, i: int) -> float:
+    """A sample in terms in which a flat-topped echo is flat: as the receiver saturates, or else as Sv."""
+    if trace["clips_before_gain"]:
+        return float(sp[i] / max(gain[i], 1e-20))
+    return float(sp[i] if trace["gain_applied"] else sp[i] * spread[i])
 
-    There the gain would make the seabed's tail and its second echo seem stronger than its clipped first.
-    """
-    return 1 / max(gain, 1e-20) if trace["clips_before_gain"] else 1.0
+
+@subkernel
+def _crest(trace: Record, sp: Array, gain: Array, spread: Array, start: int, stop: int) -> tuple[int, int]:
+    """Where the strongest two pulse lengths of an echo begin, and their peak. On a flat top, its start."""
+    span, window, highest, end = 2 * trace["width"], 0.0, 0.0, start
+    for i in range(start, stop):
+        window += _evenly(trace, sp, gain, spread, i)
+        window -= _evenly(trace, sp, gain, spread, i - span) if i - span >= start else 0.0
+        if window > 1.1 * highest:
+            highest, end = window, i
+    first = peak = max(start, end - span + 1)
+    for i in range(first, end + 1):
+        if _evenly(trace, sp, gain, spread, i) > 1.25 * _evenly(trace, sp, gain, spread, peak):
+            peak = i
+    return first, peak
 
 
 @subkernel
@@ -49,40 +65,28 @@ def _examine(
     out: Record,
 ) -> bool:
     """Describe the strong echo from `start` to `stop`. False if it is too weak, a fish or a school."""
-    span, expected = (
-        2 * trace["width"],
-        _may_have_faded(trace, trace["first_m"] + start * trace["step_m"], last_m),
-    )
-    window = energy = level = 0.0
-    end = start
-    for i in range(start, stop):
-        energy += sp[i]
-        window += sp[i] * _as_heard(trace, gain[i])
-        window -= sp[i - span] * _as_heard(trace, gain[i - span]) if i - span >= start else 0.0
-        # The margin keeps to the start of a flat top, which a saturated receiver gives.
-        if window > 1.05 * level:
-            level, end = window, i
-    first = max(start, end - span + 1)
-    peak = first
-    for i in range(first, end + 1):
-        if sp[i] * _as_heard(trace, gain[i]) > 1.25 * sp[peak] * _as_heard(trace, gain[peak]):
-            peak = i
-    out["heard"] = level / span
-    level = out["heard"] / _as_heard(trace, gain[peak])
+    span = 2 * trace["width"]
+    expected = _may_have_faded(trace, trace["first_m"] + start * trace["step_m"], last_m)
+    first, peak = _crest(trace, sp, gain, spread, start, stop)
+    level, energy = total(sp[first : min(first + span, stop)]) / span, total(sp[start:stop])
     if level < _threshold(trace, rules, gain[peak], spread[peak], expected):
         return False
     sv = level * spread[peak] * trace["sv_per_sp"]
     if not (is_clipped(trace, sp[peak], gain[peak]) or expected):
-        brief = energy < 1.4 * trace["pulse"] * sp[peak]
+        brief = (
+            energy < 1.4 * trace["pulse"] * sp[peak]
+            and count_above(sp[start:stop], sp[peak] / 50) <= span + 1
+        )
         if brief and sp[peak] < rules["fish_max_sp"] and sv < _NEVER_A_FISH_SV:
             return False
         thick = energy / level > 1.5 * span + 0.04 * (peak + trace["first_m"] / trace["step_m"])
-        if thick and sv < rules["school_max_sv"]:
+        if thick and stop < len(sp) and sv < rules["school_max_sv"]:
             return False
     out["range_m"] = (
         trace["first_m"] + leading_edge(trace, rules, sp, gain, top, peak, last_m) * trace["step_m"]
     )
-    out["level"] = level
+    out["level"], out["samples"] = level, energy / level
+    out["heard"] = level / max(gain[peak], 1e-20) if trace["clips_before_gain"] else level
     out["strength_db"] = 10 * math.log10(max(level if trace["gain_applied"] else sv, 1e-30))
     return True
 
@@ -168,11 +172,13 @@ def _likeliest(trace: Record, found: Array, last_m: float, usual_db: float) -> i
     strongest = 0.0
     for k in range(len(found)):
         # The echo being tracked is a multiple only of a much stronger one, not of a school at half its depth.
-        margin = 4.0 if _is_near(trace, found[k]["range_m"], last_m) else 0.8
+        tracked = _is_near(trace, found[k]["range_m"], last_m)
         # The first echo may have faded in just this ping.
         weaker = last_m > 0 and found[k]["strength_db"] < usual_db - 3
         found[k]["multiple"] = weaker and _is_multiple(trace, found[k]["range_m"], last_m)
         for j in range(k):
+            # Range gain can lift a second echo above its first. A school is thicker than the seabed under it.
+            margin = 4.0 if tracked else 0.8 if found[j]["samples"] > 1.5 * found[k]["samples"] else 0.3
             if found[j]["heard"] >= margin * found[k]["heard"]:
                 found[k]["multiple"] |= _is_multiple(trace, found[k]["range_m"], found[j]["range_m"])
         if not found[k]["multiple"]:

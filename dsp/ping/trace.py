@@ -121,13 +121,21 @@ def estimate_noise(trace: Record, cells: Array, gain: Array, spare: Array) -> No
     for k in range(first, count):
         spare[k] /= max(gain[k * size + size // 2], np.float32(1e-20))
     trace["noise"] = _quiet_mean(spare[first:count])
-    trace["capped_noise"] = min(trace["noise"], _MAX_NOISE_SV / trace["sv_per_sp"])
+    # The small sounders' levels are nominal, and say nothing of what can be noise.
+    cap = math.inf if trace["clips_before_gain"] else _MAX_NOISE_SV / trace["sv_per_sp"]
+    trace["capped_noise"] = min(trace["noise"], cap)
 
 
 @subkernel
 def background(trace: Record, gain: float) -> float:
     """The Sp that a sample with this range gain has when there is no echo."""
     return float(max(trace["noise"] * gain, trace["flat_noise"]))
+
+
+@subkernel
+def sure_noise(trace: Record, gain: float) -> float:
+    """The part of the background that cannot be fish."""
+    return float(max(trace["capped_noise"] * gain, trace["flat_noise"]))
 
 
 @subkernel

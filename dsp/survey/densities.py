@@ -8,6 +8,7 @@ import numpy as np
 
 from dsp.arrays import Array, Record
 from dsp.records import CLIPPED, DAMAGE, DENSE, EXCLUDED, UNCALIBRATED, UNSIZED
+from dsp.survey.intervals import BACKSCATTER, CLEAR_ECHOES, CROWDED_ECHOES
 from dsp.survey.navigation import NMI_M
 from hw_config.sizing import LEVELS
 
@@ -37,25 +38,33 @@ class Densities(NamedTuple):
     dead_zone_fish_m2: float = math.nan
 
 
-def fish_per_backscatter(in_layer: Array, in_channel: Array) -> Array | None:
-    """Fish of each level for each m² of backscatter, by the sizes measured nearby. None if too few were."""
+class Sizes(NamedTuple):
+    """Fish of each level for each m² of backscatter. `doubtful` ones are from a crowd, and run large."""
+
+    per_m2: Array
+    doubtful: bool = False
+
+
+def sizes_nearby(in_layer: Array, in_channel: Array) -> Sizes | None:
+    """The sizes of the layer's recent echoes, or else the channel's. None if there were too few."""
     for nearby, least in ((in_layer, _MIN_LAYER_ECHOES), (in_channel, _MIN_CHANNEL_ECHOES)):
-        fish, backscatter_m2, echoes = nearby[:LEVELS], nearby[LEVELS], nearby[LEVELS + 1]
-        if echoes >= least and backscatter_m2 > 0 and fish.sum() > 0:
+        fish, clear = nearby[:LEVELS], nearby[CLEAR_ECHOES]
+        if clear >= least and nearby[BACKSCATTER] > 0 and fish.sum() > 0:
             shares = np.maximum(fish, 0)
-            return np.asarray(shares * (fish.sum() / shares.sum() / backscatter_m2))
+            doubtful = nearby[CROWDED_ECHOES] > 2 * clear
+            return Sizes(shares * (fish.sum() / shares.sum() / nearby[BACKSCATTER]), bool(doubtful))
     return None
 
 
 def densities(
-    sums: Record, pings_seen: int, sizes: Array | None, level_2_m2: float, max_nv: float
+    sums: Record, pings_seen: int, nearby: Sizes | None, level_2_m2: float, max_nv: float
 ) -> Densities:
-    """Work out a row. `sizes` is from `fish_per_backscatter`; without it, Nv supposes fish of `level_2_m2`.
+    """Work out a row. With no sizes `nearby`, Nv supposes fish of `level_2_m2`.
 
     Sawada's Nv, the fish in a pulse volume, is the mean Sp over the mean backscatter of a fish. Dense spans
     are integrated, and the water between them is counted, unless that too is over `max_nv`.
     """
-    flags = 0
+    flags, sizes = 0, nearby.per_m2 if nearby else None
     for bit, pings in enumerate(sums["flagged"].tolist()):
         if pings and (1 << bit & _GRAVE or pings >= _FLAG_SHARE * pings_seen):
             flags |= 1 << bit
@@ -69,13 +78,11 @@ def densities(
     # One large fish can raise the mean Sp of a short interval. A crowd also fills the water with echoes.
     crowded = math.isnan(nv) or (nv > max_nv and sums["occupied_m"] > 2 * max_nv * sparse_m)
     if crowded or dense_sa > _MIN_DENSE_SHARE * sa > 0:
-        flags |= DENSE
+        flags |= DENSE | (UNSIZED if nearby is None or nearby.doubtful else 0)
     corrected = np.full(LEVELS, math.nan)
-    if sizes is None and flags & DENSE:
-        flags |= UNSIZED
-    elif sizes is not None and crowded:
+    if sizes is not None and crowded:
         corrected = sizes * sa / integrated_m
-    elif sums["counted_m"] > 0:
+    elif sums["counted_m"] > 0 and not (sizes is None and flags & DENSE):
         corrected = sums["fish"] / sums["counted_m"] + (
             0 if sizes is None else sizes * dense_sa / integrated_m
         )

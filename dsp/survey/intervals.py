@@ -5,7 +5,7 @@ import math
 from dsp.arrays import Array, Record, record
 from dsp.jit import kernel, subkernel
 from dsp.records import CLOCK, DENSE, FLAG_NAMES, GAP, NO_GPS, NO_SEABED
-from dsp.survey.navigation import FRESH_NS, NAVIGATOR, offset_m, take_fix, wrap_deg
+from dsp.survey.navigation import FRESH_NS, NAVIGATOR, NMI_M, offset_m, take_fix, wrap_deg
 from dsp.survey.plan import locate
 from dsp.survey.sizes import BIN_DB, BINS
 from hw_config.sizing import LEVELS
@@ -42,8 +42,10 @@ VOYAGE = record(
 # One channel: pings in all and in this interval, and the odometer at its last one.
 CHANNEL = record(("pings", "i8"), ("seen", "i8"), "odometer_m seabed_sum seabeds")
 
-# Fish of each level, then their summed backscatter, then echoes; older ones count for less.
-NEARBY = LEVELS + 2
+# Fish of each level, then their summed backscatter, then two counts of echoes. Older ones count for less,
+# and those in a crowd for so little that they matter only where there are no others.
+BACKSCATTER, CLEAR_ECHOES, CROWDED_ECHOES, NEARBY = range(LEVELS, LEVELS + 4)
+_CROWDED_TRUST = 0.01
 
 # One channel and layer of an interval. `fish` is per m², summed over pings. `flagged` counts pings by flag.
 SUMS = record(
@@ -188,9 +190,13 @@ def _add_cell(cell: Record, flags: int, step_m: float, sums: Record) -> None:
 
 
 @subkernel
-def _remember(nearby: Array, meaning: Array, weight: float, reach: int) -> None:
+def _remember(nearby: Array, meaning: Array, echo: Record, reach: int) -> None:
+    trust = _CROWDED_TRUST if echo["dense"] else 1.0
     for k in range(NEARBY):
-        nearby[k] += (meaning[k] * weight if k < len(meaning) else 1.0) - nearby[k] / reach
+        nearby[k] *= 1 - trust / reach
+    for k in range(len(meaning)):
+        nearby[k] += trust * meaning[k] * echo["overlap"]
+    nearby[CROWDED_ECHOES if echo["dense"] else CLEAR_ECHOES] += 1
 
 
 @subkernel
@@ -206,12 +212,10 @@ def _add_echo(
         for level in range(LEVELS):
             meaning[level] = echo["size_level"] == level + 1
         meaning[LEVELS] = 10 ** (strength_db / 10)
-    if not echo["dense"]:
-        _remember(nearby[len(cells)], meaning, echo["overlap"], reach)
+    _remember(nearby[len(cells)], meaning, echo, reach)
     for k in range(len(cells)):
         if cells[k]["near_m"] <= echo["range_m"] < cells[k]["far_m"]:
-            if not echo["dense"]:
-                _remember(nearby[k], meaning, echo["overlap"], reach)
+            _remember(nearby[k], meaning, echo, reach)
             (sums[k]["compensated"] if split else sums[k]["received"])[index] += echo["weight"]
             for level in range(LEVELS):
                 sums[k]["fish"][level] += echo["weight"] * meaning[level]
@@ -245,6 +249,10 @@ def accumulate(
         while fix < len(fixes) and fixes[fix]["ping"] <= ping:
             if take_fix(voyage["nav"], fixes[fix], voyage["last_ns"], course["max_speed_m_s"]):
                 latitude, longitude = fixes[fix]["latitude"], fixes[fix]["longitude"]
+                east_m, north_m = offset_m(voyage["latitude"], voyage["longitude"], latitude, longitude)
+                if math.hypot(east_m, north_m) > NMI_M:
+                    # The track so far has been outvoted, and must not pull the interval's mean.
+                    voyage["positions"], voyage["latitude_sum"], voyage["longitude_sum"] = 0, 0.0, 0.0
                 voyage["latitude"], voyage["longitude"] = latitude, longitude
                 heading_deg = voyage["nav"]["course_deg"] if voyage["nav"]["moving"] else math.nan
                 voyage["segment"] = locate(

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import Array
-from dsp.beam import piston_area
+from dsp.beam import gaussian_area, piston_area
 
 BINS = 96
 BIN_DB = 0.5
@@ -31,12 +31,13 @@ class Inversion(NamedTuple):
     histogram: Array  # by bin: fish in each 1 dB class of true strength from `first_db` up
 
 
-def invert_beam(edges_db: Array) -> Inversion:
-    """The inversion for a circular piston."""
+def invert_beam(edges_db: Array, gaussian: bool = False) -> Inversion:
+    """The inversion for a circular piston, or for a beam whose loss in dB goes with the angle squared."""
     first_db = float(edges_db[0]) - BELOW_LEVEL_1_DB
     tops_db = first_db + BIN_DB * np.arange(1, BINS + 1)
     loss_db = tops_db[np.newaxis] - tops_db[:, np.newaxis]
-    fish = np.linalg.inv(piston_area(loss_db + BIN_DB) - piston_area(loss_db)).T
+    area = gaussian_area if gaussian else piston_area
+    fish = np.linalg.inv(area(loss_db + BIN_DB) - area(loss_db)).T
 
     def shares(bounds_db: Array) -> Array:
         above = (tops_db[:, np.newaxis] - bounds_db) / (_SMOOTHING_DB * math.sqrt(2))

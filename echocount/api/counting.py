@@ -14,6 +14,7 @@ from echocount.options import Name, Options, as_paths, make_overrides
 from hw_config.errors import InputError
 from hw_config.loading import load_settings
 from hw_config.settings import Settings
+from hw_config.specs import parse_interval
 
 if TYPE_CHECKING:
     from acquisition.replay.parts import Opened
@@ -126,6 +127,11 @@ def replay(
         if made_here and not any(out.iterdir()):
             out.rmdir()
     warnings = corrections.warnings + counter.tally.warnings
+    if (
+        parse_interval(counter.tally.settings.output.interval).distance_nmi
+        and not counter.tally.navigation["distance_nmi"]
+    ):
+        warnings.append("the ship has no distance, so intervals ended every ten minutes. Give --speed-knots.")
     return Count(out, counter.intervals, summary["channels"], summary["losses"], problems, warnings)
 
 

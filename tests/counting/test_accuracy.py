@@ -53,3 +53,8 @@ def test_a_school_with_no_sizes_nearby_is_unknown_until_a_length_is_given(sound)
     assert row[CORRECTED].isna().all()
     row = sound("ek60", scene, layers="seabed:6-12", config={"echoes": {"school_length_cm": 33}}).rows.iloc[0]
     assert row[CORRECTED].tolist() == pytest.approx([0, 100, 0, 0], rel=0.15)
+
+
+def test_sizes_taken_in_a_crowd_are_flagged(sound):
+    scene = {"patch": {"layer": "seabed:0-30", "density": 25}}
+    assert "unsized" in sound("ek60", scene, 1500, layers="seabed:5-25", interval="1h").rows["flags"][0]

@@ -76,3 +76,8 @@ def test_results_do_not_depend_on_block_size(counted, cuts):
     whole = counted([])
     assert {"dense", "gap", "clock"} <= {flag for row in whole for flag in row["flags"].split(";")}
     assert counted(cuts) == whole
+
+
+def test_a_wild_first_fix_leaves_the_position(sound):
+    rows = sound("cecs1975", None, faults=["gps-jump@0"], layers="seabed:0-4").rows
+    assert (rows.latitude[0], rows.longitude[0]) == pytest.approx((44, -62.998), abs=0.001)

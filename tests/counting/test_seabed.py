@@ -120,5 +120,18 @@ def test_cliffs_dropouts_and_schools_in_crude_pings(tmp_path, volts, length):
     fish, school = (300, 4, 5.0), (500, 120, 4.0)
     pings = [[*seabed(800), school]] * 5 + [[fish]] * 5 + [[*seabed(800), fish]] * 5
     pings += [seabed(600)] * 5 + [seabed(900)] * 5 + [[*seabed(900), (780, 120, 2.5)]] * 5
-    expected_m = np.repeat([60, np.nan, 60, 45, 67.5, 67.5], 5)
+    pings += [[*seabed(900), (850, 50, 0.3 * volts + 0.02 * volts**2)]] * 5
+    expected_m = np.repeat([60, np.nan, 60, 45, 67.5, 67.5, 67.5], 5)
     assert crude_pings(tmp_path, pings) == pytest.approx(expected_m, abs=0.2, nan_ok=True)
+
+
+def test_a_second_echo_that_is_louder_than_the_first(tmp_path):
+    assert crude_pings(tmp_path, [[(600, 30, 7.0), (1200, 30, 9.0)]] * 4) == pytest.approx(45, abs=0.2)
+
+
+def test_a_thick_even_seabed_is_picked_at_its_top(sound):
+    slab = {"layer": "surface:60-85", "sv_db": -10, "speckle": False}
+    run = sound(
+        "ek60", {"seabed": {"depth_m": 200, "echoes": 0}, "sounder": {"range_m": 120}, "layer": slab}, 5
+    )
+    assert run.picks["seabed_m"] == pytest.approx(60, abs=0.4)

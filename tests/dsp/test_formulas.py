@@ -79,6 +79,12 @@ def test_degrees_in_metres():
     assert offset_m(0, 179.5, 0, -179.5) == pytest.approx((111_319.5, 0), abs=1)
 
 
+def test_a_gaussian_beam_fills_every_weaker_class_equally():
+    inversion = invert_beam(EDGES_DB, gaussian=True)
+    echoes = (inversion.first_db + BIN_DB * np.arange(1, BINS + 1) < -37) * BIN_DB / 6.0206
+    assert (echoes @ inversion.levels)[:4] == pytest.approx([0, 1, 0, 0], abs=0.01)
+
+
 @given(st.lists(st.floats(0.1, 1), min_size=4, max_size=4))
 def test_the_inversion_undoes_a_piston(fish):
     """Fish in the middle of each level, spread evenly over the main lobe."""
