@@ -58,7 +58,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as name:
         table, grid, picture = (Path(name) / file for file in ("survey.csv", "grid.csv", "map.png"))
         simulate(intervals).to_csv(table, index=False)
-        found, seconds, megabytes = run("spatial", "krige", table, "--out", grid, "--map", picture, "--json")
+        found, seconds, megabytes = run("spatial", "krige", table, "--out", grid, "--plot", picture, "--json")
         print(f"{found['rows']:,} intervals to {found['cells']:,} cells and a picture:")
         print(f"  {seconds:.1f} s (limit {LIMIT_S}), {megabytes:.0f} MB (limit {LIMIT_MB})")
         if intervals <= MOST_FOR_BASELINE:

@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.console.browsing import find_chromium, launch
+
 settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
 )
@@ -37,3 +39,12 @@ def cli():
         return done
 
     return run
+
+
+@pytest.fixture(scope="session")
+def browser():
+    if not find_chromium():
+        lack = pytest.fail if os.environ.get("ECHOCOUNT_REQUIRE_BROWSER") else pytest.skip
+        lack("there is no chromium on PATH; install it to test the pages")
+    with launch() as launched:
+        yield launched

@@ -126,10 +126,5 @@ def nme0(time_ns: int, sentence: str) -> bytes:
     return datagram(b"NME0", time_ns, padded(sentence.rstrip("\r\n").encode("latin-1", "replace")))
 
 
-def bot0(time_ns: int, depths_m: Sequence[float]) -> bytes:
-    """The seabed's depth below the surface for each channel, with 0 for none."""
-    return datagram(b"BOT0", time_ns, struct.pack(f"<i{len(depths_m)}d", len(depths_m), *depths_m))
-
-
 def _name(text: str) -> bytes:
     return text.encode("latin-1", "replace")[:127]

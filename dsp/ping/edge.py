@@ -2,7 +2,7 @@
 
 from dsp.arrays import Array, Record
 from dsp.jit import subkernel
-from dsp.ping.trace import background, is_clipped, mean, sample_at
+from dsp.ping.trace import background, count_above, is_clipped, mean, sample_at
 
 
 @subkernel
@@ -69,8 +69,11 @@ def leading_edge(
     if edge + 2 * width < last < min(peak + 2 * reach, len(sp) - 2 * width):
         # A step up where the seabed was: it is still there, under fish.
         rise = _steepest_rise(sp, width, last - width, last + width)
-        step = mean(sp, rise, rise + 2 * width) / max(mean(sp, rise - 3 * width, rise), 1e-30)
-        if step > (1.8 if saturated else 30) and mean(sp, rise, rise + 2 * width) > sp[peak] / 4:
+        above, below = sp[max(rise - 3 * width, 0) : rise], mean(sp, rise, rise + 2 * width)
+        level = mean(above, 0, len(above))
+        # A slope's first echoes have gaps between them. The ADC leaves little room above a school.
+        filled = count_above(above, level / 20) >= 0.8 * len(above)
+        if filled and below > max((1.8 if trace["gain_applied"] else 30) * level, sp[peak] / 4):
             return rise - 0.5
     if edge < farthest + width // 2 and farthest > top:
         # No seabed rises so slowly: fish are lying on it.

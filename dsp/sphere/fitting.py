@@ -128,6 +128,6 @@ def _level(sp_db: Array, used: Array, loss_db: Array) -> Fit:
     if rms_db > MAX_RMS_DB:
         raise InputError(
             f"the echoes scatter by {rms_db:.1f} dB, and a sphere's should by under {MAX_RMS_DB:g} dB. "
-            "Give its --range, or record again away from fish and bubbles."
+            "Give its --range-m, or record again away from fish and bubbles."
         )
     return Fit(float(10 * np.log10(np.mean(10 ** (ts_db[used] / 10)))), rms_db, used, loss_db)

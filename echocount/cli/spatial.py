@@ -113,7 +113,7 @@ def krige(
     ] = None,
     plot: Annotated[
         Path | None,
-        typer.Option("--plot", "--map", metavar="FILE.png", help="Draw the map: .png, .svg or .pdf."),
+        typer.Option("--plot", metavar="FILE.png", help="Draw the map: .png, .svg or .pdf."),
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the predictions.")] = None,
     at: Annotated[

@@ -2,14 +2,12 @@
 
 import json
 import math
-import os
 import time
 from types import SimpleNamespace
 
 import pytest
 
 import echocount
-from tests.console.browsing import find_chromium, launch
 from tests.processes import Acquire, Command, sounder_socket
 
 LINES = {"1": ("West", 0), "2": ("West", 60), "3": ("East", 120), "4": ("East", 180), "5": ("East", 240)}
@@ -78,15 +76,6 @@ def finished(survey):
     with Command("console", survey.folder, "--port", 0, "--plan", survey.plan) as console:
         yield console.first_line()
         console.stop()
-
-
-@pytest.fixture(scope="session")
-def browser():
-    if not find_chromium():
-        lack = pytest.fail if os.environ.get("ECHOCOUNT_REQUIRE_BROWSER") else pytest.skip
-        lack("there is no chromium on PATH; install it to test the console's page")
-    with launch() as launched:
-        yield launched
 
 
 @pytest.fixture

@@ -112,7 +112,7 @@ def test_other_sounders_become_an_ek60_with_the_same_sv(profile, tmp_path):
     ours, theirs = sv_by_ping(tmp_path / "a.bin", profile), sv_by_ping(tmp_path / "a.raw")
     assert len(ours) == len(theirs) == 20
     for expected, sv_db in zip(ours.values(), theirs.values(), strict=True):
-        np.testing.assert_allclose(sv_db[3:], np.maximum(expected, -200)[3:], atol=0.007)
+        np.testing.assert_allclose(sv_db[3:], np.fmax(expected, -200)[3:], atol=0.007)
     assert echocount.info(tmp_path / "a.raw").track == echocount.info(tmp_path / "a.bin", profile).track
 
 

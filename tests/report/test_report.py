@@ -1,5 +1,4 @@
 import json
-import shutil
 
 import numpy as np
 import pandas as pd
@@ -59,13 +58,9 @@ def test_the_answer_comes_first_and_names_stay_text(report):
     assert "&lt;script&gt;" in text
 
 
-def test_in_a_browser_it_needs_nothing_else_and_fits_a_phone(report):
-    playwright = pytest.importorskip("playwright.sync_api")
-    chromium = shutil.which("chromium") or shutil.which("google-chrome") or pytest.skip("no Chromium")
-    with playwright.sync_playwright() as driver:
-        page = driver.chromium.launch(executable_path=chromium).new_page(
-            viewport={"width": 390, "height": 800}
-        )
+def test_in_a_browser_it_needs_nothing_else_and_fits_a_phone(report, browser):
+    with browser.new_context(viewport={"width": 390, "height": 800}) as context:
+        page = context.new_page()
         asked = []
         page.on("request", lambda request: asked.append(request.url))
         page.goto(report[0].as_uri())

@@ -76,7 +76,6 @@ def test_simrad_framing_and_small_datagrams():
     assert simrad.nme0(100, "$ABC\r\n") == struct.pack(
         "<i4sQ8si", 20, b"NME0", 116444736000000001, b"$ABC", 20
     )
-    assert simrad.bot0(0, [12.5, 0])[16:-4] == struct.pack("<idd", 2, 12.5, 0)
 
 
 def test_con0_offsets():
