@@ -17,6 +17,9 @@ MAX_SAMPLES = 1 << 21
 # What a message is: a sentence from the sounder or from our own GPS, a frame that is no ping, or our JSON.
 NMEA, GPS, FRAME, EVENT = range(4)
 
+# The kinds of event that the operator makes.
+RUN_START, RUN_END, NOTE = "run_start", "run_end", "note"
+
 # Something that came before ping number `ping` of its block. Its bytes are at `at` in the block's data.
 MESSAGE = record(("ping", "i8"), ("time_ns", "i8"), ("at", "i8"), ("length", "i4"), ("kind", "i4"))
 

@@ -163,7 +163,7 @@ def _make_target(target: str) -> Callable[[bytes], None]:
         **vars(math) | {name: _as_compiled(getattr(math, name)) for name in lenient}
     )
     for name, module in list(sys.modules.items()):
-        if "NUMBA_DISABLE_JIT" in os.environ and name.startswith(("dsp.ping.", "dsp.survey.")):
+        if "NUMBA_DISABLE_JIT" in os.environ and name.startswith(("dsp.ping.", "dsp.tally.")):
             module.math = compiled_math  # type: ignore[attr-defined]
     config: dict[str, Any] = {"calibration": {"frequency_hz": 70_000, "psi_db": -20}}
     if target == "open-echo":

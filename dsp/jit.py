@@ -4,6 +4,7 @@ With NUMBA_DISABLE_JIT=1 everything here runs as plain Python, with bounds check
 """
 
 import os
+import re
 import tempfile
 import zlib
 from collections.abc import Callable
@@ -23,20 +24,25 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Without the runtime (_nrt) a kernel cannot allocate, and passes arrays with no reference counting.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _intrinsic: Callable[[Any], Any] = intrinsic
+_ROOT = Path(__file__).parent.parent
+_IMPORT = re.compile(rb"^from ((?:dsp|acquisition|hw_config)[\w.]*) import", re.MULTILINE)
 
 
 @cache
-def _cache_folder(source_folder: Path) -> str:
-    """A cache named after the sources, since Numba misses a change in a subkernel from another file.
+def _read(path: Path) -> tuple[bytes, list[Path]]:
+    """A module's source, and the modules of ours that it takes names from."""
+    source = path.read_bytes()
+    named = (_ROOT.joinpath(*name.decode().split(".")).with_suffix(".py") for name in _IMPORT.findall(source))
+    return source, [module for module in named if module.is_file()]
 
-    So a kernel may use only what is in its own folder, in the one above, or at the top of `dsp`.
-    """
-    here = Path(__file__).parent
-    digest = 0
-    for path in sorted(
-        {path for folder in (here, source_folder, source_folder.parent) for path in folder.glob("*.py")}
-    ):
-        digest = zlib.crc32(path.read_bytes(), digest)
+
+@cache
+def _cache_folder(module: Path) -> str:
+    """A cache named after a module and all that it imports, as Numba misses a change in another file."""
+    here, sources = Path(__file__).parent, [module]
+    for path in sources:
+        sources += [imported for imported in _read(path)[1] if imported not in sources]
+    digest = zlib.crc32(b"".join(_read(path)[0] for path in sources))
     homes = [os.environ.get("NUMBA_CACHE_DIR"), here / "__pycache__", Path("~/.cache/echocount").expanduser()]
     for home in filter(None, homes):
         folder = Path(home, f"kernels-{digest:08x}")
@@ -53,7 +59,7 @@ def kernel(function: F) -> F:
     """Compile a function of arrays and scalars: cached, free of the GIL, and unable to allocate."""
     config: Any = numba.config
     users_folder = config.CACHE_DIR
-    config.CACHE_DIR = _cache_folder(Path(function.__code__.co_filename).parent)
+    config.CACHE_DIR = _cache_folder(Path(function.__code__.co_filename))
     try:
         return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     finally:
@@ -115,3 +121,16 @@ def float_from_bits(bits: Any) -> Any:
 
 
 overload(float_from_bits, strict=False)(lambda bits: lambda bits: _bitcast_to_float(np.int32(bits)))
+
+
+@_intrinsic
+def _bitcast_to_int(typing: Any, value: Any) -> Any:
+    return numba.int32(numba.float32), lambda _, builder, __, args: builder.bitcast(args[0], ir.IntType(32))
+
+
+def bits_of_float(value: Any) -> Any:
+    """The 32 bits of a float32, as a whole number."""
+    return np.float32(value).view(np.int32)
+
+
+overload(bits_of_float, strict=False)(lambda value: lambda value: _bitcast_to_int(np.float32(value)))

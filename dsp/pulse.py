@@ -7,6 +7,8 @@ import numpy as np
 
 from dsp.arrays import Array
 
+_FINE_STEPS = 32  # to a sample, where a compressed pulse is measured
+
 
 class Pulse(NamedTuple):
     """A replica, its effective duration, and the -6 dB length of a single echo (compressed, for FM)."""
@@ -37,9 +39,22 @@ def transmit_pulse(
         rate_hz /= decimation
     power = np.abs(signal if start_hz == end_hz else _autocorrelation(signal)) ** 2
     power /= power.max()
-    return Pulse(
-        signal.astype(np.complex64), power.sum() / rate_hz, np.count_nonzero(power >= 0.25) / rate_hz
-    )
+    replica = signal.astype(np.complex64)
+    samples = np.count_nonzero(power >= 0.25) if start_hz == end_hz else compressed_samples(replica)
+    return Pulse(replica, power.sum() / rate_hz, samples / rate_hz)
+
+
+def compressed_samples(replica: Array) -> float:
+    """The length at -6 dB of a compressed chirp, in samples.
+
+    An EK80 samples at about 1.5 times its bandwidth, so this is under two, and whole samples will not do.
+    """
+    spectrum = np.abs(np.fft.fft(replica, 2 * len(replica))) ** 2
+    # The band may wrap round the sampling rate. Padding must go in its gap, opposite its middle.
+    middle = np.angle(spectrum @ np.exp(2j * np.pi * np.arange(len(spectrum)) / len(spectrum)))
+    centred = np.roll(spectrum, len(spectrum) // 2 - round(np.nan_to_num(middle) / (2 * np.pi) * len(spectrum)))
+    amplitude = np.abs(np.fft.ifft(centred, _FINE_STEPS * len(centred)))
+    return max(np.count_nonzero(amplitude >= amplitude.max() / 2) / _FINE_STEPS, 1.0)
 
 
 def _autocorrelation(signal: Array) -> Array:

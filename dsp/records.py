@@ -74,6 +74,7 @@ FLAG_NAMES = (
     "gap",
     "clock",
     "no_gps",
+    "suspect",
 )
 (
     PASSIVE,
@@ -90,6 +91,7 @@ FLAG_NAMES = (
     GAP,
     CLOCK,
     NO_GPS,
+    SUSPECT,
 ) = (1 << bit for bit in range(len(FLAG_NAMES)))
 
 
@@ -98,7 +100,38 @@ def flag_names(flags: int) -> list[str]:
     return [name for bit, name in enumerate(FLAG_NAMES) if flags >> bit & 1] if flags else []
 
 
-# What was found in one ping. Its echoes follow those of the ping before.
+# Why a row is `suspect`. Each is a bit, in this order.
+DOUBT_NAMES = ("seabed", "false_seabed", "slope", "bubbles", "noise", "motion", "channels", "one_ping")
+(
+    DOUBT_SEABED,
+    DOUBT_FALSE_SEABED,
+    DOUBT_SLOPE,
+    DOUBT_BUBBLES,
+    DOUBT_NOISE,
+    DOUBT_MOTION,
+    DOUBT_CHANNELS,
+    DOUBT_ONE_PING,
+) = (1 << bit for bit in range(len(DOUBT_NAMES)))
+
+
+def doubt_names(doubts: int) -> list[str]:
+    """The names of the bits that are set."""
+    return [name for bit, name in enumerate(DOUBT_NAMES) if doubts >> bit & 1]
+
+
+# Why a ping was left out. Zero is a ping that was counted.
+LEFT_OUT_NAMES = ("", "passive", "damaged", "seabed_lost", "bubbles", "noise")
+COUNTED, OUT_PASSIVE, OUT_DAMAGED, OUT_SEABED_LOST, OUT_BUBBLES, OUT_NOISE = range(len(LEFT_OUT_NAMES))
+
+# What was found or done in a ping that was counted. Each is a bit, in this order.
+NOTE_NAMES = ("beyond_range", "side_lobes", "false_seabed", "interference", "noise", "motion")
+BEYOND_RANGE, CUT_SIDE_LOBES, CUT_FALSE_SEABED, CUT_INTERFERENCE, CUT_NOISE, MOTION_CORRECTED = (
+    1 << bit for bit in range(len(NOTE_NAMES))
+)
+
+# What was found in one ping. Its echoes follow those of the ping before. The water that was integrated runs
+# from depth `top_m` to `bottom_m`, less a false seabed from `cut_top_m` to `cut_bottom_m`. `water_sa` is its
+# Σ sv Δr, and `outside_sa` the part in no layer. `pulse_m` is the depth of the strongest pulse removed.
 PICK = record(
     ("time_ns", "i8"),
     ("ping", "i8"),
@@ -108,6 +141,10 @@ PICK = record(
     ("channel", "i2"),
     ("flags", "u2"),
     ("split", "u1"),
+    ("left_out", "u1"),
+    ("notes", "u1"),
+    *((name, "f4") for name in ("top_m", "bottom_m", "cut_top_m", "cut_bottom_m", "pulse_m")),
+    *((name, "f4") for name in ("water_sa", "outside_sa")),
 )
 
 # One single echo. `level` is that at which it was received, 0 for below level 1. `ts_db` and `size_level`
@@ -126,12 +163,14 @@ ECHO = record(
 
 # One layer of one ping. Echoes are counted from `near_m` to `far_m` in range, a thickness of `counted_m`.
 # `sa` sums sv x thickness over `integrated_m`. Where fish are not dense, `occupied_m` is the thickness
-# that holds echoes and `echo_sum` their Sp x thickness.
+# that holds echoes and `echo_sum` their Sp x thickness. `sa` is after cleaning: the three that end in
+# `removed_sa` were taken from it, and `motion_sa` was added to it.
 CELL = record(
     "near_m far_m counted_m volume_m3 integrated_m sa dense_m dense_sa occupied_m echo_sum",
-    "dead_zone_m dead_zone_sa",
+    "dead_zone_m dead_zone_sa noise_removed_sa pulses_removed_sa false_removed_sa motion_sa",
     ("counts", "i4", (LEVELS,)),
     ("flags", "u2"),
+    ("doubts", "u2"),
 )
 
 # A position from the NMEA, which came before ping number `ping` of its block. Lower ranks are preferred.

@@ -33,7 +33,9 @@ class Seabed(Section):
     backstep_m: float = Field(default=0.1, ge=0, le=50)
     """Counting and integration stop this far above the seabed."""
     required: bool = True
-    """If false, surface layers also use pings with no seabed: for water deeper than the range."""
+    """If false, surface layers also use pings whose seabed is lost. One beyond the range is never needed."""
+    avoid_side_lobes: bool = True
+    """On a slope, stop above the side lobes' first echo, and put the rest in the dead zone."""
 
 
 class Echoes(Section):
@@ -62,14 +64,22 @@ class Echoes(Section):
 
 
 class Integration(Section):
-    """Echo integration."""
+    """Echo integration, and the cleaning of the water before it."""
 
     threshold_db: float | None = Field(default=None, ge=-150, le=0)
     """Samples below this Sv count as empty water."""
-    subtract_noise: bool = False
-    """Subtract the background noise. It needs some range that holds nothing else."""
+    subtract_noise: bool = True
+    """Subtract the background noise, where some of the range holds nothing else to measure it by."""
     reject_interference: bool = True
-    """Leave out spikes and other sounders' pulses."""
+    """Remove spikes and other sounders' pulses, and leave out pings that a burst of noise has swamped."""
+    reject_attenuated: bool = True
+    """Leave out pings that bubbles have weakened. If false they are only flagged."""
+    reject_false_seabed: bool = True
+    """Leave out the echo of an earlier ping's seabed (an alias). If false it is only flagged."""
+    correct_motion: bool = True
+    """Make up for the echo that is lost when the ship rolls or pitches between sending and receiving."""
+    weight_by_distance: bool = True
+    """Where the ship slows or stops within an interval, weight each ping by the ship's speed."""
 
 
 class Output(Section):

@@ -1,7 +1,8 @@
-"""Both stages and their results, as live and replay share them."""
+"""The three stages and their results, as live and replay share them."""
 
 from typing import Any
 
+from acquisition.block import Block
 from acquisition.counting.edits import Edits
 from acquisition.counting.measurer import Measurement, Measurer
 from acquisition.counting.results import FORMAT_VERSION, Results
@@ -10,7 +11,7 @@ from hw_config.settings import Settings
 
 
 class Counter:
-    """Give each block to `measurer.measure`, and what that returns to `add`."""
+    """Give each block to `count`; or to `measurer`, and what that settles to `add`."""
 
     def __init__(self, settings: Settings, results: Results, edits: Edits | None = None) -> None:
         self.results, self._edits = results, edits
@@ -21,22 +22,33 @@ class Counter:
         """Go on to pings with these settings, in this run. A change of either ends the interval."""
         closed = []
         if settings is not self.tally.settings and not settings.counts_like(self.tally.settings):
-            closed += self.tally.close()
+            closed += self.finish()
             self.measurer = Measurer(settings, self._edits)
             self.tally.configure(settings)
         if run != self.tally.run:
-            closed += self.tally.set_run(Run(*run) if run else None)
-        return self._keep(closed)
+            closed += self.add(self.measurer.flush())
+            closed += self._keep(self.tally.set_run(Run(*run) if run else None))
+        return closed
+
+    def count(self, block: Block) -> list[Interval]:
+        """Take a block. Returns the intervals that the pings now settled have closed."""
+        return self.add(self.measurer.measure(block))
+
+    def start_afresh(self) -> list[Interval]:
+        """Settle all that is waiting, and let no later ping depend on it."""
+        closed = self.add(self.measurer.flush())
+        self.measurer = Measurer(self.tally.settings, self._edits)
+        return closed
 
     def add(self, measured: Measurement) -> list[Interval]:
-        """Add a measured block. Returns the intervals that it closed."""
+        """Add settled pings. Returns the intervals that they closed."""
         closed = self.tally.add(measured)
         self.results.add(measured)
         return self._keep(closed) if closed else closed
 
     def finish(self) -> list[Interval]:
-        """Close the unfinished interval."""
-        return self._keep(self.tally.close())
+        """Settle the last pings, and close the unfinished interval."""
+        return self.add(self.measurer.flush()) + self._keep(self.tally.close())
 
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
@@ -44,6 +56,7 @@ class Counter:
         return {
             "format_version": FORMAT_VERSION,
             "channels": [channel._asdict() | {"pings": pings} for channel, pings in channels],
+            "accounts": self.tally.accounts,
             "losses": self.tally.losses,
             "settings": self.tally.settings.model_dump(mode="json"),
         }

@@ -8,7 +8,7 @@ import numpy as np
 
 from acquisition.block import Block
 from dsp.arrays import Array
-from dsp.ping.measure import MAX_REGIONS, NO_DATA
+from dsp.count.cuts import MAX_REGIONS, NO_DATA
 from hw_config.errors import InputError
 
 SAME_PING_NS = 100_000  # Echoview keeps times to 0.1 ms

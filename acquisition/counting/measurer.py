@@ -1,132 +1,221 @@
-"""The first stage: measure each ping. It is nearly all the work, and files can go through it in parallel."""
+"""The ping stage and the window. They are nearly all the work, and files can go through them in parallel."""
 
 import json
+from collections import Counter, deque
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from acquisition.block import EVENT, Block, Catalog, Channel
+from acquisition.block import EVENT, MESSAGE, RUN_END, RUN_START, Block, Catalog, Channel
+from acquisition.counting.calibrator import Calibrator
 from acquisition.counting.edits import Edits
+from acquisition.counting.store import RowStore
+from acquisition.decode.attitude import NO_ATTITUDE, read_attitudes
 from acquisition.decode.nmea import read_fixes
-from dsp.arrays import Array, from_bytes, grown, record
-from dsp.ping.calibrate import OVERRIDE, TABLE_KEY
-from dsp.ping.display import draw_traces
-from dsp.ping.measure import MAX_REGIONS, measure_block, pack_replicas
-from dsp.ping.memory import MEMORY
-from dsp.ping.rules import make_layers, make_override, make_rules
-from dsp.ping.seabed import CANDIDATE, MAX_CANDIDATES
-from dsp.ping.trace import TRACE
+from dsp.arrays import Array, Bytes, from_bytes, grown
+from dsp.count.cuts import CUT, MAX_CUTS
+from dsp.count.kernel import SCRATCH, SETTLED, count_rows
 from dsp.records import CELL, ECHO, FIX, PICK, PING
+from dsp.rules import make_layers, make_rules
+from dsp.window.intake import take_in
+from dsp.window.passes import VOTE, advance
 from hw_config.settings import Settings
 
-_CHANNEL = record(("override", OVERRIDE), ("key", TABLE_KEY), ("memory", MEMORY))
-_SCRATCH = record(
-    ("ping", PING), ("trace", TRACE), ("spans", "i8", (256, 2)), ("cuts", "f8", (MAX_REGIONS, 2))
-)
-_NO_FIXES, _NO_ECHOES, _NO_EDITS = np.empty(0, FIX), np.empty(0, ECHO), np.empty((1, 0))
+Event = tuple[int, dict[str, Any]]
 
-BLANK_MEMORY = bytes(MEMORY.itemsize)
+_NO_FIXES, _NO_ECHOES, _NO_EDITS = np.empty(0, FIX), np.empty(0, ECHO), np.empty((1, 0))
 
 
 @dataclass(slots=True)
 class Measurement:
-    """What was found in a block, without its samples. An event comes with the number of pings before it."""
+    """What was found in some pings, without their samples. An event comes with the number of pings before it."""
 
     channels: tuple[Channel, ...]
     picks: Array
     cells: Array
     echoes: Array
     fixes: Array
-    events: list[tuple[int, dict[str, Any]]]
+    events: list[Event]
     losses: dict[str, int]
 
 
+class _Held(NamedTuple):
+    """A block's bytes, kept until its pings are settled. They are numbers `first` to `stop` of all taken."""
+
+    first: int
+    stop: int
+    data: Bytes
+    replicas: Array
+    edits: Array
+
+
 class Measurer:
-    """Holds the kernels' work space, and what each channel remembers."""
+    """Takes blocks, and gives back their pings once the pings after them have come too.
+
+    Positions and events wait with the pings among which they came. Losses do not wait.
+    """
 
     def __init__(self, settings: Settings, edits: Edits | None = None) -> None:
-        self._settings, self._edits = settings, edits
+        self._edits, self._calibrator, self._store = edits, Calibrator(settings), RowStore()
         self._rules, self._layers = make_rules(settings), make_layers(settings)
-        self._slot_of: dict[Channel, int] = {}
-        self._channels = np.zeros(0, _CHANNEL)
-        self._scratch, self._candidates = np.zeros(1, _SCRATCH), np.zeros(MAX_CANDIDATES, CANDIDATE)
-        self._echoes = np.zeros(4096, ECHO)
-        self._work = np.zeros((3, 0), np.float32)
-        self._use(Catalog())
+        self._counting = (self._layers, np.zeros(1, SCRATCH), np.zeros(MAX_CUTS, CUT))
+        self._echoes, self._attitude = np.zeros(4096, ECHO), np.array(NO_ATTITUDE)
+        self._held, self._fixes, self._events = deque[_Held](), deque[Array](), deque[Event]()
+        self._marks, self._losses = list[int](), Counter[str]()
+        self.taken = self._given = self._newest = 0
+        self._new_fixes: list[Array] = []
 
     def measure(self, block: Block) -> Measurement:
-        """Find the seabed, the echoes and the layers' sums of each ping, and the positions among them."""
-        if block.catalog is not self._catalog:
-            self._use(block.catalog)
-        pings = block.pings
-        picks, cells = np.zeros(len(pings), PICK), np.empty((len(pings), len(self._layers)), CELL)
-        edits = self._edits.rows(block) if self._edits and len(pings) else _NO_EDITS
-        done = found = 0
-        while True:
-            done, found = measure_block(
-                pings, block.data, self._replicas, edits, self._slots, self._rules, self._layers,
-                self._channels, self._tables, self._work, self._scratch, self._candidates,
-                picks, cells, self._echoes, done, found,
-            )  # fmt: skip
-            if done == len(pings):
-                break
-            self._make_room(int(pings["count"][done]), found)
-        echoes = from_bytes(self._echoes[:found].tobytes(), ECHO) if found else _NO_ECHOES
-        fixes, events, losses = _NO_FIXES, [], block.losses
+        """Take a block, and give what can now be settled: mostly the pings of earlier blocks."""
+        self.take(block)
+        return self.settle()
+
+    def take(self, block: Block) -> None:
+        """The ping stage: give each of a block's pings a row in the window."""
+        self._calibrator.use(block.catalog)
+        self._newest, self._new_fixes = self.taken, []
+        if block.losses:
+            self._losses.update(block.losses)
+        attitudes_deg = np.empty((len(block.pings), 2))
+        read_attitudes(block.pings, block.messages, block.data, self._attitude, attitudes_deg)
         if len(block.messages):
-            fixes, refused, has_events = read_fixes(block)
-            if refused:
-                losses = losses | {"void_fixes": refused}
-            if has_events:
-                events = [
-                    (int(m["ping"]), json.loads(block.text(m))) for m in block.messages if m["kind"] == EVENT
-                ]
-        return Measurement(block.catalog.channels, picks, cells, echoes, fixes, events, losses)
+            self._take_messages(block)
+        if len(block.pings):
+            self._take_pings(block, attitudes_deg)
+
+    def glance(self) -> Measurement:
+        """Provisional results for the block just taken, from the pings so far. Call it before `settle`."""
+        held = [self._held[-1]] if self._newest < self.taken else []
+        return self._measurement(held, (self._newest, self.taken), int(self._store.done[VOTE]), self._new_fixes)
+
+    def backlog(self) -> Measurement:
+        """Provisional results for all the pings that are waiting."""
+        span = (self._given, self.taken)
+        return self._measurement(self._held, span, int(self._store.done[VOTE]), list(self._fixes))
+
+    def settle(self, final: bool = False) -> Measurement:
+        """The results of the pings that have enough pings after them; or if `final`, of all."""
+        store = self._store
+        # A mark ends an interval at once, so the pings before it wait for no more.
+        for stop in self._marks:
+            advance(store.arrays, self._rules, store.done, stop - store.dropped, True)
+        self._marks.clear()
+        start = self._given
+        self._given = store.dropped + advance(store.arrays, self._rules, store.done, store.count, final)
+        measured = self._measurement(self._held, (start, self._given), SETTLED, self._due_fixes())
+        while self._events and self._events[0][0] <= self._given:
+            ping, event = self._events.popleft()
+            measured.events.append((ping - start, event))
+        if self._losses:
+            measured.losses, self._losses = dict(self._losses), Counter()
+        while self._held and self._held[0].stop <= self._given:
+            self._held.popleft()
+        return measured
+
+    def flush(self) -> Measurement:
+        """Settle every ping that is waiting, by the pings that there are."""
+        return self.settle(final=True)
+
+    def load_kernels(self) -> None:
+        """Compile or load the kernels that otherwise wait for the first ping."""
+        nothing = Block(np.empty(0, PING), np.empty(0, MESSAGE), np.empty(0, np.uint8), Catalog())
+        take_in(self._store.arrays, self._source(nothing, np.empty((0, 2)), _NO_EDITS), self._setup(), 0, 0)
+        held = _Held(0, 0, nothing.data, self._calibrator.replicas, _NO_EDITS)
+        self._count(held, 0, np.zeros(0, PICK), np.zeros((0, 0), CELL), SETTLED, 0)
 
     def draw(self, block: Block, bins: int) -> tuple[Array, Array]:
         """Each ping's mean Sv in dB in `bins` equal steps, and the depths of its top and bottom."""
-        if block.catalog is not self._catalog:
-            self._use(block.catalog)
-        self._make_room(int(block.pings["count"].max(initial=0)), 0)
-        sv_db, depths_m = np.empty((len(block.pings), bins), np.float32), np.empty((len(block.pings), 2))
-        draw_traces(
-            block.pings, block.data, self._replicas, self._slots, self._channels, self._tables, self._work,
-            self._scratch, sv_db, depths_m,
-        )  # fmt: skip
-        return sv_db, depths_m
+        return self._calibrator.draw(block, bins)
 
     @property
-    def memory(self) -> dict[Channel, bytes]:
-        """All that later pings depend on. A channel that is not there remembers `BLANK_MEMORY`."""
-        return {channel: self._channels["memory"][slot].tobytes() for channel, slot in self._slot_of.items()}
+    def waiting(self) -> int:
+        """How many pings have been taken and not yet given back."""
+        return self.taken - self._given
 
-    def recall(self, memory: dict[Channel, bytes]) -> None:
-        """Take over what another measurer's channels remember."""
-        for channel, remembered in memory.items():
-            slot = self._slot(channel)
-            self._channels["memory"][slot] = np.frombuffer(remembered, MEMORY)[0]
-        self._use(self._catalog)
+    @property
+    def first_needed(self) -> int:
+        """The earliest of the pings taken on which a result still to come depends.
 
-    def _slot(self, channel: Channel) -> int:
-        if channel not in self._slot_of:
-            self._slot_of[channel] = len(self._channels)
-            self._channels = grown(self._channels, len(self._channels) + 1)
-            self._channels["override"][-1] = make_override(self._settings, *channel)[0]
-        return self._slot_of[channel]
+        Once it is not negative, this measurer gives the same results as one that started sooner.
+        """
+        return self._store.first_needed
 
-    def _use(self, catalog: Catalog) -> None:
-        self._catalog, self._replicas = catalog, pack_replicas(catalog.replicas)
-        self._slots = np.array([self._slot(channel) for channel in catalog.channels], np.int64)
-        self._new_tables()
+    def _take_messages(self, block: Block) -> None:
+        fixes, refused, has_events = read_fixes(block)
+        if refused:
+            self._losses["void_fixes"] += refused
+        if len(fixes):
+            fixes["ping"] += self.taken
+            self._fixes.append(fixes)
+            self._new_fixes = [fixes]
+        for message in block.messages[block.messages["kind"] == EVENT] if has_events else ():
+            ping, event = self.taken + int(message["ping"]), json.loads(block.text(message))
+            self._events.append((ping, event))
+            if event.get("kind") in (RUN_START, RUN_END):
+                self._marks.append(ping)
 
-    def _new_tables(self) -> None:
-        self._tables = np.zeros((len(self._channels), 2, self._work.shape[1]), np.float32)
-        self._channels["key"]["count"] = 0
+    def _take_pings(self, block: Block, attitudes_deg: Array) -> None:
+        pings, store, calibrator = block.pings, self._store, self._calibrator
+        edits = self._edits.rows(block) if self._edits else _NO_EDITS
+        source = self._source(block, attitudes_deg, edits)
+        done, fits = 0, store.has_room >= len(pings)
+        while done < len(pings):
+            if not fits:
+                store.make_room(pings[done:])
+                calibrator.make_room(int(pings["count"].max()))
+            reached = take_in(store.arrays, source, self._setup(), store.count, done)
+            store.count, done, fits = store.count + reached - done, reached, False
+        self._held.append(_Held(self.taken, self.taken + len(pings), block.data, calibrator.replicas, edits))
+        self.taken += len(pings)
 
-    def _make_room(self, samples: int, echoes: int) -> None:
-        if samples > self._work.shape[1]:
-            self._work = np.zeros((3, samples + samples // 4 + 16), np.float32)
-            self._new_tables()
-        if echoes + samples // 2 > len(self._echoes):
-            self._echoes = grown(self._echoes, 2 * echoes + samples)
+    def _source(
+        self, block: Block, attitudes_deg: Array, edits: Array
+    ) -> tuple[Array, Bytes, Array, Array, Array, Array]:
+        return block.pings, block.data, self._calibrator.replicas, self._calibrator.slots, attitudes_deg, edits
+
+    def _setup(self) -> tuple[Array, Array, Array, Array]:
+        return self._rules, self._calibrator.setups, self._calibrator.tables, self._calibrator.work
+
+    def _due_fixes(self) -> list[Array]:
+        due = []
+        while self._fixes and self._fixes[0]["ping"][0] <= self._given:
+            fixes = self._fixes.popleft()
+            count = int(np.searchsorted(fixes["ping"], self._given, "right"))
+            due.append(fixes[:count])
+            if count < len(fixes):
+                self._fixes.appendleft(fixes[count:])
+        return due
+
+    def _measurement(
+        self, blocks: Iterable[_Held], span: tuple[int, int], voted: int, fixes: list[Array]
+    ) -> Measurement:
+        start, stop = span
+        picks, cells = np.zeros(stop - start, PICK), np.zeros((stop - start, len(self._layers)), CELL)
+        found = 0
+        for held in blocks:
+            if held.first >= stop:
+                break
+            if held.stop > start:
+                first, last = max(held.first, start) - start, min(held.stop, stop) - start
+                found = self._count(held, start + first, picks[first:last], cells[first:last], voted, found)
+        echoes = from_bytes(self._echoes[:found].tobytes(), ECHO) if found else _NO_ECHOES
+        joined = _NO_FIXES
+        if fixes:
+            joined = from_bytes(b"".join(piece.tobytes() for piece in fixes), FIX)
+            joined["ping"] -= start
+        return Measurement(self._calibrator.channels, picks, cells, echoes, joined, [], {})
+
+    def _count(self, held: _Held, first: int, picks: Array, cells: Array, voted: int, found: int) -> int:
+        """Count a block's pings from number `first` on, after `found` echoes. Returns the echoes so far."""
+        edits = held.edits[first - held.first :] if self._edits else held.edits
+        rows, done = (first - self._store.dropped, len(picks), voted), 0
+        while True:
+            done, found = count_rows(
+                self._store.arrays, (held.data, held.replicas, edits), self._setup(), self._counting,
+                (picks, cells, self._echoes), rows, done, found,
+            )  # fmt: skip
+            if done == len(picks):
+                return found
+            self._echoes = grown(self._echoes, 2 * len(self._echoes))

@@ -12,12 +12,12 @@ from acquisition.counting.rows import COLUMNS, csv_lines
 from acquisition.counting.tally import Interval
 from acquisition.files import AppendFile
 from dsp.arrays import Array, record
-from dsp.records import ECHO, PICK
-from dsp.survey.sizes import BINS
+from dsp.records import ECHO, NO_SEABED, OUT_PASSIVE, OUT_SEABED_LOST, PASSIVE, PICK
+from dsp.tally.inversion import BINS
 from hw_config.errors import InputError
 
 INTERVALS, SUMMARY, FOLDER = "intervals.csv", "summary.json", "results"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # One for each row of intervals.csv: counted fish per 1000 m³ in 1 dB classes of TS, from `first_db` up.
 SIZES = record("first_db", ("fish", "f4", (BINS // 2,)))
@@ -109,7 +109,21 @@ def read_results(folder: Path, name: str) -> Array:
     if version > FORMAT_VERSION:
         raise InputError(f"{path}: has format {version}, from a later echocount. Upgrade to read it.")
     count = (path.stat().st_size - len(line)) // dtype.itemsize
-    return np.memmap(path, dtype, "r", len(line), count) if count else np.empty(0, dtype)
+    rows = np.memmap(path, dtype, "r", len(line), count) if count else np.empty(0, dtype)
+    return _upgraded_picks(rows) if name == "picks" and version == 1 else rows
+
+
+def _upgraded_picks(old: Array) -> Array:
+    """Picks of format 1, which say less of what was left out. What they lack is NaN."""
+    picks = np.zeros(len(old), PICK)
+    for name in PICK.names or ():
+        if name in old.dtype.names:
+            picks[name] = old[name]
+        elif PICK[name].kind == "f":
+            picks[name] = np.nan
+    reasons = {PASSIVE: OUT_PASSIVE, NO_SEABED: OUT_SEABED_LOST}
+    picks["left_out"] = np.select([picks["flags"] & flag > 0 for flag in reasons], list(reasons.values()))
+    return picks
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

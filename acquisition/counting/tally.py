@@ -1,4 +1,4 @@
-"""The second stage: add measurements, in order, into intervals."""
+"""The third stage: add measurements, in order, into intervals."""
 
 import math
 from collections import Counter
@@ -7,21 +7,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from acquisition.block import Channel
+from acquisition.block import RUN_END, RUN_START, Channel
+from acquisition.counting.account import account
 from acquisition.counting.measurer import Measurement
 from acquisition.counting.rows import COLUMNS, Row, iso_time, rounded
 from dsp.arrays import Array, Record, grown
-from dsp.records import flag_names
-from dsp.survey.densities import Sizes, densities, sizes_nearby
-from dsp.survey.intervals import CHANNEL, COURSE, NEARBY, SUMS, VOYAGE, accumulate
-from dsp.survey.navigation import FRESH_NS, KNOT_M_S, NMI_M
-from dsp.survey.plan import make_segments
-from dsp.survey.sizes import BINS, invert_beam
+from dsp.records import SUSPECT, doubt_names, flag_names
+from dsp.tally.densities import Densities, Sizes, densities, raised_flags, sizes_nearby
+from dsp.tally.doubts import channel_doubts, row_doubts
+from dsp.tally.intervals import COURSE, VOYAGE, accumulate
+from dsp.tally.inversion import BINS, invert_beam
+from dsp.tally.navigation import FRESH_NS, KNOT_M_S, NMI_M
+from dsp.tally.sums import BY_PING, CHANNEL, LAYER_SUMS, NEARBY, weighting
+from dsp.tally.transects import make_segments
 from hw_config.settings import Settings
 from hw_config.sizing import LEVELS
 from hw_config.specs import parse_interval
-
-RUN_START, RUN_END, NOTE = "run_start", "run_end", "note"
 
 
 class Run(NamedTuple):
@@ -48,7 +49,7 @@ class Tally:
         self.run: Run | None = None
         self._losses: Counter[str] = Counter()
         self._voyage, self._by_channel = np.zeros(1, VOYAGE), np.zeros(0, CHANNEL)
-        self._voyage["longitude"] = math.nan
+        self._voyage["longitude"] = self._voyage["speed_m_s"] = math.nan
         self._mapped: tuple[Channel, ...] = ()
         self._slots = np.zeros(0, np.int64)
         self.configure(settings)
@@ -78,12 +79,13 @@ class Tally:
             course_deg,
             navigation.corridor_nmi * NMI_M,
             self._inversion.first_db,
+            settings.integration.weight_by_distance,
         )
         self._course = np.array([course], COURSE)
         self._voyage["segment"], self._voyage["on_grid"] = -1, False
         if navigation.start_position:
             self._voyage["latitude"], self._voyage["longitude"] = navigation.start_position
-        self._sums = np.zeros((len(self.channels), len(settings.output.layers)), SUMS)
+        self._sums = np.zeros((len(self.channels), len(settings.output.layers)), LAYER_SUMS)
         self._nearby = np.zeros((len(self.channels), len(settings.output.layers) + 1, NEARBY))
 
     def add(self, measured: Measurement) -> list[Interval]:
@@ -93,16 +95,12 @@ class Tally:
         if measured.losses:
             self._losses.update(measured.losses)
         closed: list[Interval] = []
-        ping = echo = fix = 0
+        reached = (0, 0, 0)
+        found = (measured.picks, measured.cells, measured.echoes, measured.fixes, self._slots)
+        setup = (self._course, self._segments, self._meanings)
+        state = (self._voyage, self._by_channel, self._sums, self._nearby)
         for stop, event in (*measured.events, (len(measured.picks), {})):
-            while True:
-                ping, echo, fix = accumulate(
-                    measured.picks, measured.cells, measured.echoes, measured.fixes, self._slots,
-                    self._course, self._segments, self._meanings, self._voyage, self._by_channel,
-                    self._sums, self._nearby, ping, stop, echo, fix,
-                )  # fmt: skip
-                if ping == stop:
-                    break
+            while (reached := accumulate(found, setup, state, reached, stop))[0] < stop:
                 closed += self.close()
             if event.get("kind") in (RUN_START, RUN_END):
                 closed += self.set_run(
@@ -122,28 +120,31 @@ class Tally:
         voyage = self._voyage[0]
         if not voyage["open"]:
             return []
-        slots = np.flatnonzero(self._by_channel["seen"]).tolist()
-        when, where = (
-            (iso_time(int(voyage["start_ns"])), iso_time(int(voyage["end_ns"]))),
-            self._place(voyage),
-        )
-        rows = [self._row(when, where, slot, layer) for slot in slots for layer in range(self._sums.shape[1])]
-        sums = self._sums.reshape(-1)
-        fish = sums["received"] @ self._inversion.histogram + sums["compensated"].reshape(
-            len(sums), -1, 2
-        ).sum(axis=2)
-        histograms = 1000 * fish / np.where(sums["counted_m"] > 0, sums["counted_m"], np.nan)[:, np.newaxis]
-        histograms = histograms.reshape(*self._sums.shape, -1)[slots].reshape(len(rows), -1)
+        slots, layers = np.flatnonzero(self._by_channel["open"]["seen"]).tolist(), range(self._sums.shape[1])
+        when = (iso_time(int(voyage["start_ns"])), iso_time(int(voyage["end_ns"])))
+        where = self._place(voyage)
+        means = {(slot, layer): self._means(slot, layer) for slot in slots for layer in layers}
+        found = {key: self._densities(*key, sums) for key, sums in means.items()}
+        rows = []
+        for slot, layer in means:
+            doubts = row_doubts(self._sums[slot, layer], self._by_channel[slot]["open"], found[slot, layer])
+            doubts |= channel_doubts(found[slot, layer], [found[other, layer] for other in slots if other != slot])
+            rows.append(self._row((*when, *self._whose(slot, layer), *where), slot, layer, found[slot, layer], doubts))
+        histograms = np.array([self._histogram(sums) for sums in means.values()])
         self._sums.view(np.uint8).fill(0)
-        self._by_channel["seen"] = self._by_channel["seabed_sum"] = self._by_channel["seabeds"] = 0
+        self._by_channel["open"] = 0
         voyage["open"] = False
         return [Interval(rows, histograms, self._inversion.first_db)]
 
     @property
     def losses(self) -> dict[str, int]:
         """Everything lost so far, by kind."""
-        wild, gaps = int(self._voyage["nav"]["rejected"][0]), int(self._voyage["gaps"][0])
-        return dict(sorted((self._losses + Counter(wild_fixes=wild, gaps=gaps)).items()))
+        return dict(sorted((self._losses + Counter(self.navigation_losses)).items()))
+
+    @property
+    def navigation_losses(self) -> dict[str, int]:
+        """The wild fixes and the gaps so far, if there were any."""
+        return dict(+Counter(wild_fixes=int(self._voyage["nav"]["rejected"][0]), gaps=int(self._voyage["gaps"][0])))
 
     @property
     def warnings(self) -> list[str]:
@@ -158,6 +159,11 @@ class Tally:
     def pings(self) -> list[int]:
         """The number of pings so far, for each of `channels`."""
         return list(self._by_channel["pings"].tolist())
+
+    @property
+    def accounts(self) -> list[dict[str, Any]]:
+        """For each of `channels`: the pings counted and left out so far, and what was cleaned from them."""
+        return [account(channel, sums) for channel, sums in zip(self.channels, self._by_channel, strict=True)]
 
     @property
     def navigation(self) -> dict[str, Any]:
@@ -214,22 +220,43 @@ class Tally:
         distance_nmi = round(float(voyage["odometer_m"] - voyage["start_m"]) / NMI_M, 6)
         return (*names, *position, distance_nmi if voyage["measured"] else None)
 
-    def _row(self, when: tuple[str, str], where: tuple[Any, ...], slot: int, layer: int) -> Row:
-        channel, seen, sums = self.channels[slot], self._by_channel[slot], self._sums[slot, layer]
+    def _means(self, slot: int, layer: int) -> Record:
+        """The sums from which a row's means are taken: by distance if the ship slowed, else by ping."""
+        totals = self._sums[slot, layer]["totals"]
+        chosen = totals[weighting(self._by_channel[slot]["open"])]
+        return chosen if chosen["pings"] > 0 else totals[BY_PING]
+
+    def _densities(self, slot: int, layer: int, sums: Record) -> Densities:
         sizes = self._school_sizes or sizes_nearby(self._nearby[slot, layer], self._nearby[slot, -1])
-        found = densities(sums, int(seen["seen"]), sizes, self._level_2_m2, self.settings.echoes.max_nv)
+        flags = raised_flags(self._sums[slot, layer]["flagged"], int(self._by_channel[slot]["open"]["seen"]))
+        return densities(sums, flags, sizes, self._level_2_m2, self.settings.echoes.max_nv)
+
+    def _histogram(self, sums: Record) -> Array:
+        fish = sums["received"] @ self._inversion.histogram + sums["compensated"].reshape(-1, 2).sum(axis=1)
+        return np.asarray(1000 * fish / (sums["counted_m"] or math.nan))
+
+    def _whose(self, slot: int, layer: int) -> tuple[str, int, str]:
+        channel = self.channels[slot]
+        return channel.id, round(channel.frequency_hz), self.settings.output.layers[layer]
+
+    def _row(self, opening: tuple[Any, ...], slot: int, layer: int, found: Densities, doubts: int) -> Row:
+        """`opening` has the cells up to `distance_nmi`."""
+        seen, sums = self._by_channel[slot]["open"], self._sums[slot, layer]
+        plain = sums["totals"][BY_PING]
+        flags = found.flags | int(self._voyage["flags"][0]) | (SUSPECT if doubts else 0)
+        cleaned = (found.noise_nasc, found.interference_nasc, found.false_seabed_nasc, found.motion_nasc)
         cells = (
-            *(*when, channel.id, round(channel.frequency_hz), self.settings.output.layers[layer], *where),
+            *opening,
             round(float(seen["seabed_sum"] / seen["seabeds"]), 3) if seen["seabeds"] else None,
-            *(int(sums["pings"]), rounded(sums["volume_m3"]), *sums["counts"].tolist()),
+            *(int(plain["pings"]), rounded(plain["volume_m3"]), *plain["counts"].astype(int).tolist()),
             *map(rounded, found.counted),
             *(rounded(value, 6) for value in (*found.corrected, found.nasc, found.sv_db)),
-            ";".join(flag_names(found.flags | int(self._voyage["flags"][0]))),
-            None if where[-1] is None else round(float(sums["effort_m"]) / NMI_M, 6),
+            ";".join(flag_names(flags)),
+            None if opening[-1] is None else round(float(sums["effort_m"]) / NMI_M, 6),
             rounded(found.thickness_m, 6),
-            *(
-                rounded(v, 4)
-                for v in (found.nv, found.dead_zone_m, found.dead_zone_nasc, found.dead_zone_fish_m2)
-            ),
+            *(rounded(v, 4) for v in (found.nv, found.dead_zone_m, found.dead_zone_nasc, found.dead_zone_fish_m2)),
+            ";".join(doubt_names(doubts)),
+            int(seen["seen"] - plain["pings"]),
+            *(rounded(value, 4) for value in cleaned),
         )
         return dict(zip(COLUMNS, cells, strict=True))

@@ -8,7 +8,7 @@ import numpy as np
 from acquisition.block import MESSAGE, Block, Catalog, Channel
 from dsp.arrays import Array, Bytes, Record, record
 from dsp.jit import subkernel
-from dsp.ping.rules import sounder_values
+from dsp.rules import sounder_values
 from dsp.records import PING
 from hw_config.settings import Settings
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from acquisition.counting.edits import Region
 from acquisition.exchange.echoview_text import Lines
-from dsp.ping.measure import EMPTY_WATER, NO_DATA
+from dsp.count.cuts import EMPTY_WATER, NO_DATA
 from hw_config.errors import InputError
 
 _BAD_KINDS = {"0": NO_DATA, "4": EMPTY_WATER}

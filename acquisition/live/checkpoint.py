@@ -11,23 +11,26 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from acquisition.block import Channel
-from acquisition.counting.counter import Counter
 from acquisition.counting.results import FOLDER, INTERVALS, SIZES, result_paths
 from acquisition.counting.rows import COLUMNS
 from acquisition.files import write_whole
-from dsp.ping.memory import MEMORY
 from dsp.records import ECHO, PICK
-from dsp.survey.intervals import CHANNEL, NEARBY, SUMS, VOYAGE
+from dsp.tally.intervals import VOYAGE
+from dsp.tally.sums import CHANNEL, LAYER_SUMS, NEARBY
+from dsp.window.rows import LAG
 from hw_config.settings import Settings
 
 _CHECKED_BYTES = 1 << 16
-_LAYOUT = zlib.crc32(repr((COLUMNS, MEMORY, VOYAGE, CHANNEL, NEARBY, SUMS, PICK, ECHO, SIZES)).encode())
+_LAYOUT = zlib.crc32(repr((COLUMNS, LAG, VOYAGE, CHANNEL, NEARBY, LAYER_SUMS, PICK, ECHO, SIZES)).encode())
 
 
 @dataclass
 class Checkpoint:
-    """`segment` is the first one not yet counted, and `result_bytes` the result files' sizes before it."""
+    """`segment` is the first one not yet counted, and `result_bytes` the result files' sizes before it.
+
+    The window is not saved, as the log has its pings: it is filled again from segment `window_from` on, and
+    then has `waiting` pings that are not yet in the results.
+    """
 
     segment: int
     result_bytes: list[int]
@@ -35,13 +38,9 @@ class Checkpoint:
     followed: dict[str, int]
     tally: dict[str, Any]
     arrays: dict[str, Any]
-    memory: list[tuple[Channel, Any]]
     configuration: Any
-
-    def restore(self, counter: Counter) -> None:
-        """Put a new counter, made with `settings`, in this state."""
-        counter.tally.restore(self.tally, self.arrays)
-        counter.measurer.recall({Channel(*channel): memory for channel, memory in self.memory})
+    window_from: int
+    waiting: int
 
     def save(self, cruise: Path) -> None:
         """Write it durably."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import zmq
 
-from acquisition.counting.tally import NOTE, RUN_END, RUN_START
+from acquisition.block import NOTE, RUN_END, RUN_START
 from acquisition.live.endpoints import ANY_PORT, bind, connect
 from hw_config.errors import InputError
 

@@ -12,7 +12,9 @@ from filelock import FileLock, Timeout
 
 from acquisition.block import Block, Catalog, message_block
 from acquisition.counting.counter import Counter
+from acquisition.counting.measurer import Measurer
 from acquisition.counting.results import INTERVALS, SUMMARY, Results
+from acquisition.counting.tally import Tally
 from acquisition.files import sync_folder, write_whole
 from acquisition.live.checkpoint import Checkpoint, load_checkpoint
 from acquisition.live.control import RUNNING
@@ -41,7 +43,11 @@ def lock_cruise(folder: Path) -> FileLock:
 
 
 class Cruise:
-    """Opens a locked folder, and brings its results up to the end of its log, with any `warnings`."""
+    """Opens a locked folder, and brings its results up to the end of its log, with any `warnings`.
+
+    The counter's tally is as far behind as the window is long. `lookout` is a second one for the loop to give
+    provisional results to, which so knows where the ship is now.
+    """
 
     def __init__(self, folder: Path, settings: Settings) -> None:
         self.folder, self.warnings = folder, list[str]()
@@ -50,12 +56,15 @@ class Cruise:
         self._summarised = -1
         self._endpoints: dict[str, str] | None = None
         numbers = segment_numbers(folder / FOLDER, (JOURNAL, SEALED, DAMAGED))
+        # For each segment that the window may still need, how many pings the measurer had taken before it.
+        self._starts: list[tuple[Measurer, int, int]] = []
         checkpoint = load_checkpoint(folder)
         if checkpoint:
             self.counter = Counter(
                 Settings.model_validate_json(checkpoint.settings), Results(folder, checkpoint.result_bytes)
             )
-            checkpoint.restore(self.counter)
+            self.counter.tally.restore(checkpoint.tally, checkpoint.arrays)
+            self._fill_window(checkpoint)
         else:
             self._keep_old_intervals()
             self.counter = Counter(self._first_settings() or settings, Results(folder))
@@ -64,6 +73,9 @@ class Cruise:
         first = checkpoint.segment if checkpoint else 1
         self._catch_up(first)
         self.counter.enter(settings, self.counter.tally.run)
+        self.lookout = Tally(settings)
+        self.lookout.restore(*self.counter.tally.snapshot())
+        self.lookout.add(self.counter.measurer.backlog())
         self.log = LogWriter(folder / FOLDER, max([first - 1, *numbers]), settings.recording)
         self.tend()
         self.log.keeper.later(partial(_try, sync_folder, folder.parent))
@@ -76,7 +88,7 @@ class Cruise:
     @property
     def losses(self) -> dict[str, int]:
         """Everything lost on this cruise, by kind."""
-        losses = self.counter.tally.losses
+        losses = self.counter.tally.losses | self.lookout.navigation_losses
         return losses | {"unlogged_pings": losses.get("unlogged_pings", 0) + self.log.owed}
 
     def record(self, block: Block) -> None:
@@ -121,21 +133,24 @@ class Cruise:
         owed, failed = self.log.owed, self.log.failure
         if not self.log.start_segment(Context(self._settings, self.counter.tally.run)):
             return
+        if owed:
+            self.counter.start_afresh()  # the window holds pings that a restart would not find in the log
+        self._note_start(self.log.number)
         if self.flush():
             self._save_checkpoint()
         if owed:
             # The new segment has this count, so it comes after the checkpoint here too.
             lost = message_block(0, 0, [], Catalog())
             lost.losses = {"unlogged_pings": owed}
-            self.counter.add(self.counter.measurer.measure(lost))
+            self.counter.count(lost)
         self._summarise()
         if failed and self._endpoints and not (self.folder / RUNNING).exists():
             self.advertise(self._endpoints)
 
     def _save_checkpoint(self) -> None:
-        results, memory = self.counter.results, list(self.counter.measurer.memory.items())
-        state = (dict(self.followed), *self.counter.tally.snapshot(), memory, self.configuration)
-        checkpoint = Checkpoint(self.log.number, results.sizes, self._settings, *state)
+        results, window = self.counter.results, (self._starts[0][1], self.counter.measurer.waiting)
+        state = (dict(self.followed), *self.counter.tally.snapshot(), self.configuration)
+        checkpoint = Checkpoint(self.log.number, results.sizes, self._settings, *state, *window)
 
         def save() -> None:
             results.sync()
@@ -156,14 +171,39 @@ class Cruise:
             self.followed |= block.cursor
         self.configuration = block.catalog.configuration or self.configuration
 
+    def _note_start(self, segment: int) -> None:
+        """A segment begins. Forget those before it that the window no longer needs."""
+        measurer = self.counter.measurer
+        starts = [start for start in self._starts if start[0] is measurer] + [(measurer, segment, measurer.taken)]
+        needed = [k for k, (_, _, taken) in enumerate(starts) if taken < measurer.first_needed]
+        self._starts = starts[needed[-1] if needed else 0 :]
+
+    def _fill_window(self, checkpoint: Checkpoint) -> None:
+        """Measure again the pings just before a checkpoint. Those that this settles are in the results."""
+        for part in log_parts(self.folder / FOLDER, checkpoint.window_from):
+            if (segment := int(part.paths[0].stem)) >= checkpoint.segment:
+                break
+            self._note_start(segment)
+            with suppress(Exception):  # nothing in the old log may keep new pings from being recorded
+                if opened := part.open():
+                    for block in opened.blocks:
+                        self.counter.measurer.measure(block)
+        if self.counter.measurer.waiting != checkpoint.waiting:
+            self._starts, self.counter.measurer = [], Measurer(self.counter.tally.settings)
+            self.warnings.append(
+                f"{checkpoint.waiting} pings are left out of intervals.csv, as log segment "
+                f"{checkpoint.window_from} or a later one is missing or damaged. A replay of the whole log has them."
+            )
+
     def _catch_up(self, first: int) -> None:
         for part in log_parts(self.folder / FOLDER, first):
             try:
                 if opened := part.open():
                     self.counter.enter(opened.settings, opened.run)
+                    self._note_start(int(part.paths[0].stem))
                     for block in opened.blocks:
                         self._note(block)
-                        self.counter.add(self.counter.measurer.measure(block))
+                        self.counter.count(block)
                         _try(self.counter.results.flush)
             except Exception as error:  # nothing in the old log may keep new pings from being recorded
                 what = error if isinstance(error, InputError) else f"{part.paths[0]}: {error!r}"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from acquisition.counting.measurer import Measurement
-from dsp.records import PASSIVE
+from dsp.records import BEYOND_RANGE, PASSIVE
 from hw_config.settings import Recording
 
 _SEABED_LOST_S = 30.0
@@ -54,6 +54,10 @@ class Health:
         if found or self.silent_s() or all(picks["flags"][-1] & PASSIVE for picks in self._last_picks):
             self._seabed_s = now_s
         return "locked" if found else "lost" if now_s > self._seabed_s + _SEABED_LOST_S else "searching"
+
+    def in_deep_water(self) -> bool:
+        """Whether the last pings had no seabed because it is beyond their range."""
+        return any((picks["notes"][-32:] & BEYOND_RANGE).any() for picks in self._last_picks)
 
     def latency_ms(self) -> dict[str, float | None]:
         """Of the last thousand blocks."""

@@ -4,10 +4,10 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from acquisition.block import GPS, NMEA, Block, Catalog, event_block, message_block
+from acquisition.block import GPS, NMEA, RUN_END, Block, Catalog, event_block, message_block
 from acquisition.counting.measurer import Measurer
 from acquisition.counting.rows import iso_time
-from acquisition.counting.tally import RUN_END, Interval, Tally
+from acquisition.counting.tally import Interval, Tally
 from acquisition.decode import make_decoder
 from acquisition.live.control import Control
 from acquisition.live.cruise import Cruise
@@ -16,6 +16,7 @@ from acquisition.live.publisher import ECHOGRAM_BINS, Publisher
 from acquisition.sources.choose import Source
 from acquisition.sources.gps import GpsSource
 from hw_config.settings import Settings
+from hw_config.specs import parse_layer
 
 Listener = Callable[[str, dict[str, Any]], None]
 
@@ -28,6 +29,7 @@ def warm_up(settings: Settings, publisher: Publisher | None = None) -> None:
     """Compile or load every kernel that the loop will call, so that no ping waits for one."""
     make_decoder(settings, live=True).feed(b"", 0)
     block, measurer = message_block(NMEA, 0, [b"$"], Catalog()), Measurer(settings)
+    measurer.load_kernels()
     measured = measurer.measure(block)
     measurer.draw(block, ECHOGRAM_BINS)
     Tally(settings).add(measured)
@@ -85,14 +87,17 @@ class Loop:
 
     def _take(self, block: Block) -> None:
         self._cruise.record(block)
-        measured = self._counter.measurer.measure(block)
+        measurer = self._counter.measurer
+        measurer.take(block)
+        provisional = measurer.glance()
         if len(block.pings):
-            self._publisher.pings(measured)
-            self._health.saw(measured, time.perf_counter() - self._source.arrived_s)
+            self._publisher.pings(provisional)
+            self._health.saw(provisional, time.perf_counter() - self._source.arrived_s)
             if self._publisher.wants_echogram:
-                self._publisher.echograms(measured, *self._counter.measurer.draw(block, ECHOGRAM_BINS))
+                self._publisher.echograms(provisional, *measurer.draw(block, ECHOGRAM_BINS))
         self._catalog = block.catalog
-        if closed := self._counter.add(measured):
+        self._cruise.lookout.add(provisional)
+        if closed := self._counter.add(measurer.settle()):
             self._publish(closed)
 
     def _publish(self, closed: list[Interval]) -> None:
@@ -152,10 +157,18 @@ class Loop:
         else:
             self._alarm("link", None)
 
+    def _seabed_problem(self) -> str | None:
+        """What it means for the count that no seabed has been seen for a while, if anything."""
+        if not self._health.in_deep_water():
+            return "The seabed is lost, so nothing is being counted." if self._settings.seabed.required else None
+        if all(parse_layer(layer).from_seabed for layer in self._settings.output.layers):
+            return "The seabed is beyond the range and every layer is measured from it, so nothing is being counted."
+        return None
+
     def _report(self, running: bool = True) -> None:
         """Once a second: the slower alarms, and `status`."""
         self._cruise.flush()
-        tally, log, health = self._counter.tally, self._cruise.log, self._health
+        tally, log, health = self._cruise.lookout, self._cruise.log, self._health
         navigation, seabed = tally.navigation, health.seabed()
         free_bytes, hours = health.disk(log.total_bytes)
         # Once raised it needs a margin to clear, or it would flicker as segments are sealed.
@@ -170,8 +183,7 @@ class Loop:
             "no good fix for 30 s" if navigation["gps"] == "lost" else None
         )
         self._alarm("gps", gps_problem and f"There is no position from the GPS ({gps_problem}).")
-        lost = seabed == "lost" and self._settings.seabed.required
-        self._alarm("seabed", "The seabed is lost, so nothing is being counted." if lost else None)
+        self._alarm("seabed", self._seabed_problem() if seabed == "lost" else None)
         died, self._sealer_restarts = (
             log.keeper.sealer_restarts > self._sealer_restarts,
             log.keeper.sealer_restarts,
@@ -198,7 +210,7 @@ class Loop:
             "disk_hours": hours,
             "seabed": seabed,
             **navigation,
-            "run": tally.run and tally.run._asdict(),
+            "run": self._counter.tally.run and self._counter.tally.run._asdict(),
             "layers": self._settings.output.layers,
             "cruise": str(self._cruise.folder),
             "control": self._control.endpoint,

@@ -12,7 +12,7 @@ from acquisition.counting.rows import iso_time
 from acquisition.counting.tally import Interval
 from acquisition.live.endpoints import bind
 from dsp.arrays import Array
-from dsp.ping.brief import BRIEF_LAYER, BRIEF_PING, brief
+from dsp.count.brief import BRIEF_LAYER, BRIEF_PING, brief
 from dsp.records import flag_names
 
 ECHOGRAM_BINS = 512

@@ -8,7 +8,7 @@ import numpy as np
 from acquisition.block import GPS, Catalog, message_block
 from acquisition.decode.nmea import read_fixes
 from dsp.arrays import Array
-from dsp.survey.navigation import KNOT_M_S, NAVIGATOR, follow
+from dsp.tally.navigation import KNOT_M_S, NAVIGATOR, follow
 from hw_config.errors import InputError
 from hw_config.settings import Navigation
 

@@ -18,7 +18,7 @@ from acquisition.sources.folder import raw_files
 from dsp.arrays import from_bytes
 from dsp.ping.calibrate import OVERRIDE
 from dsp.ping.display import apply_overrides
-from dsp.ping.rules import make_override
+from dsp.rules import make_override
 from hw_config.errors import InputError
 from hw_config.loading import Overrides, load_profile, load_settings
 from hw_config.settings import Settings

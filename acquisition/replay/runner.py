@@ -1,74 +1,61 @@
 """Count parts in order, measuring them ahead on other threads or machines if there are any.
 
-A worker starts its part remembering nothing, so its first pings may come out differently from one long
-count. Those are measured again here, with the true memory, until the two memories are the same bytes.
-From there on the worker's results are the very ones that a single job gives.
+A worker starts its part with an empty window, so its first pings may come out differently from one long count.
+Those are measured again here, until no result still to come depends on a ping before the part. From there on
+the worker's results are the very ones that a single job gives, and its window carries on into the next part.
 """
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass, field
+from itertools import islice
 
-from acquisition.block import Channel
 from acquisition.counting.counter import Counter
 from acquisition.counting.edits import Edits
-from acquisition.counting.measurer import BLANK_MEMORY, Measurement, Measurer
+from acquisition.counting.measurer import Measurement, Measurer
 from acquisition.replay.parts import Opened, Part
 from hw_config.errors import InputError
-
-Memory = dict[Channel, bytes]
-
-_CHECKED_BLOCKS = 64  # memories that have not met by then are not waited for
 
 
 @dataclass
 class Ahead:
-    """A part as a worker measured it: its blocks, the memory after the first of them and after the last."""
+    """A part as a worker measured it: the results that follow its first `inexact` blocks, and its window."""
 
+    measurer: Measurer
+    inexact: int = 0
     measurements: list[Measurement] = field(default_factory=list)
-    memories: list[Memory] = field(default_factory=list)
-    last_memory: Memory = field(default_factory=dict)
 
 
 def measure_ahead(part: Part, edits: Edits | None) -> Ahead | None:
-    """A worker's job. None if the part has a fault, which the count in order will meet and report."""
+    """A worker's job. None if the part is too short, or has a fault that the count in order will report."""
     try:
         opened = part.open()
         if opened is None:
             return None
-        ahead, measurer = Ahead(), Measurer(opened.settings, edits)
+        ahead, exact = Ahead(Measurer(opened.settings, edits)), False
         for block in opened.blocks:
-            ahead.measurements.append(measurer.measure(block))
-            if len(ahead.memories) < _CHECKED_BLOCKS:
-                ahead.memories.append(measurer.memory)
-        ahead.last_memory = measurer.memory
+            measured = ahead.measurer.measure(block)
+            if exact:
+                ahead.measurements.append(measured)
+            else:
+                ahead.inexact, exact = ahead.inexact + 1, _stands_alone(ahead.measurer)
     except (InputError, OSError):
         return None
-    return ahead
+    return ahead if ahead.measurements else None
 
 
-def _agree(ours: Memory, theirs: Memory, channels: Memory) -> bool:
-    return all(ours.get(channel, BLANK_MEMORY) == theirs.get(channel, BLANK_MEMORY) for channel in channels)
+def _stands_alone(measurer: Measurer) -> bool:
+    return measurer.first_needed >= 0
 
 
-def _measurements(
-    opened: Opened, measurer: Measurer, ahead: Ahead | None
-) -> Iterator[tuple[Measurement, int]]:
+def _measurements(opened: Opened, counter: Counter, ahead: Ahead | None) -> Iterator[tuple[Measurement, int]]:
     """A part's measurements, each with the bytes that were read for it here."""
-    done = 0
-    while True:
-        if ahead and done <= len(ahead.memories):
-            theirs = ahead.memories[done - 1] if done else {}
-            if _agree(measurer.memory, theirs, ahead.last_memory):
-                measurer.recall(ahead.last_memory)
-                yield from ((measured, 0) for measured in ahead.measurements[done:])
-                return
-        block = next(opened.blocks, None)
-        if block is None:
-            return
-        yield measurer.measure(block), len(block.data)
-        done += 1
+    for block in islice(opened.blocks, ahead.inexact if ahead else None):
+        yield counter.measurer.measure(block), len(block.data)
+    if ahead:
+        counter.measurer = ahead.measurer
+        yield from ((measured, 0) for measured in ahead.measurements)
 
 
 def count_parts(
@@ -119,7 +106,7 @@ def _count_part(
         return
     counter = counter_for(opened)
     counter.enter(opened.settings, opened.run)
-    steps, read_bytes = _measurements(opened, counter.measurer, ahead), 0
+    steps, read_bytes = _measurements(opened, counter, ahead), 0
     while True:
         try:
             step = next(steps, None)

@@ -1,1 +1,1 @@
-"""From one ping's samples to its seabed, its echoes and its layers."""
+"""The first stage: what can be learnt from one ping of one channel."""

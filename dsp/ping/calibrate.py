@@ -28,6 +28,9 @@ OVERRIDE = record(
 GAIN, SPREAD = 0, 1
 TABLE_KEY = record("step_m first_m absorption_db_m", ("count", "i8"))
 
+# What is kept for each channel.
+CHANNEL_SETUP = record(("override", OVERRIDE), ("key", TABLE_KEY))
+
 _CEILING = np.float32(1e15)  # keeps a damaged sample's sums finite
 _ONE = np.float32(1)
 
@@ -103,6 +106,12 @@ def from_db(value_db: float) -> float:
 
 
 @subkernel
+def to_db(value: float) -> float:
+    """10 log(value), and -300 for nothing."""
+    return 10 * math.log10(max(value, 1e-30))
+
+
+@subkernel
 def range_step_m(ping: Record) -> float:
     """The range from one sample to the next."""
     return float(ping["sound_speed_m_s"] * ping["sample_interval_s"] / 2)
@@ -126,6 +135,12 @@ def sv_per_sp(ping: Record) -> float:
 
 
 @subkernel
+def range_gain(r_m: float, absorption_db_m: float) -> float:
+    """40 log R + 2 α R, as a factor."""
+    return min(r_m * r_m * r_m * r_m * from_db(min(2 * absorption_db_m * r_m, 300.0)), 1e30)
+
+
+@subkernel
 def fill_tables(ping: Record, tables: Array, key: Record) -> None:
     """Tabulate the 40 log R gain and 1/R² by sample, unless `key` shows it is done. Zero where R <= 0."""
     step_m, absorption = range_step_m(ping), ping["absorption_db_m"]
@@ -135,9 +150,7 @@ def fill_tables(ping: Record, tables: Array, key: Record) -> None:
     for i in range(key["count"], ping["count"]):
         r = first_m + i * step_m
         reached = r > 1e-3 * step_m
-        tables[GAIN, i] = (
-            min(r * r * r * r * from_db(min(2 * absorption * r, 300.0)), 1e30) if reached else 0.0
-        )
+        tables[GAIN, i] = range_gain(r, absorption) if reached else 0.0
         tables[SPREAD, i] = 1 / (r * r) if reached else 0.0
     key["count"] = max(key["count"], ping["count"])
 

@@ -19,8 +19,11 @@ from dsp.ping.calibrate import (
     sv_per_sp,
     unpack,
 )
-from dsp.ping.measure import SP, SPARE, taps_of
+from dsp.ping.replicas import taps_of
 from dsp.records import VOLTS
+
+# Rows of the float32 work space.
+SP, SPARE = range(2)
 
 
 @kernel
@@ -32,15 +35,15 @@ def draw_traces(
     channels: Array,
     tables: Array,
     work: Array,
-    scratch: Array,
+    spare_ping: Array,
     sv_db: Array,
     depths_m: Array,
 ) -> None:
     """Fill each row of `sv_db` with a ping's mean Sv in equal steps from its top depth to its bottom one."""
-    ping, bins = scratch[0]["ping"], sv_db.shape[1]
+    ping, bins = spare_ping[0], sv_db.shape[1]
     for p in range(len(pings)):
         slot, n = slots[pings[p]["channel"]], pings[p]["count"]
-        scratch[0]["ping"] = pings[p]
+        spare_ping[0] = pings[p]
         apply_override(ping, channels[slot]["override"])
         if n == 0 or not is_sound(ping):
             depths_m[p, 0] = depths_m[p, 1] = math.nan

@@ -2,9 +2,13 @@
 
 import math
 
-from dsp.arrays import Array
+from dsp.arrays import Array, Record
 from dsp.jit import subkernel
-from dsp.ping.trace import CELL_SAMPLES
+from dsp.ping.calibrate import angles_deg
+from dsp.ping.trace import CELL_SAMPLES, Sounding
+
+_STATED_FOR_DEG = 7.0  # the beam for which `max_angle_sd_deg` is stated
+_NOISE_SIGMAS = 3.0
 
 
 @subkernel
@@ -40,3 +44,24 @@ def envelope(sp: Array, peak: int, fraction: float) -> tuple[int, int, float]:
     before = (rise - crossing) / max(rise - math.sqrt(sp[first - 1]), 1e-30)
     after = (fall - crossing) / max(fall - math.sqrt(sp[last + 1]), 1e-30)
     return first, last, last - first + min(before, 1.0) + min(after, 1.0)
+
+
+@subkernel
+def direction(sounding: Sounding, first: int, last: int) -> tuple[float, float, float]:
+    """An echo's power-weighted angles, and the larger of their two standard deviations."""
+    sp = sounding.sp
+    energy = a = b = aa = bb = 0.0
+    for i in range(first, last + 1):
+        along, athwart = angles_deg(sounding.ping, sounding.data, sounding.replica, i)
+        energy += sp[i]
+        a, aa = a + sp[i] * along, aa + sp[i] * along * along
+        b, bb = b + sp[i] * athwart, bb + sp[i] * athwart * athwart
+    a, b = a / energy, b / energy
+    return a, b, math.sqrt(max(aa / energy - a * a, bb / energy - b * b, 0.0))
+
+
+@subkernel
+def steady_limit_deg(ping: Record, rules: Record, snr: float) -> float:
+    """The most that a single fish's angles scatter. Noise alone scatters a weak echo's phase."""
+    limit_deg = rules["max_angle_sd_deg"] * max(ping["width_along_deg"] / _STATED_FOR_DEG, 1.0)
+    return float(max(limit_deg, _NOISE_SIGMAS * math.degrees(math.sqrt(2 / snr)) / ping["sensitivity_along"]))

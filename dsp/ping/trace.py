@@ -1,31 +1,55 @@
-"""A calibrated ping, and what every later step needs to know about it: its cells, noise and ringing."""
+"""A calibrated ping, and what every later step needs to know about it: its geometry, cells and ringing."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Array, Record, record
-from dsp.jit import subkernel, vectorised
-from dsp.ping.calibrate import clipping_level, range_step_m, sv_per_sp
+from dsp.arrays import Array, Bytes, Record, record
+from dsp.jit import bits_of_float, subkernel, vectorised
+from dsp.ping.calibrate import clipping_level, is_split, range_gain, range_step_m, sv_per_sp
 from dsp.records import VOLTS
 
 # Samples are summarised in cells, so that later steps can skip quiet water.
 CELL_SAMPLES = 16
 
-# `pulse` is a single echo's length in samples, and `width` the same as a whole number. `noise` is in Sp
-# before range gain, and `capped_noise` is the part of it that cannot be fish. `flat_noise` is in Sp.
-# Samples from `top` to `bottom` are water that can be searched.
 TRACE = record(
-    "step_m first_m transducer_m pulse sv_per_sp clipping noise capped_noise flat_noise",
-    ("width", "i8"),
-    ("top", "i8"),
-    ("bottom", "i8"),
+    "step_m first_m",  # sample i is at range first_m + i x step_m
+    "gain_first_m absorption_db_m",  # the same for range gain, which starts later
+    "transducer_m",  # depth is range plus this
+    "pulse pulse_m",  # a single echo's length, in samples and in metres
+    "sending_m beam_rad sv_per_sp clipping",
+    "noise",  # the quietest stretches, in Sp before range gain
+    "capped_noise",  # the part of that which cannot be fish
+    "flat_noise",  # of a converter behind the range gain, in Sp
+    ("count", "i8"),
+    ("width", "i8"),  # `pulse` as a whole number
+    ("clear", "i8"),  # the first sample that is clear of the ringing
     ("gain_applied", "?"),
     ("clips_before_gain", "?"),
+    ("compressed", "?"),
+    ("split", "?"),
 )
 
+
+class Sounding(NamedTuple):
+    """One ping in hand: as it came, and calibrated. `gain` is 40 log R + 2 α R, and `spread` is 1/R²."""
+
+    ping: Record
+    data: Bytes
+    replica: Array
+    trace: Record
+    sp: Array
+    gain: Array
+    spread: Array
+    cells: Array
+
+
 _MAX_RINGING_M = 20.0
-_MAX_NOISE_SV = 1e-10  # at 1 m. The quietest water of a ping that is louder than this holds scatterers.
+_LOUD_RINGING_SV = 3e-4  # -35 dB: this is ringing even if it is not fading
+_FAINT_RINGING_SV = 1e-7  # -70 dB: below this it does no harm
+_RINGING_FADE = 0.7  # from one pulse length to the next
+_RINGING_SWELL = 2.0  # more growth than this is an echo
 
 
 @vectorised
@@ -67,63 +91,74 @@ def sum_cells(sp: Array, cells: Array) -> None:
         cells[whole] = total(sp[whole * CELL_SAMPLES :])
 
 
+@vectorised
+def mean_db(values: Array) -> float:
+    """The mean of the values in dB, to 0.2 dB. A float's bits are nearly its logarithm."""
+    bits = np.float32(0)
+    for i in range(len(values)):
+        bits += np.float32(bits_of_float(values[i]))
+    return (np.float64(bits) / len(values) / 2**23 - 126.943) * (10 * math.log10(2))
+
+
 @subkernel
-def describe(ping: Record, trace: Record) -> None:
-    """Fill in what follows from the ping's settings."""
-    trace["step_m"] = range_step_m(ping)
+def describe(ping: Record, echo_samples: float, trace: Record) -> None:
+    """Fill in what follows from the ping's settings. `echo_samples` is a single echo's length."""
+    trace["step_m"], trace["count"] = range_step_m(ping), ping["count"]
     trace["first_m"] = ping["first_sample"] * trace["step_m"]
+    trace["gain_first_m"] = trace["first_m"] - ping["gain_delay_s"] * ping["sound_speed_m_s"] / 2
+    trace["absorption_db_m"] = ping["absorption_db_m"]
     trace["transducer_m"] = ping["draft_m"] + ping["heave_m"]
-    trace["pulse"] = min(max(ping["echo_duration_s"] / ping["sample_interval_s"], 1.0), 1e5)
-    trace["width"] = max(round(trace["pulse"]), 2)
-    trace["sv_per_sp"] = sv_per_sp(ping)
-    trace["clipping"] = clipping_level(ping)
-    trace["gain_applied"] = ping["encoding"] == VOLTS
-    trace["clips_before_gain"] = ping["encoding"] > VOLTS
+    trace["pulse"] = min(max(echo_samples, 1.0), 1e5)
+    trace["pulse_m"], trace["width"] = trace["pulse"] * trace["step_m"], max(round(trace["pulse"]), 2)
+    trace["sending_m"] = ping["sound_speed_m_s"] * ping["pulse_duration_s"] / 2
+    trace["beam_rad"] = math.radians(math.sqrt(ping["width_along_deg"] * ping["width_athwart_deg"]))
+    trace["sv_per_sp"], trace["clipping"] = sv_per_sp(ping), clipping_level(ping)
+    trace["gain_applied"], trace["clips_before_gain"] = ping["encoding"] == VOLTS, ping["encoding"] > VOLTS
+    trace["compressed"], trace["split"] = ping["replica"] >= 0, is_split(ping)
 
 
 @subkernel
-def sample_at(trace: Record, range_m: float, count: int) -> int:
-    """The first sample at or beyond a range, within 0 to `count`."""
-    return math.ceil(min(max((range_m - trace["first_m"]) / trace["step_m"], 0.0), count))
+def range_at(trace: Record, sample: float) -> float:
+    """A sample's range."""
+    return float(trace["first_m"] + sample * trace["step_m"])
+
+
+@subkernel
+def depth_at(trace: Record, sample: float) -> float:
+    """A sample's depth."""
+    return float(range_at(trace, sample) + trace["transducer_m"])
+
+
+@subkernel
+def gain_at(trace: Record, sample: float) -> float:
+    """A sample's range gain, for the steps that need only a few."""
+    r_m = max(trace["gain_first_m"] + sample * trace["step_m"], trace["step_m"])
+    return range_gain(r_m, trace["absorption_db_m"])
+
+
+@subkernel
+def sv_scale(trace: Record, sample: float) -> float:
+    """What turns a sample's Sp into Sv."""
+    r_m = max(trace["gain_first_m"] + sample * trace["step_m"], trace["step_m"])
+    return float(trace["sv_per_sp"] / (r_m * r_m))
+
+
+@subkernel
+def sample_at(trace: Record, range_m: float) -> int:
+    """The first sample at or beyond a range, or the number of samples if there is none."""
+    return math.ceil(min(max((range_m - trace["first_m"]) / trace["step_m"], 0.0), float(trace["count"])))
+
+
+@subkernel
+def sample_at_depth(trace: Record, depth_m: float) -> int:
+    """The same for a depth."""
+    return sample_at(trace, depth_m - trace["transducer_m"])
 
 
 @subkernel
 def is_clipped(trace: Record, sp: float, gain: float) -> bool:
     """Whether a sample saturated the receiver."""
     return bool(sp > 0 and sp >= trace["clipping"] * (1.0 if trace["gain_applied"] else gain))
-
-
-@subkernel
-def _quiet_mean(levels: Array) -> float:
-    """The mean of the levels near the lowest. The lowest alone would be biased low."""
-    lowest = math.inf
-    for level in levels:
-        lowest = min(lowest, level)
-    sum_, count = 0.0, 0
-    for level in levels:
-        if level <= 5 * lowest:
-            sum_, count = sum_ + level, count + 1
-    return sum_ / max(count, 1)
-
-
-@subkernel
-def estimate_noise(trace: Record, cells: Array, gain: Array, spare: Array) -> None:
-    """Background noise from the quietest stretches of the ping (De Robertis and Higginbottom 2007)."""
-    # Two cells make a steadier level, but a short ping may have no quiet stretch so long.
-    group = 2 if len(gain) >= 32 * CELL_SAMPLES else 1
-    size = group * CELL_SAMPLES
-    count, first, trace["flat_noise"] = len(gain) // size, 0, 0.0
-    for k in range(count):
-        spare[k] = (cells[group * k] + cells[group * k + group - 1]) / (2 * CELL_SAMPLES)
-    if trace["gain_applied"]:
-        # A converter behind the range gain adds noise of its own, and rounds the sea's to zero close in.
-        first, trace["flat_noise"] = min(count // 6 + 1, count), _quiet_mean(spare[:count])
-    for k in range(first, count):
-        spare[k] /= max(gain[k * size + size // 2], np.float32(1e-20))
-    trace["noise"] = _quiet_mean(spare[first:count])
-    # The small sounders' levels are nominal, and say nothing of what can be noise.
-    cap = math.inf if trace["clips_before_gain"] else _MAX_NOISE_SV / trace["sv_per_sp"]
-    trace["capped_noise"] = min(trace["noise"], cap)
 
 
 @subkernel
@@ -139,12 +174,13 @@ def sure_noise(trace: Record, gain: float) -> float:
 
 
 @subkernel
-def end_of_ringing(trace: Record, sp: Array, gain: Array, spread: Array, start: int) -> int:
+def end_of_ringing(sounding: Sounding, start: int) -> int:
     """The first sample from `start` on that is clear of the transmit pulse and its ringing.
 
     Ringing is joined to the transmit pulse, never grows, and is either very strong or fading fast.
     """
-    width, limit = trace["width"], sample_at(trace, _MAX_RINGING_M, len(sp) - 2 * trace["width"])
+    trace, sp, gain, spread = sounding.trace, sounding.sp, sounding.gain, sounding.spread
+    width, limit = trace["width"], min(sample_at(trace, _MAX_RINGING_M), len(sp) - 2 * trace["width"])
     i = start
     before = max(i - width, 0)
     power_before = (
@@ -155,11 +191,10 @@ def end_of_ringing(trace: Record, sp: Array, gain: Array, spread: Array, start: 
         level = mean(sp, i, i + width)
         if gain[middle] > 0:
             sv, power = level * spread[middle] * trace["sv_per_sp"], level / gain[middle]
-            fading = (
-                mean(sp, i + width, i + 2 * width) * spread[middle + width] < 0.7 * level * spread[middle]
-            )
-            loud = sv > 3e-4 or is_clipped(trace, sp[i], gain[i])
-            if power > 2 * power_before or not (loud or (fading and sv > 1e-7)):
+            following = mean(sp, i + width, i + 2 * width) * spread[middle + width]
+            fading = following < _RINGING_FADE * level * spread[middle]
+            loud = sv > _LOUD_RINGING_SV or is_clipped(trace, sp[i], gain[i])
+            if power > _RINGING_SWELL * power_before or not (loud or (fading and sv > _FAINT_RINGING_SV)):
                 break
             power_before = power
         i += width

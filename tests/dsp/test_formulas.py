@@ -9,8 +9,8 @@ from scipy.special import j1
 from dsp import beam
 from dsp.ping.layers import count_layer, dead_zone_m
 from dsp.records import CELL, ECHO, PING
-from dsp.survey.navigation import offset_m
-from dsp.survey.sizes import BIN_DB, BINS, invert_beam
+from dsp.tally.navigation import offset_m
+from dsp.tally.inversion import BIN_DB, BINS, invert_beam
 from dsp.water import absorption_db_m, sound_speed_m_s
 from echocount import settings
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from dsp.arrays import Array, Record, record
 from dsp.jit import subkernel
-from dsp.survey.navigation import offset_m, wrap_deg
+from dsp.tally.navigation import offset_m, wrap_deg
 from hw_config.settings import Transect
 
 # A straight piece of a transect. `opens` and `closes` mark the transect's two ends.

@@ -4,27 +4,24 @@ import math
 
 from dsp.arrays import Array, Record, record
 from dsp.jit import kernel, subkernel
-from dsp.records import CLOCK, DENSE, FLAG_NAMES, GAP, NO_GPS, NO_SEABED
-from dsp.survey.navigation import FRESH_NS, NAVIGATOR, NMI_M, offset_m, take_fix, wrap_deg
-from dsp.survey.plan import locate
-from dsp.survey.sizes import BIN_DB, BINS
-from hw_config.sizing import LEVELS
+from dsp.records import CLOCK, GAP, NO_GPS
+from dsp.tally.navigation import FRESH_NS, NAVIGATOR, NMI_M, offset_m, take_fix, wrap_deg
+from dsp.tally.transects import locate
+from dsp.tally.sums import Sizing, add_cell, add_echo, add_pick
 
 _SECOND_NS = 10**9
 _MIN_GAP_NS = 3 * _SECOND_NS
 _UNKNOWN_RATE_GAP_NS = 30 * _SECOND_NS
 _SET_BACK_NS = 10 * _SECOND_NS  # before the interval's start. Channels that ping in turn lag by less.
 _LONGEST_BLIND_NS = 600 * _SECOND_NS  # a distance interval with no position closes after this
-_FLAGS = len(FLAG_NAMES)
-
-# How many echoes "nearby" reaches back. A single beam needs more, as each says less about size.
-_NEARBY_SPLIT, _NEARBY_SINGLE = 500, 10_000
+_SPEED_SPAN_NS = 4 * _SECOND_NS  # over less, the scatter of fixes shows as changes of speed
 
 # Settings, with NaN for a speed or course that the operator did not give.
-COURSE = record(("duration_ns", "i8"), "distance_m max_speed_m_s speed_m_s course_deg corridor_m first_db")
+COURSE = record(("duration_ns", "i8"), "distance_m max_speed_m_s speed_m_s course_deg corridor_m first_db", ("weighted", "?"))
 
 # The ship, and the interval in hand. `odometer_m` leaves gaps out. The interval ends at `until_ns` or
-# `until_m`, which keep to a grid while `on_grid`. `segment` and `transect` are -1 off the plan.
+# `until_m`, which keep to a grid while `on_grid`. `segment` and `transect` are -1 off the plan. The speed was
+# last worked out at `timed_ns` and `timed_m`, and is NaN before that. `fixed` is set by each new fix.
 VOYAGE = record(
     ("nav", NAVIGATOR),
     "latitude longitude odometer_m counted_m start_m until_m latitude_sum longitude_sum first_longitude",
@@ -32,30 +29,13 @@ VOYAGE = record(
         (name, "i8")
         for name in ("last_ns", "start_ns", "end_ns", "until_ns", "positions", "segment", "transect")
     ),
+    "speed_m_s timed_m",
+    ("timed_ns", "i8"),
     ("steps_ns", "i8", (16,)),
     ("step_count", "i8"),
     ("gaps", "i8"),
     ("flags", "i8"),
-    *((name, "?") for name in ("started", "open", "on_grid", "marked", "measured")),
-)
-
-# One channel: pings in all and in this interval, and the odometer at its last one.
-CHANNEL = record(("pings", "i8"), ("seen", "i8"), "odometer_m seabed_sum seabeds")
-
-# Fish of each level, then their summed backscatter, then two counts of echoes. Older ones count for less,
-# and those in a crowd for so little that they matter only where there are no others.
-BACKSCATTER, CLEAR_ECHOES, CROWDED_ECHOES, NEARBY = range(LEVELS, LEVELS + 4)
-_CROWDED_TRUST = 0.01
-
-# One channel and layer of an interval. `fish` is per m², summed over pings. `flagged` counts pings by flag.
-SUMS = record(
-    "pings effort_m volume_m3 counted_m integrated_m sa dense_m dense_sa",
-    "occupied_m echo_sum dead_zone_m dead_zone_sa",
-    ("counts", "i8", (LEVELS,)),
-    ("fish", "f8", (LEVELS,)),
-    ("flagged", "i8", (_FLAGS,)),
-    ("received", "f8", (BINS,)),
-    ("compensated", "f8", (BINS,)),
+    *((name, "?") for name in ("started", "open", "on_grid", "marked", "measured", "fixed")),
 )
 
 
@@ -142,6 +122,7 @@ def _steam(voyage: Record, course: Record, segments: Array, time_ns: int) -> Non
     known = nav["track"]["count"] > 0 and time_ns - nav["heard_ns"] <= FRESH_NS
     if not known and not math.isnan(course["speed_m_s"]):
         known, nav["restart"], step_m = True, True, course["speed_m_s"] * max(step_ns, 0) / 1e9
+        voyage["speed_m_s"], voyage["timed_ns"] = course["speed_m_s"], 0
         if step_m > 0 and not math.isnan(voyage["longitude"]):
             _reckon(voyage, course, step_m)
             voyage["segment"] = locate(
@@ -157,6 +138,9 @@ def _steam(voyage: Record, course: Record, segments: Array, time_ns: int) -> Non
         voyage["longitude"] = math.nan
     voyage["measured"] |= known
     voyage["odometer_m"] += 0.0 if gap else step_m
+    if voyage["fixed"] or gap or set_back:
+        _time_the_ship(voyage, time_ns, gap or set_back)
+    voyage["fixed"] = False
     voyage["end_ns"] = max(voyage["end_ns"], time_ns)
     if not math.isnan(voyage["longitude"]):
         if voyage["positions"] == 0:
@@ -167,97 +151,50 @@ def _steam(voyage: Record, course: Record, segments: Array, time_ns: int) -> Non
 
 
 @subkernel
-def _add_cell(cell: Record, flags: int, step_m: float, sums: Record) -> None:
-    flags |= cell["flags"]
-    if flags:
-        for bit in range(_FLAGS):
-            sums["flagged"][bit] += flags >> bit & 1
-    if cell["integrated_m"] > 0:
-        sums["pings"] += 1
-        sums["effort_m"] += step_m
-        sums["volume_m3"] += cell["volume_m3"]
-        sums["counted_m"] += cell["counted_m"]
-        sums["integrated_m"] += cell["integrated_m"]
-        sums["sa"] += cell["sa"]
-        sums["dense_m"] += cell["dense_m"]
-        sums["dense_sa"] += cell["dense_sa"]
-        sums["occupied_m"] += cell["occupied_m"]
-        sums["echo_sum"] += cell["echo_sum"]
-        sums["dead_zone_m"] += cell["dead_zone_m"]
-        sums["dead_zone_sa"] += cell["dead_zone_sa"]
-        for level in range(LEVELS):
-            sums["counts"][level] += cell["counts"][level]
+def _take_fix(voyage: Record, course: Record, segments: Array, fix: Record) -> None:
+    nav = voyage["nav"]
+    if not take_fix(nav, fix, voyage["last_ns"], course["max_speed_m_s"]):
+        return
+    latitude, longitude = fix["latitude"], fix["longitude"]
+    east_m, north_m = offset_m(voyage["latitude"], voyage["longitude"], latitude, longitude)
+    if math.hypot(east_m, north_m) > NMI_M:
+        # The track so far has been outvoted, and must not pull the interval's mean.
+        voyage["positions"], voyage["latitude_sum"], voyage["longitude_sum"] = 0, 0.0, 0.0
+    voyage["latitude"], voyage["longitude"], voyage["fixed"] = latitude, longitude, True
+    heading_deg = nav["course_deg"] if nav["moving"] else math.nan
+    voyage["segment"] = locate(segments, voyage["segment"], latitude, longitude, heading_deg, course["corridor_m"])
 
 
 @subkernel
-def _remember(nearby: Array, meaning: Array, echo: Record, reach: int) -> None:
-    trust = _CROWDED_TRUST if echo["dense"] else 1.0
-    for k in range(NEARBY):
-        nearby[k] *= 1 - trust / reach
-    for k in range(len(meaning)):
-        nearby[k] += trust * meaning[k] * echo["overlap"]
-    nearby[CROWDED_ECHOES if echo["dense"] else CLEAR_ECHOES] += 1
-
-
-@subkernel
-def _add_echo(
-    echo: Record, split: bool, cells: Array, first_db: float, inversion: Array, sums: Array, nearby: Array
-) -> None:
-    """Add an echo's fish to its layers, and to the sizes nearby. The last of those is the channel's."""
-    strength_db = echo["ts_db"] if split else echo["sp_db"]
-    index = int(min(max((strength_db - first_db) / BIN_DB, 0.0), BINS - 1))
-    meaning, reach = inversion[index], _NEARBY_SINGLE
-    if split:
-        meaning, reach = inversion[BINS], _NEARBY_SPLIT
-        for level in range(LEVELS):
-            meaning[level] = echo["size_level"] == level + 1
-        meaning[LEVELS] = 10 ** (strength_db / 10)
-    _remember(nearby[len(cells)], meaning, echo, reach)
-    for k in range(len(cells)):
-        if cells[k]["near_m"] <= echo["range_m"] < cells[k]["far_m"]:
-            _remember(nearby[k], meaning, echo, reach)
-            (sums[k]["compensated"] if split else sums[k]["received"])[index] += echo["weight"]
-            for level in range(LEVELS):
-                sums[k]["fish"][level] += echo["weight"] * meaning[level]
+def _time_the_ship(voyage: Record, time_ns: int, afresh: bool) -> None:
+    """Bring the speed up to date, at a ping that follows a fix. Between fixes the odometer stands still."""
+    span_ns = time_ns - voyage["timed_ns"]
+    if not (afresh or span_ns >= _SPEED_SPAN_NS):
+        return
+    if not afresh and voyage["timed_ns"]:
+        voyage["speed_m_s"] = (voyage["odometer_m"] - voyage["timed_m"]) / (span_ns / _SECOND_NS)
+    voyage["timed_ns"], voyage["timed_m"] = time_ns, voyage["odometer_m"]
 
 
 @kernel
 def accumulate(
-    picks: Array,
-    cells: Array,
-    echoes: Array,
-    fixes: Array,
-    slots: Array,
-    courses: Array,
-    segments: Array,
-    inversion: Array,
-    voyages: Array,
-    channels: Array,
-    sums: Array,
-    nearby: Array,
-    ping: int,
+    measured: tuple[Array, Array, Array, Array, Array],
+    setup: tuple[Array, Array, Array],
+    state: tuple[Array, Array, Array, Array],
+    reached: tuple[int, int, int],
     stop: int,
-    echo: int,
-    fix: int,
 ) -> tuple[int, int, int]:
-    """Add pings until `stop`, or until one belongs to the next interval. Returns the next ping, echo and fix.
+    """Add pings until `stop`, or until one belongs to the next interval.
 
-    Picks and echoes are given their channel's slot and ping number. `inversion` has a spare last row.
+    `reached` and the result are the next ping, echo and fix. Picks and echoes are given their channel's slot
+    and ping number.
     """
+    (picks, cells, echoes, fixes, slots), (courses, segments, inversion) = measured, setup
+    (voyages, channels, sums, nearby), (ping, echo, fix) = state, reached
     voyage, course = voyages[0], courses[0]
     while True:
         while fix < len(fixes) and fixes[fix]["ping"] <= ping:
-            if take_fix(voyage["nav"], fixes[fix], voyage["last_ns"], course["max_speed_m_s"]):
-                latitude, longitude = fixes[fix]["latitude"], fixes[fix]["longitude"]
-                east_m, north_m = offset_m(voyage["latitude"], voyage["longitude"], latitude, longitude)
-                if math.hypot(east_m, north_m) > NMI_M:
-                    # The track so far has been outvoted, and must not pull the interval's mean.
-                    voyage["positions"], voyage["latitude_sum"], voyage["longitude_sum"] = 0, 0.0, 0.0
-                voyage["latitude"], voyage["longitude"] = latitude, longitude
-                heading_deg = voyage["nav"]["course_deg"] if voyage["nav"]["moving"] else math.nan
-                voyage["segment"] = locate(
-                    segments, voyage["segment"], latitude, longitude, heading_deg, course["corridor_m"]
-                )
+            _take_fix(voyage, course, segments, fixes[fix])
             fix += 1
         if ping == stop:
             return ping, echo, fix
@@ -271,30 +208,17 @@ def accumulate(
             return ping, echo, fix
         _steam(voyage, course, segments, time_ns)
         step_m = voyage["odometer_m"] - max(channel["odometer_m"], voyage["start_m"])
-        pick["channel"], pick["ping"] = slot, channel["pings"]
+        pick["channel"], pick["ping"], channel["odometer_m"] = slot, channel["pings"], voyage["odometer_m"]
         pick["latitude"] = math.nan if math.isnan(voyage["longitude"]) else voyage["latitude"]
         pick["longitude"] = voyage["longitude"]
-        channel["odometer_m"] = voyage["odometer_m"]
-        channel["pings"] += 1
-        channel["seen"] += 1
-        if not math.isnan(pick["seabed_m"]):
-            channel["seabed_sum"] += pick["seabed_m"]
-            channel["seabeds"] += 1
-        # Each layer says itself whether it is dense, unless dense fish may be why there is no seabed.
-        flags = int(pick["flags"]) & (-1 if pick["flags"] & NO_SEABED else ~DENSE)
+        speed_m_s = voyage["speed_m_s"] if course["weighted"] else math.nan
+        add_pick(pick, speed_m_s, channel)
         for k in range(cells.shape[1]):
-            _add_cell(cells[ping, k], flags, step_m, sums[slot, k])
+            add_cell(cells[ping, k], pick, step_m, speed_m_s, sums[slot, k])
+        sizing = Sizing(course["first_db"], inversion, pick["split"] != 0)
         for e in range(echo, echo + pick["echoes"]):
             echoes[e]["channel"], echoes[e]["ping"] = slot, pick["ping"]
             if echoes[e]["weight"] > 0:
-                _add_echo(
-                    echoes[e],
-                    pick["split"] != 0,
-                    cells[ping],
-                    course["first_db"],
-                    inversion,
-                    sums[slot],
-                    nearby[slot],
-                )
+                add_echo(echoes[e], sizing, cells[ping], speed_m_s, sums[slot], nearby[slot])
         echo += pick["echoes"]
         ping += 1

@@ -13,14 +13,19 @@ from hw_config.settings import Settings
 from hw_config.sizing import LEVELS
 from hw_config.specs import parse_layer
 
+_CLEANING_SWITCHES = (
+    "subtract_noise",
+    "reject_interference",
+    "reject_attenuated",
+    "reject_false_seabed",
+    "correct_motion",
+)
 RULES = record(
     "seabed_min_m seabed_max_m seabed_min_sv seabed_min_sp school_max_sv fish_max_sp backstep_m",
     "blank_m floor_sp determination min_length max_length min_snr",
     "max_compensation_db accepted_area max_angle_sd_deg threshold_sv",
     ("edges", "f8", (LEVELS,)),
-    ("seabed_required", "?"),
-    ("subtract_noise", "?"),
-    ("reject_interference", "?"),
+    *((name, "?") for name in ("seabed_required", "avoid_side_lobes", *_CLEANING_SWITCHES)),
 )
 LAYER = record("near_m far_m", ("from_seabed", "?"))
 
@@ -53,9 +58,8 @@ def make_rules(settings: Settings) -> Array:
         "accepted_area": lobe_area(echoes.max_compensation_db),
         "max_angle_sd_deg": echoes.max_angle_sd_deg,
         "threshold_sv": 0.0 if integration.threshold_db is None else 10 ** (integration.threshold_db / 10),
-        "subtract_noise": integration.subtract_noise,
-        "reject_interference": integration.reject_interference,
-    }
+        "avoid_side_lobes": seabed.avoid_side_lobes,
+    } | {name: getattr(integration, name) for name in _CLEANING_SWITCHES}
     for name, value in values.items():
         rules[name] = value
     return rules

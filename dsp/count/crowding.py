@@ -1,15 +1,17 @@
 """Where echoes overlap: how many are lost, and where there are too many to count."""
 
 from dsp.arrays import Array, Record
+from dsp.count.water import Water
 from dsp.jit import subkernel
-from dsp.ping.trace import CELL_SAMPLES, count_above, mean, sure_noise, total
+from dsp.ping.trace import CELL_SAMPLES, Sounding, background, count_above, mean, sure_noise, total
 
 # Echoes with no gaps between them fill 90% of the samples down to a tenth of their mean (Rayleigh).
 # Separate ones fill 40% at Nv = 0.1.
 _DENSE_FILL = 0.75
-_STILL_DENSE_FILL = 0.6  # where the last ping was dense
-_WINDOW_PULSES = 7
-_EDGE_CONTRAST = 40.0
+_WINDOW_PULSES, _MIN_WINDOW_SAMPLES = 7, 24
+_EDGE_CONTRAST = 40.0  # a school's edge is within 16 dB of its body
+# Times the noise: for a window to be a school, for its edge, and for a sample to be an echo.
+_SCHOOL_SNR, _EDGE_SNR, ECHO_SNR = 10.0, 3.0, 6.0
 
 # A neighbour spoils an echo if it is within this share of its power, and within this many pulse lengths
 # (both sides together). A split beam's angle test is upset from farther off than the length test is.
@@ -17,26 +19,25 @@ _EDGE_CONTRAST = 40.0
 _RIVAL = 0.25
 _SINGLE_BEAM_ZONE, _SPLIT_BEAM_ZONE = 2.1, 2.8
 _NEIGHBOURHOOD_PULSES = 12
-_CROWDED = (
-    0.35  # of that neighbourhood. Beyond it, the echoes that survive are mostly the large and the merged.
-)
+# Beyond this share of that neighbourhood, the echoes that survive are mostly the large and the merged.
+_CROWDED = 0.35
+_MOST_SPOILT = 0.6  # a larger share would let one echo stand for too many
 
 
 @subkernel
-def _dense_level(rules: Record, sp: Array, noise: float, fill: float) -> float:
+def _dense_level(rules: Record, sp: Array, noise: float) -> float:
     """A window's mean Sp if its echoes run together, else zero."""
     level = total(sp) / len(sp)
-    loud = level >= max(rules["floor_sp"], 10 * noise)
-    return level if loud and count_above(sp, level / 10) >= fill * len(sp) else 0.0
+    loud = level >= max(rules["floor_sp"], _SCHOOL_SNR * noise)
+    return level if loud and count_above(sp, level / 10) >= _DENSE_FILL * len(sp) else 0.0
 
 
 @subkernel
-def find_dense(
-    trace: Record, rules: Record, sp: Array, gain: Array, cells: Array, memory: Record, spans: Array
-) -> int:
+def find_dense(sounding: Sounding, rules: Record, water: Water, spans: Array) -> int:
     """List the (start, stop) samples in which echoes run together. Returns how many spans there are."""
-    top, bottom, width = trace["top"], trace["bottom"], trace["width"]
-    size, count = max(_WINDOW_PULSES * width, 24), 0
+    trace, sp, gain, cells = sounding.trace, sounding.sp, sounding.gain, sounding.cells
+    top, bottom, width = water.top, water.bottom, trace["width"]
+    size, count = max(_WINDOW_PULSES * width, _MIN_WINDOW_SAMPLES), 0
     start = top
     while start + size <= bottom:
         stop, energy = start + size, 0.0
@@ -45,21 +46,18 @@ def find_dense(
         if energy < rules["floor_sp"] * size:
             start += max(width, CELL_SAMPLES - (stop - 1) % CELL_SAMPLES)
             continue
-        middle_m = trace["first_m"] + (start + size / 2) * trace["step_m"]
-        was_dense = memory["dense_near_m"] < middle_m < memory["dense_far_m"]
-        fill = _STILL_DENSE_FILL if was_dense else _DENSE_FILL
         # Most loud windows hold a fish or two and clear water, and the next few cannot be full either.
-        short = int(_STILL_DENSE_FILL * size) - count_above(sp[start:stop], rules["floor_sp"] / 10)
+        short = int(_DENSE_FILL * size) - count_above(sp[start:stop], rules["floor_sp"] / 10)
         if short > 0:
             start += max(short, width)
             continue
         noise = sure_noise(trace, gain[stop - 1])
-        level = _dense_level(rules, sp[start:stop], noise, fill)
+        level = _dense_level(rules, sp[start:stop], noise)
         if level == 0:
             start += width
             continue
         # Take in the school's edges, which fill only part of a window.
-        edge, reached = max(level / _EDGE_CONTRAST, 3 * noise), spans[count - 1, 1] if count else top
+        edge, reached = max(level / _EDGE_CONTRAST, _EDGE_SNR * noise), spans[count - 1, 1] if count else top
         while start > reached and mean(sp, start - width, start) > edge:
             start -= 1
         while stop < bottom and mean(sp, stop, min(stop + width, bottom)) > edge:
@@ -74,18 +72,10 @@ def find_dense(
 
 
 @subkernel
-def remember_dense(trace: Record, dense: Array, memory: Record) -> None:
-    """Keep the ranges between which this ping is dense."""
-    memory["dense_near_m"] = trace["first_m"] + dense[0, 0] * trace["step_m"] if len(dense) else 0.0
-    memory["dense_far_m"] = trace["first_m"] + dense[-1, 1] * trace["step_m"] if len(dense) else 0.0
-
-
-@subkernel
-def _share_around(
-    trace: Record, sp: Array, first: int, last: int, start: int, stop: int, level: float
-) -> float:
-    """The share of the water near an echo, from `start` to `stop`, that reaches `level`."""
-    width, reach = trace["width"], _NEIGHBOURHOOD_PULSES * trace["width"]
+def _share_around(sounding: Sounding, echo: tuple[int, int], open_water: tuple[int, int], level: float) -> float:
+    """The share of the open water near an echo that reaches `level`."""
+    (first, last), (start, stop), sp, width = echo, open_water, sounding.sp, sounding.trace["width"]
+    reach = _NEIGHBOURHOOD_PULSES * width
     above = sp[max(start, first - width - reach) : max(start, first - width)]
     below = sp[min(stop, last + 1 + width) : min(stop, last + 1 + width + reach)]
     if len(above) + len(below) < 2 * width:
@@ -95,22 +85,16 @@ def _share_around(
 
 @subkernel
 def overlap(
-    trace: Record,
-    rules: Record,
-    sp: Array,
-    peak: int,
-    first: int,
-    last: int,
-    start: int,
-    stop: int,
-    noise: float,
-    split: bool,
+    sounding: Sounding, rules: Record, echo: tuple[int, int], open_water: tuple[int, int], peak: int
 ) -> tuple[float, bool]:
     """How many echoes like this one there were for each that survived, and whether it is in a crowd.
 
     Like a counter's dead time: the share of the water around the echo in which a rival would have spoilt it.
-    Each echo gets its own factor, so the result is the same at any interval.
+    Each echo gets its own factor, so the result is the same at any interval. `echo` has its first and last
+    sample, and `open_water` the start and stop of the stretch between schools in which it lies.
     """
-    spoilt = _share_around(trace, sp, first, last, start, stop, max(_RIVAL * sp[peak], 6 * noise))
-    crowd = _share_around(trace, sp, first, last, start, stop, max(rules["edges"][0] / 2, 6 * noise))
-    return (1 - min(spoilt, 0.6)) ** -(_SPLIT_BEAM_ZONE if split else _SINGLE_BEAM_ZONE), crowd > _CROWDED
+    audible = ECHO_SNR * background(sounding.trace, sounding.gain[peak])
+    spoilt = _share_around(sounding, echo, open_water, max(_RIVAL * sounding.sp[peak], audible))
+    crowd = _share_around(sounding, echo, open_water, max(rules["edges"][0] / 2, audible))
+    zone = _SPLIT_BEAM_ZONE if sounding.trace["split"] else _SINGLE_BEAM_ZONE
+    return (1 - min(spoilt, _MOST_SPOILT)) ** -zone, crowd > _CROWDED

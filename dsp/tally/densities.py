@@ -8,8 +8,8 @@ import numpy as np
 
 from dsp.arrays import Array, Record
 from dsp.records import CLIPPED, DAMAGE, DENSE, EXCLUDED, UNCALIBRATED, UNSIZED
-from dsp.survey.intervals import BACKSCATTER, CLEAR_ECHOES, CROWDED_ECHOES
-from dsp.survey.navigation import NMI_M
+from dsp.tally.sums import BACKSCATTER, CLEAR_ECHOES, CROWDED_ECHOES
+from dsp.tally.navigation import NMI_M
 from hw_config.sizing import LEVELS
 
 NASC_PER_SA = 4 * math.pi * NMI_M**2
@@ -36,6 +36,10 @@ class Densities(NamedTuple):
     dead_zone_m: float = math.nan
     dead_zone_nasc: float = math.nan
     dead_zone_fish_m2: float = math.nan
+    noise_nasc: float = math.nan
+    interference_nasc: float = math.nan
+    false_seabed_nasc: float = math.nan
+    motion_nasc: float = math.nan
 
 
 class Sizes(NamedTuple):
@@ -56,19 +60,21 @@ def sizes_nearby(in_layer: Array, in_channel: Array) -> Sizes | None:
     return None
 
 
-def densities(
-    sums: Record, pings_seen: int, nearby: Sizes | None, level_2_m2: float, max_nv: float
-) -> Densities:
+def raised_flags(flagged: Array, pings_seen: int) -> int:
+    """The flags that enough of an interval's pings had."""
+    counts = enumerate(flagged.tolist())
+    return sum(1 << bit for bit, n in counts if n and (1 << bit & _GRAVE or n >= _FLAG_SHARE * pings_seen))
+
+
+def densities(sums: Record, flags: int, nearby: Sizes | None, level_2_m2: float, max_nv: float) -> Densities:
     """Work out a row. With no sizes `nearby`, Nv supposes fish of `level_2_m2`.
 
     Sawada's Nv, the fish in a pulse volume, is the mean Sp over the mean backscatter of a fish. Dense spans
     are integrated, and the water between them is counted, unless that too is over `max_nv`.
     """
-    flags, sizes = 0, nearby.per_m2 if nearby else None
-    for bit, pings in enumerate(sums["flagged"].tolist()):
-        if pings and (1 << bit & _GRAVE or pings >= _FLAG_SHARE * pings_seen):
-            flags |= 1 << bit
-    pings, integrated_m, sa = float(sums["pings"]), float(sums["integrated_m"]), float(sums["sa"])
+    sizes = nearby.per_m2 if nearby else None
+    # Where there is nothing but noise, what is left after subtracting it is as often negative as not.
+    pings, integrated_m, sa = float(sums["pings"]), float(sums["integrated_m"]), max(float(sums["sa"]), 0.0)
     if not pings:
         return Densities(flags)
 
@@ -88,7 +94,7 @@ def densities(
         )
 
     touches_seabed = sums["dead_zone_m"] > 0
-    dead_zone_sa = sums["dead_zone_sa"] / pings if touches_seabed else math.nan
+    dead_zone_sa = max(sums["dead_zone_sa"], 0.0) / pings if touches_seabed else math.nan
     return Densities(
         counted=(1000 * sums["counts"] / sums["volume_m3"]).tolist() if sums["volume_m3"] > 0 else _UNKNOWN,
         corrected=(1000 * corrected).tolist(),
@@ -99,5 +105,9 @@ def densities(
         dead_zone_m=sums["dead_zone_m"] / pings if touches_seabed else math.nan,
         dead_zone_nasc=NASC_PER_SA * dead_zone_sa,
         dead_zone_fish_m2=math.nan if sizes is None else dead_zone_sa * per_m2,
+        noise_nasc=NASC_PER_SA * sums["noise_removed_sa"] / pings,
+        interference_nasc=NASC_PER_SA * sums["pulses_removed_sa"] / pings,
+        false_seabed_nasc=NASC_PER_SA * sums["false_removed_sa"] / pings,
+        motion_nasc=NASC_PER_SA * sums["motion_sa"] / pings,
         flags=flags,
     )

@@ -1,0 +1,71 @@
+"""The memory behind the window: arrays of rows that grow at one end, and are dropped at the other."""
+
+import numpy as np
+
+from dsp.arrays import Array
+from dsp.ping.candidates import CANDIDATE, MAX_CANDIDATES
+from dsp.ping.impulses import IMPULSE, MAX_IMPULSES
+from dsp.window.passes import SETTLE, STEPS
+from dsp.window.rows import LINK, LINK_ROWS, MEMORY, NEAR_ROOM, ROUND, ROW
+
+_MIN_ROWS, _MIN_SAMPLES = 256, 1 << 16
+
+
+class RowStore:
+    """Holds `count` rows, after `dropped` earlier ones. `done` has each of the window's steps' next row."""
+
+    def __init__(self) -> None:
+        self.count = self.dropped = 0
+        self.done = np.zeros(STEPS, np.int64)
+        self.arrays: tuple[Array, ...] = (
+            np.zeros(0, LINK),
+            np.zeros(0, ROW),
+            np.zeros((0, MAX_CANDIDATES + 1), CANDIDATE),
+            np.zeros((0, MAX_IMPULSES + 1), IMPULSE),
+            np.zeros(0, np.float32),
+            np.zeros(NEAR_ROOM, np.int64),
+            np.zeros(NEAR_ROOM),
+        )
+
+    @property
+    def has_room(self) -> int:
+        """For how many more rows."""
+        return len(self.arrays[0]) - self.count
+
+    @property
+    def first_needed(self) -> int:
+        """The number of the earliest ping on which a result still to come depends, counting from the first.
+
+        It is negative if pings before the first would have mattered.
+        """
+        if not self.count:
+            return -1
+        clock = self.arrays[0]["clock"][: self.count]
+        oldest = clock[min(self.done[SETTLE], self.count - 1)] - MEMORY * ROUND
+        return self.dropped + int(np.searchsorted(clock, oldest)) - LINK_ROWS
+
+    def make_room(self, pings: Array) -> None:
+        """Drop the rows that are no longer needed, and make room for these pings and as many again as stay."""
+        first = max(self.first_needed - self.dropped, 0)
+        kept, rows, samples = self.count - first, self.arrays[1][first : self.count], self.arrays[4]
+        start = int(rows["samples_at"][0]) if kept else 0
+        stop = int(rows["samples_at"][-1] + rows["ping"]["count"][-1]) if kept else 0
+        rows["samples_at"] -= start
+        wanted_rows = max(2 * kept + len(pings), _MIN_ROWS)
+        wanted_samples = max(3 * (stop - start) // 2 + int(pings["count"].sum()), _MIN_SAMPLES)
+        self.arrays = (
+            *(_moved(array, first, self.count, wanted_rows) for array in self.arrays[:4]),
+            _moved(samples, start, stop, wanted_samples),
+            *self.arrays[5:],
+        )
+        self.count, self.dropped = kept, self.dropped + first
+        self.done -= first
+
+
+def _moved(array: Array, start: int, stop: int, wanted: int) -> Array:
+    """An array of at least `wanted` entries that begins with those from `start` to `stop`."""
+    fits = wanted <= len(array) <= 4 * wanted
+    target = array if fits else np.zeros((wanted + wanted // 4, *array.shape[1:]), array.dtype)
+    # As bytes, since numpy copies records field by field.
+    target[: stop - start].view(np.uint8)[...] = array[start:stop].view(np.uint8)
+    return target

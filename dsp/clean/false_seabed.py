@@ -1,0 +1,72 @@
+"""Cut a false seabed out of the water, and cast doubt on a strong echo that may be ground after all."""
+
+import math
+
+from dsp.arrays import Array
+from dsp.jit import subkernel
+from dsp.seabed.agree import is_false
+from dsp.seabed.aliases import GROUND_RAMP
+from dsp.seabed.matching import candidates_of
+from dsp.window.rows import GROUND, UNEXPLAINED, Window
+
+# The edge of a school can look like ground for a few pings. A false seabed stays.
+_FALSE_SHARE, _UNEXPLAINED_SHARE = 0.4, 0.85
+_TAIL_LENGTHS = 1.0  # an echo's tail goes on for this many times the length of its body
+_STRONG_AS_GROUND_DB = -20.0
+
+
+@subkernel
+def _false_echo(window: Window, q: int) -> int:
+    """A row's first false seabed in the water, or -1. With a seabed in range, only a ramp is proof."""
+    row, found = window.rows[q], candidates_of(window, q)
+    for k in range(len(found)):
+        if is_false(window, q, k) and not found[k]["end_m"] + row["trace"]["pulse_m"] >= row["seabed_m"]:
+            ramp = math.hypot(found[k]["ramp_along"], found[k]["ramp_athwart"])
+            if math.isnan(row["seabed_m"]) or ramp >= GROUND_RAMP / 2:
+                return k
+    return -1
+
+
+@subkernel
+def find_false_seabed(window: Window, near: Array, place: int) -> None:
+    """Give a row's verdict the depths of a false seabed, from the nearest ping that shows it."""
+    count, best, best_k = 0, -1, -1
+    for i in range(len(near)):
+        k = _false_echo(window, near[i])
+        if k >= 0:
+            count += 1
+            if best < 0 or abs(i - place) < abs(best - place):
+                best, best_k = i, k
+    if count >= _FALSE_SHARE * len(near) and best >= 0:
+        row, echo = window.rows[near[place]], window.candidates[near[best], best_k]
+        row["verdict"]["false_top_m"] = echo["top_m"] - echo["rise_m"] - row["trace"]["pulse_m"]
+        row["verdict"]["false_end_m"] = echo["end_m"] + _TAIL_LENGTHS * (echo["end_m"] - echo["top_m"])
+
+
+@subkernel
+def _unexplained_echo(window: Window, q: int) -> int:
+    """A row's strongest echo in the water that is as strong as a seabed, or -1."""
+    row, found, best = window.rows[q], candidates_of(window, q), -1
+    for k in range(len(found)):
+        echo = found[k]
+        if math.isnan(row["seabed_m"]):
+            strong = echo["kind"] == UNEXPLAINED or echo["kind"] == GROUND
+        else:
+            strong = echo["kind"] == GROUND and echo["end_m"] < row["seabed_m"]
+        if strong and (best < 0 or echo["margin_db"] > found[best]["margin_db"]):
+            best = k
+    return best
+
+
+@subkernel
+def find_doubtful_ground(window: Window, near: Array, p: int) -> None:
+    """Give a row's verdict the depths of an echo that is counted as fish, but lasts or is strong like ground."""
+    row, k = window.rows[p], _unexplained_echo(window, p)
+    if k < 0 or row["given_m"] > 0:
+        return
+    echo, count = window.candidates[p, k], 0
+    for q in near:
+        count += _unexplained_echo(window, q) >= 0
+    loud = echo["sv_db"] >= _STRONG_AS_GROUND_DB and row["trace"]["clipping"] == math.inf
+    if loud or (count >= _UNEXPLAINED_SHARE * len(near) and math.isnan(row["seabed_m"])):
+        row["verdict"]["doubt_top_m"], row["verdict"]["doubt_end_m"] = echo["top_m"], echo["end_m"]

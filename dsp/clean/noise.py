@@ -1,0 +1,68 @@
+"""Measure the background noise where that can be done, and find pings that a burst of it has swamped.
+
+Noise has the same received power at every range. An echo's falls with range. So the quietest stretches of
+a ping are noise only if their power is the same although the range gain differs between them.
+"""
+
+from dsp.arrays import Array, Record
+from dsp.jit import subkernel
+from dsp.ping.levels import BANDS, LOUDEST_BAND
+from dsp.ping.trace import gain_at, sample_at_depth, sv_scale
+from dsp.window.rows import Window, quantile, sort, sounds_alike
+
+_LEVEL = 1.25  # bands within 1 dB of the quietest have the same power
+_MIN_BANDS = 3
+_MIN_GAIN_SPAN = 1.8  # 2.5 dB: an even layer's power would differ by this much between those bands
+_MIN_PINGS = 3
+
+_SWAMPED = 30.0  # times the noise of most pings on each side
+_MOST = 0.75
+
+
+@subkernel
+def _sv_gain(trace: Record, band: int) -> float:
+    middle = (band + 0.5) * trace["count"] / BANDS
+    return gain_at(trace, middle) * sv_scale(trace, middle)
+
+
+@subkernel
+def measured_noise(window: Window, near: Array, p: int) -> float:
+    """A row's noise, in Sp before range gain. Zero if its quietest stretch may be something else."""
+    row, profile, pings = window.rows[p], window.values[:BANDS], 0
+    for band in range(BANDS):
+        profile[band] = 0.0
+    for q in near:
+        if sounds_alike(row, window.rows[q]):
+            pings, theirs = pings + 1, window.rows[q]["noise_profile"]
+            for band in range(BANDS):
+                profile[band] += theirs[band]
+    lowest = profile[0]
+    for band in range(BANDS):
+        lowest = min(lowest, profile[band])
+    if pings < _MIN_PINGS or lowest > pings * LOUDEST_BAND / 2:
+        return 0.0
+    count, first, last = 0, BANDS, 0
+    for band in range(BANDS):
+        if profile[band] <= _LEVEL * lowest:
+            profile[count], count, first, last = profile[band], count + 1, min(first, band), band
+    if count < _MIN_BANDS or _sv_gain(row["trace"], last) < _MIN_GAIN_SPAN * _sv_gain(row["trace"], first):
+        return 0.0
+    sort(profile[:count])
+    return float(row["trace"]["noise"] * quantile(profile[:count], 0.5) / pings)
+
+
+@subkernel
+def is_swamped(window: Window, near: Array, place: int, rules: Record) -> bool:
+    """Whether a whole ping is far noisier than those on each side, and enough so to hide fish."""
+    row = window.rows[near[place]]
+    trace = row["trace"]
+    deepest = sample_at_depth(trace, row["seabed_m"]) if row["seabed_m"] > 0 else trace["count"]
+    if len(near) == 1 or trace["noise"] * gain_at(trace, deepest) < rules["floor_sp"]:
+        return False
+    for side in (near[:place], near[place + 1 :]):
+        quieter = 0
+        for q in side:
+            quieter += _SWAMPED * window.rows[q]["trace"]["noise"] < trace["noise"]
+        if quieter < (1 - _MOST) * len(side):
+            return False
+    return True

@@ -1,0 +1,1 @@
+"""Counting and integrating the water of a settled ping."""

@@ -1,0 +1,196 @@
+"""Bin a ping's echoes and energy into layers."""
+
+import math
+from typing import NamedTuple
+
+from dsp.arrays import Array, Record
+from dsp.beam import cone_sr
+from dsp.clean.motion import MAX_TURN_BEAMS, turn_beams
+from dsp.count.cuts import FALSE_SEABED_CUT, PULSE_CUT, USER_CUT, missing
+from dsp.count.integration import Integrand, dead_zone_m, integrate
+from dsp.count.water import Water
+from dsp.jit import subkernel
+from dsp.ping.trace import Sounding, is_clipped, range_at, sample_at, sure_noise
+from dsp.records import (
+    CLIPPED,
+    CUT_SIDE_LOBES,
+    DENSE,
+    DOUBT_FALSE_SEABED,
+    DOUBT_MOTION,
+    DOUBT_SEABED,
+    DOUBT_SLOPE,
+    EXCLUDED,
+    INTERFERENCE,
+    MOTION_CORRECTED,
+    NO_SEABED,
+    NOISY,
+)
+
+_DEAD_ZONE_SAMPLE_M = 2.0  # the water above the dead zone that stands for it
+_HIDDEN_SHARE = 0.5  # a layer with more of it behind side lobes is mostly guessed
+
+
+class Found(NamedTuple):
+    """What has been found in a ping's water."""
+
+    water: Water
+    verdict: Record
+    dense: Array
+    cuts: Array
+    echoes: Array
+
+
+@subkernel
+def layer_ranges(layer: Record, trace: Record, seabed_m: float) -> tuple[float, float]:
+    """The layer's near and far range from the transducer."""
+    if layer["from_seabed"]:
+        return seabed_m - layer["far_m"], seabed_m - layer["near_m"]
+    return layer["near_m"] - trace["transducer_m"], layer["far_m"] - trace["transducer_m"]
+
+
+@subkernel
+def count_layer(ping: Record, echoes: Array, cuts: Array, near_m: float, far_m: float, cell: Record) -> None:
+    """The 1975 count: echoes by level, and the cone's volume, (2π/3)(R₂³ - R₁³)(1 - cos θ).
+
+    A 6° beam from 96 to 100 m gives 330.8 m³.
+    """
+    cut_m, cut_cubes = missing(cuts, near_m, far_m)
+    if far_m - near_m - cut_m < 1e-6:
+        return
+    cell["near_m"], cell["far_m"], cell["counted_m"] = near_m, far_m, far_m - near_m - cut_m
+    cubes = far_m**3.0 - near_m**3.0 - cut_cubes
+    cell["volume_m3"] = cone_sr(ping["width_along_deg"], ping["width_athwart_deg"]) * cubes / 3
+    for k in range(len(echoes)):
+        if echoes[k]["level"] and near_m <= echoes[k]["range_m"] < far_m:
+            cell["counts"][echoes[k]["level"] - 1] += 1
+
+
+@subkernel
+def _note_cuts(cuts: Array, near_m: float, far_m: float, cell: Record) -> None:
+    for k in range(len(cuts)):
+        cut = cuts[k]
+        inside_m = min(cut["far_m"], far_m) - max(cut["near_m"], near_m)
+        if cut["kind"] == PULSE_CUT and near_m <= cut["near_m"] < far_m:
+            cell["flags"] |= INTERFERENCE
+            cell["pulses_removed_sa"] += cut["sa"]
+        elif cut["kind"] == USER_CUT and inside_m > 0:
+            cell["flags"] |= EXCLUDED
+        elif cut["kind"] == FALSE_SEABED_CUT and inside_m > 0:
+            cell["false_removed_sa"] += cut["sa"] * inside_m / (cut["far_m"] - cut["near_m"])
+
+
+@subkernel
+def _is_clipped_between(sounding: Sounding, near_m: float, far_m: float) -> bool:
+    trace = sounding.trace
+    for i in range(sample_at(trace, near_m), sample_at(trace, far_m) - 1):
+        if is_clipped(trace, sounding.sp[i], sounding.gain[i]):
+            return True
+    return False
+
+
+@subkernel
+def _integrate_layer(
+    integrand: Integrand, rules: Record, found: Found, near_m: float, far_m: float, cell: Record
+) -> None:
+    """Echo integration, with the dense spans also summed apart."""
+    sounding, trace = integrand.sounding, integrand.sounding.trace
+    thickness_m = far_m - near_m - missing(found.cuts, near_m, far_m)[0]
+    if thickness_m < 1e-6:
+        return
+    cell["integrated_m"] = thickness_m
+    cell["sa"], cell["occupied_m"], cell["echo_sum"], cell["noise_removed_sa"] = integrate(integrand, rules, near_m, far_m)
+    if found.verdict["notes"] & MOTION_CORRECTED:
+        as_heard = Integrand(sounding, sounding.spread, integrand.noise)
+        cell["motion_sa"] = cell["sa"] - integrate(as_heard, rules, near_m, far_m).sa
+    for k in range(len(found.dense)):
+        a = max(near_m, range_at(trace, found.dense[k, 0] - 0.5))
+        b = min(far_m, range_at(trace, found.dense[k, 1] - 0.5))
+        if b > a:
+            school = integrate(integrand, rules, a, b)
+            cell["dense_m"] += b - a
+            cell["dense_sa"] += school.sa
+            cell["occupied_m"] -= school.occupied_m
+            cell["echo_sum"] -= school.echo_sum
+            cell["flags"] |= DENSE
+    loud = cell["echo_sum"] + cell["dense_sa"] > 0
+    if trace["clipping"] < math.inf and loud and _is_clipped_between(sounding, near_m, far_m):
+        cell["flags"] |= CLIPPED
+
+
+@subkernel
+def _doubts(sounding: Sounding, found: Found, near_m: float, far_m: float) -> int:
+    """What may have put a layer of this ping far off."""
+    trace, water, verdict = sounding.trace, found.water, found.verdict
+    top_m, bottom_m = near_m + trace["transducer_m"], min(far_m, water.bottom_m) + trace["transducer_m"]
+    doubts = int(verdict["doubts"])
+    if verdict["false_top_m"] < bottom_m and verdict["false_end_m"] > top_m:
+        doubts |= DOUBT_FALSE_SEABED
+    if verdict["doubt_top_m"] < bottom_m and verdict["doubt_end_m"] > top_m:
+        doubts |= DOUBT_SEABED
+    ground_m = min(far_m, water.seabed_m)
+    if verdict["notes"] & CUT_SIDE_LOBES and ground_m - water.bottom_m > _HIDDEN_SHARE * (ground_m - near_m) > 0:
+        doubts |= DOUBT_SLOPE
+    if verdict["notes"] & MOTION_CORRECTED:
+        seconds = (near_m + min(far_m, water.bottom_m)) / sounding.ping["sound_speed_m_s"]
+        doubts |= DOUBT_MOTION if turn_beams(trace, verdict["turn_deg"], seconds) > MAX_TURN_BEAMS else 0
+    return doubts
+
+
+@subkernel
+def _sv_above_dead_zone(integrand: Integrand, rules: Record, water: Water) -> float:
+    from_m = max(water.top_m, water.bottom_m - _DEAD_ZONE_SAMPLE_M)
+    return integrate(integrand, rules, from_m, water.bottom_m).sa / (water.bottom_m - from_m)
+
+
+@subkernel
+def _dead_height_m(sounding: Sounding, found: Found, far_m: float) -> float:
+    """How much of the dead zone is in a layer that ends at `far_m`."""
+    water, trace = found.water, sounding.trace
+    if not (water.top_m < water.bottom_m and water.seabed_m < range_at(trace, len(sounding.sp))):
+        return 0.0
+    if far_m >= water.seabed_m:
+        return dead_zone_m(sounding.ping, water.seabed_m, water.seabed_m - water.bottom_m)
+    return max(far_m - water.bottom_m, 0.0) if found.verdict["notes"] & CUT_SIDE_LOBES else 0.0
+
+
+@subkernel
+def bin_layers(integrand: Integrand, rules: Record, found: Found, layers: Array, out: Array) -> None:
+    """Fill a blank cell for each layer."""
+    sounding, water = integrand.sounding, found.water
+    for k in range(len(layers)):
+        cell = out[k]
+        near_m, far_m = layer_ranges(layers[k], sounding.trace, water.seabed_m)
+        if math.isnan(near_m):
+            cell["flags"] |= NO_SEABED
+            continue
+        near_m, reach_m = max(near_m, water.top_m), min(far_m, water.reach_m)
+        cell["doubts"] = _doubts(sounding, found, near_m, far_m)
+        _note_cuts(found.cuts, near_m, min(far_m, water.bottom_m), cell)
+        _integrate_layer(integrand, rules, found, near_m, min(far_m, water.bottom_m), cell)
+        if cell["integrated_m"] == 0:
+            continue
+        count_layer(sounding.ping, found.echoes, found.cuts, near_m, min(reach_m, water.quiet_m), cell)
+        gain = sounding.gain[min(sample_at(sounding.trace, reach_m), len(sounding.sp) - 1)]
+        if water.quiet_m < reach_m or sure_noise(sounding.trace, gain) * rules["min_snr"] > rules["edges"][0]:
+            cell["flags"] |= NOISY
+        cell["dead_zone_m"] = _dead_height_m(sounding, found, far_m)
+        if cell["dead_zone_m"] > 0:
+            cell["dead_zone_sa"] = cell["dead_zone_m"] * _sv_above_dead_zone(integrand, rules, water)
+
+
+@subkernel
+def outside_layers(integrand: Integrand, rules: Record, water: Water, layers: Array) -> float:
+    """The Σ sv Δr of the water that is in no layer."""
+    sa, at_m = 0.0, water.top_m
+    while at_m < water.bottom_m:
+        covered_m, next_m = at_m, water.bottom_m
+        for k in range(len(layers)):
+            near_m, far_m = layer_ranges(layers[k], integrand.sounding.trace, water.seabed_m)
+            if near_m <= covered_m:
+                covered_m = max(covered_m, far_m)
+            elif near_m < next_m:
+                next_m = near_m
+        if covered_m == at_m:
+            sa, covered_m = sa + integrate(integrand, rules, at_m, next_m).sa, next_m
+        at_m = covered_m
+    return sa

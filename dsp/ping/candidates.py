@@ -1,0 +1,217 @@
+"""List the echoes of one ping that could be its seabed. Which of them is, only the window can say."""
+
+import math
+
+from dsp.arrays import Array, Record, record
+from dsp.jit import subkernel, vectorised
+from dsp.ping.calibrate import angles_deg, to_db
+from dsp.ping.trace import (
+    Sounding,
+    background,
+    count_above,
+    depth_at,
+    is_clipped,
+    range_at,
+    sample_at,
+    sv_scale,
+    total,
+)
+
+MAX_CANDIDATES = 8
+
+CANDIDATE = record(
+    "top_m end_m",  # the depths between which it is within 15 dB of its peak
+    "rise_m",  # from its top to the middle of its energy
+    "range_m sv_db sp_db",  # at its strongest two pulse lengths
+    "margin_db",  # above the least that the settings allow a seabed
+    "ramp_along ramp_athwart",  # how its direction turns from top to end, in half beam widths
+    ("peak", "i8"),
+    ("brief", "?"),  # it has a single fish's shape, and could be one
+    ("clipped", "?"),
+    ("kind", "u1"),  # what the window made of it
+)
+
+_BODY = 10**-1.5  # an echo's body is all that is within 15 dB of its peak
+_RISE = 10.0  # an echo rises this far out of the water before it, and out of the noise
+_FADE = 0.1  # a seabed that is being followed may fade this far below the settings' least
+_FAINTEST_SV = 1e-7  # -70 dB. A false seabed that is fainter adds too little to matter.
+NEVER_IN_THE_WATER_DB = -15.0  # no fish or school has such an Sv
+
+_MIN_BLOCK_M = 0.1  # a compressed pulse is far shorter, and over one pulse length its echoes are all speckle
+# An echo has gaps: from speckle, and in deep water from the beam's nulls. A second echo must still be told
+# from the first, however shallow.
+_GAP_BLOCKS, _GAP_SHARE, _MAX_GAP_SHARE = 2, 0.015, 0.3
+
+# A single fish has under this much energy in peak pulses, and is soon down by this factor.
+_FISH_ENERGY_PULSES, _FISH_SKIRT = 1.4, 50.0
+_RAMP_POINTS = 8
+
+
+@vectorised
+def _fill_blocks(sounding: Sounding, size: int, blocks: Array) -> None:
+    """The mean Sv of each `size` samples. Behind range gain it is Sp, in which a clipped echo is flat."""
+    trace, sp, spread = sounding.trace, sounding.sp, sounding.spread
+    for b in range(len(blocks)):
+        sum_ = sp[b * size]
+        for i in range(b * size + 1, (b + 1) * size):
+            sum_ += sp[i]
+        blocks[b] = sum_ * (1.0 if trace["gain_applied"] else spread[b * size + size // 2] * trace["sv_per_sp"])
+        blocks[b] /= size
+
+
+@subkernel
+def _least_sp(trace: Record, rules: Record, sample: float) -> float:
+    """The least Sp that the settings allow a seabed at this sample."""
+    return float(max(rules["seabed_min_sp"], rules["seabed_min_sv"] / sv_scale(trace, sample)))
+
+
+@subkernel
+def _gap_blocks(trace: Record, size: int, block: int) -> int:
+    """How many weak blocks in a row end an echo."""
+    range_blocks = range_at(trace, block * size) / (size * trace["step_m"])
+    return max(int(min(_GAP_BLOCKS + _GAP_SHARE * range_blocks, _MAX_GAP_SHARE * range_blocks)), 1)
+
+
+@subkernel
+def _body(blocks: Array, first: int, peak: int, gap: int) -> tuple[int, int, int]:
+    """The top, strongest and last block of the echo that begins at or before `peak`."""
+    last = b = peak
+    while b + 1 < len(blocks) and b - last < gap:
+        b += 1
+        if blocks[b] > blocks[peak]:
+            peak = b
+        if blocks[b] >= _BODY * blocks[peak]:
+            last = b
+    top = b = peak
+    while b > first and top - b < gap:
+        b -= 1
+        if blocks[b] >= _BODY * blocks[peak]:
+            top = b
+    return top, peak, last
+
+
+@subkernel
+def _strongest(sp: Array, start: int, stop: int) -> int:
+    """The sample with the most Sp."""
+    best = start
+    for i in range(start + 1, stop):
+        if sp[i] > sp[best]:
+            best = i
+    return best
+
+
+@subkernel
+def _measure_ramp(sounding: Sounding, start: int, stop: int, out: Record) -> None:
+    """Sloping ground is met by one side of the beam first and by the other last. Fish show no such order."""
+    ping, half = sounding.ping, _RAMP_POINTS // 2
+    for k in range(_RAMP_POINTS):
+        first = start + k * (stop - start) // _RAMP_POINTS
+        i = _strongest(sounding.sp, first, start + (k + 1) * (stop - start) // _RAMP_POINTS)
+        along, athwart = angles_deg(ping, sounding.data, sounding.replica, i)
+        weight = (2.0 if k >= half else -2.0) / half
+        out["ramp_along"] += weight * along / ping["width_along_deg"]
+        out["ramp_athwart"] += weight * athwart / ping["width_athwart_deg"]
+
+
+@subkernel
+def _describe(sounding: Sounding, rules: Record, size: int, body: tuple[int, int, int], out: Record) -> None:
+    trace, sp = sounding.trace, sounding.sp
+    start, crest, stop = body[0] * size, body[1] * size, (body[2] + 1) * size
+    peak = _strongest(sp, crest, crest + size)
+    beside = max(total(sp[max(crest - size, 0) : crest]), total(sp[crest + size : crest + 2 * size]))
+    level = (total(sp[crest : crest + size]) + beside) / (2 * size)
+    energy, reached, middle = total(sp[start:stop]), 0.0, start
+    while middle < stop - 1 and reached + sp[middle] < energy / 2:
+        reached, middle = reached + sp[middle], middle + 1
+    while start < peak and sp[start] < _BODY * level:
+        start += 1
+    out["top_m"], out["end_m"] = depth_at(trace, start - 0.5), depth_at(trace, stop - 0.5)
+    out["rise_m"], out["range_m"] = max(middle + 0.5 - start, 0.0) * trace["step_m"], range_at(trace, peak)
+    out["sp_db"], out["sv_db"] = to_db(level), to_db(level * sv_scale(trace, peak))
+    out["margin_db"] = to_db(level / _least_sp(trace, rules, peak))
+    out["peak"], out["clipped"] = peak, is_clipped(trace, sp[peak], sounding.gain[peak])
+    if out["clipped"]:
+        # Where on a flat top the highest sample lies is chance.
+        while out["peak"] > start and sp[out["peak"] - 1] > sp[peak] / 2:
+            out["peak"] -= 1
+    around = sp[max(start - size, 0) : stop + size]
+    out["brief"] = (
+        total(around) < _FISH_ENERGY_PULSES * trace["pulse"] * sp[peak]
+        and count_above(around, sp[peak] / _FISH_SKIRT) <= 2 * trace["width"] + 1
+        and sp[peak] < rules["fish_max_sp"]
+        and out["sv_db"] < NEVER_IN_THE_WATER_DB
+        and not out["clipped"]
+    )
+    out["ramp_along"] = out["ramp_athwart"] = 0.0
+    if trace["split"] and body[2] - body[0] >= 2 and stop - start >= _RAMP_POINTS:
+        _measure_ramp(sounding, start, stop, out)
+
+
+@subkernel
+def _drop_weakest(found: Array) -> None:
+    weakest = 0
+    for k in range(len(found)):
+        if found[k]["margin_db"] < found[weakest]["margin_db"]:
+            weakest = k
+    for k in range(weakest, len(found) - 1):
+        found[k] = found[k + 1]
+
+
+@subkernel
+def _is_audible(sounding: Sounding, size: int, block: int, least_sp: float) -> bool:
+    """Whether a block reaches `least_sp`, and stands clear of the noise at its own range."""
+    noise = background(sounding.trace, sounding.gain[block * size + size // 2])
+    return bool(total(sounding.sp[block * size : (block + 1) * size]) >= size * max(least_sp, _RISE * noise))
+
+
+@subkernel
+def _faint_band(sounding: Sounding, size: int, blocks: Array, first: int) -> int:
+    """A block in the loudest echo that is too long for one fish, or -1. It may be a false seabed."""
+    best, loudest = -1, _FAINTEST_SV
+    for b in range(first, len(blocks) - 2):
+        if blocks[b] > loudest and blocks[b + 2] > loudest and _is_audible(sounding, size, b, 0.0):
+            best, loudest = b, min(blocks[b], blocks[b + 2])
+    return best
+
+
+@subkernel
+def find_candidates(sounding: Sounding, rules: Record, spare: Array, found: Array) -> int:
+    """List the strong echoes by depth, and before them the loudest faint band. Returns how many there are.
+
+    `found` has room for `MAX_CANDIDATES` and one more.
+    """
+    trace = sounding.trace
+    size = max(trace["width"], int(_MIN_BLOCK_M / trace["step_m"]))
+    blocks = spare[: sample_at(trace, rules["seabed_max_m"]) // size]
+    _fill_blocks(sounding, size, blocks)
+    nearest = -(-max(trace["clear"], sample_at(trace, rules["seabed_min_m"])) // size)
+    least = _FADE * (rules["seabed_min_sp"] if trace["gain_applied"] else rules["seabed_min_sv"])
+    count, first, b, open_water = 0, nearest, nearest, len(blocks)
+    valley = float(blocks[nearest - 1]) if 0 < nearest <= len(blocks) else math.inf
+    while b < len(blocks):
+        loud = blocks[b] >= least and blocks[b] >= _RISE * valley
+        if loud and _is_audible(sounding, size, b, _FADE * _least_sp(trace, rules, (b + 0.5) * size)):
+            body = _body(blocks, first, b, _gap_blocks(trace, size, b))
+            _describe(sounding, rules, size, body, found[count])
+            open_water = open_water if found[count]["brief"] else min(open_water, body[0])
+            if count == MAX_CANDIDATES:
+                _drop_weakest(found)
+            count = min(count + 1, MAX_CANDIDATES)
+            b, first, valley = body[2], body[2] + 1, math.inf
+        else:
+            valley = min(valley, (blocks[b] + blocks[max(b - 1, first)]) / 2)
+        b += 1
+    if count == MAX_CANDIDATES or trace["clipping"] < math.inf:
+        return count
+    band = _faint_band(sounding, size, blocks[:open_water], nearest)
+    if band < 0:
+        return count
+    body = _body(blocks, nearest, band, _gap_blocks(trace, size, band))
+    if body[2] >= open_water:
+        return count
+    place = count
+    while place > 0 and found[place - 1]["peak"] >= body[1] * size:
+        found[place] = found[place - 1]
+        place -= 1
+    _describe(sounding, rules, size, body, found[place])
+    return count + 1

@@ -1,0 +1,85 @@
+"""Step 3: one seabed for all channels. Each channel then takes its own echo of that one."""
+
+from dsp.arrays import Array, Record
+from dsp.jit import subkernel
+from dsp.ping.calibrate import from_db
+from dsp.ping.trace import background, gain_at, sample_at_depth, sv_scale
+from dsp.seabed.aliases import could_be_an_alias
+from dsp.seabed.matching import candidates_of, is_multiple, nearest, overlaps, reaches, slack_m
+from dsp.window.rows import AGREE_REACH, FALSE_SEABED, PASSING, Window, other_channels, seconds_apart
+
+# A channel backs a seabed fully if it chose it, and by half if it only has a lasting echo there.
+_CHOSE, _HAS_ECHO = 2, 1
+_WOULD_HEAR_DB = 20.0  # a channel whose noise is this far below an echo would have heard it
+
+
+@subkernel
+def _echo_of(window: Window, q: int, proposer: Record, echo: Record) -> int:
+    """Row `q`'s candidate for an echo that another channel has, or -1."""
+    row = window.rows[q]
+    slack = slack_m(echo["range_m"], seconds_apart(row, proposer))
+    if row["tracked"] >= 0 and overlaps(window.candidates[q, row["tracked"]], echo, slack / 2):
+        return int(row["tracked"])
+    return nearest(candidates_of(window, q), echo, slack / 2)
+
+
+@subkernel
+def _backing(window: Window, q: int, proposer: Record, echo: Record) -> int:
+    """What row `q` says of another's seabed. Higher frequencies absorb an alias, and so speak against it."""
+    row, trace, j = window.rows[q], window.rows[q]["trace"], _echo_of(window, q, proposer, echo)
+    if j >= 0:
+        return _CHOSE if j == row["tracked"] else _HAS_ECHO if window.candidates[q, j]["kind"] != PASSING else 0
+    if row["tracked"] >= 0 or not reaches(row, echo["end_m"]) or not could_be_an_alias(proposer, echo):
+        return 0
+    at = sample_at_depth(trace, echo["top_m"])
+    noise_sv = background(trace, gain_at(trace, at)) * sv_scale(trace, at)
+    higher = row["ping"]["frequency_hz"] > proposer["ping"]["frequency_hz"]
+    return -_CHOSE if higher and noise_sv < from_db(echo["sv_db"] - _WOULD_HEAR_DB) else 0
+
+
+@subkernel
+def _best_backed(window: Window, p: int, others: Array) -> int:
+    """The row whose seabed most channels back, or -1. In a tie the shallower wins: it can do less harm."""
+    best, best_backing, best_m = -1, 0, 0.0
+    for i in range(len(others) + 1):
+        r = p if i == 0 else others[i - 1]
+        proposer = window.rows[r]
+        if proposer["tracked"] >= 0:
+            echo = window.candidates[r, proposer["tracked"]]
+            backing = _backing(window, p, proposer, echo)
+            for q in others:
+                backing += _backing(window, q, proposer, echo)
+            if backing == _CHOSE * (len(others) + 1):
+                return r
+            if backing > best_backing or (best >= 0 and backing == best_backing and echo["top_m"] < best_m):
+                best, best_backing, best_m = r, backing, echo["top_m"]
+    return best
+
+
+@subkernel
+def agree(window: Window, p: int) -> None:
+    """Choose a row's seabed with the other channels."""
+    row = window.rows[p]
+    best = _best_backed(window, p, other_channels(window, p, AGREE_REACH))
+    if best < 0:
+        return
+    guide = window.candidates[best, window.rows[best]["tracked"]]
+    row["agreed"] = _echo_of(window, p, window.rows[best], guide)
+    own = row["tracked"]
+    if row["agreed"] >= 0:
+        return
+    if own >= 0 and not is_multiple(row["trace"], window.candidates[p, own], guide):
+        # It may point another way, or have a wrong draft. Nothing here can say which channel is right.
+        row["agreed"], row["disputed"] = own, True
+    else:
+        row["guide_m"] = guide["top_m"]
+
+
+@subkernel
+def is_false(window: Window, p: int, k: int) -> bool:
+    """Whether a candidate is a false seabed: by its own looks, or because the other channels lack it."""
+    row = window.rows[p]
+    if k == row["agreed"]:
+        return False
+    vetoed = k == row["tracked"] and row["agreed"] < 0 and not row["guide_m"] > 0
+    return bool(vetoed or window.candidates[p, k]["kind"] == FALSE_SEABED)

@@ -1,0 +1,80 @@
+"""Recognise a false seabed: an earlier ping's echo, at its true range less c T / 2 (Blackwell et al. 2019)."""
+
+import math
+from typing import NamedTuple
+
+from dsp.arrays import Array, Record
+from dsp.jit import subkernel
+from dsp.ping.calibrate import to_db
+from dsp.seabed.matching import candidates_of, slack_m
+from dsp.window.rows import Window
+
+# A direction that turns by this many half beam widths through an echo, ping after ping, shows ground.
+GROUND_RAMP = 0.6
+
+_HARDEST_DB = -3.0  # no seabed's scattering strength is more
+_DEEPEST_M = 11_000.0
+_STEEPEST_TAN = 1.0  # 45°. Ground that seems steeper is gentler ground that is much farther off.
+_SWEEP_BEAMS = 1.5  # an echo's body spans this many beam widths of a slope
+_FAINTEST_FLAT_DB = -55.0  # with no ramp to go by, a fainter band could well be a thin layer
+_FLAT_SKEW = 0.4  # a flat seabed's echo has half its energy in this much of its length
+_MIN_MOVES, _MOVED_SHARE = 3, 0.6
+
+
+class Lasting(NamedTuple):
+    """A candidate's means over the pings around it that have it too."""
+
+    pings: int
+    margin_db: float
+    sv_db: float
+    length_m: float
+    rise_m: float
+    ramp: float
+    brief: bool
+
+
+@subkernel
+def _true_range_m(row: Record, echo: Record) -> float:
+    return float(echo["range_m"] + row["ping"]["sound_speed_m_s"] * row["interval_s"] / 2)
+
+
+@subkernel
+def could_be_an_alias(row: Record, echo: Record) -> bool:
+    """Whether even the hardest seabed, one ping farther off, could return so strong an echo."""
+    true_m = _true_range_m(row, echo)
+    if row["interval_s"] <= 0 or true_m > _DEEPEST_M or row["trace"]["clipping"] < math.inf:
+        return False
+    loss_db = 2 * to_db(true_m / echo["range_m"]) + 2 * row["trace"]["absorption_db_m"] * (true_m - echo["range_m"])
+    return bool(echo["sv_db"] + to_db(2 * echo["rise_m"]) + loss_db <= _HARDEST_DB)
+
+
+@subkernel
+def moves_with_the_interval(window: Window, near: Array, p: int, echo: Record) -> bool:
+    """Whether an echo comes that much nearer in the pings that were sent later after their last."""
+    row, moves, followed = window.rows[p], 0, 0
+    slack = slack_m(echo["range_m"], 0.0)
+    for q in near:
+        shift_m = row["ping"]["sound_speed_m_s"] * (row["interval_s"] - window.rows[q]["interval_s"]) / 2
+        top_m = echo["top_m"] + shift_m
+        if window.rows[q]["interval_s"] > 0 and 2 * slack < abs(shift_m) < echo["range_m"]:
+            found, there = candidates_of(window, q), False
+            for j in range(len(found)):
+                there |= abs(found[j]["top_m"] - top_m) <= slack and not found[j]["brief"]
+            moves, followed = moves + 1, followed + there
+    return followed >= max(_MIN_MOVES, _MOVED_SHARE * moves)
+
+
+@subkernel
+def is_false_seabed(row: Record, echo: Record, lasting: Lasting) -> bool:
+    """Whether an echo that lasts is ground, but not a seabed under the ship that can be followed."""
+    trace, sloping = row["trace"], lasting.ramp >= GROUND_RAMP
+    if lasting.margin_db >= 0:
+        # Sloping ground truly at this range would be heard in the side lobes first, and so rise slowly.
+        slope_tan = (lasting.length_m - trace["pulse_m"]) / (_SWEEP_BEAMS * trace["beam_rad"] * echo["range_m"])
+        return sloping and slope_tan > _STEEPEST_TAN and could_be_an_alias(row, echo)
+    if sloping:
+        return True
+    # A flat seabed's echo is as long as its beam is curved, at its true range.
+    flat_m = 3 * trace["pulse_m"] + _true_range_m(row, echo) * trace["beam_rad"] ** 2 / 2
+    sharp = lasting.length_m <= flat_m and lasting.rise_m <= _FLAT_SKEW * lasting.length_m
+    return bool(sharp and not lasting.brief and lasting.sv_db >= _FAINTEST_FLAT_DB)

@@ -1,0 +1,138 @@
+"""Step 1: each ping votes for one of its candidates, knowing which of them the next few pings have too."""
+
+import math
+
+from dsp.arrays import Array, Record
+from dsp.jit import subkernel
+from dsp.ping.calibrate import from_db
+from dsp.seabed.aliases import GROUND_RAMP, Lasting, could_be_an_alias, is_false_seabed, moves_with_the_interval
+from dsp.seabed.matching import candidates_of, is_multiple, nearest, reaches, slack_m
+from dsp.window.rows import (
+    FALSE_SEABED,
+    GROUND,
+    IN_WATER,
+    PASSING,
+    UNEXPLAINED,
+    VOTE_REACH,
+    Window,
+    neighbours,
+    seconds_apart,
+)
+
+_MIN_RAMP_PINGS = 5  # in fewer, a ramp may be chance
+
+# A seabed's echo lasts three pulse lengths, plus this depth of sediment, plus this share of the beam's
+# footprint (a slope of 12°). One that is longer, and whose energy is not at its start, may be a school.
+_SEDIMENT_M, _FOOTPRINT_SHARE, _SEABED_SKEW = 2.0, 0.35, 0.3
+
+# Range gain, and a beam that has not yet formed, can lift a second echo's Sv this far above the first's.
+_SECOND_ECHO_GAIN_DB = 10.0
+_FAR_BEYOND = 10.0  # times a first echo's range. Its reverberation has died away there.
+# A deeper echo is the seabed if it is this much stronger, or no more than this much weaker than a school.
+_OUTSHINES_DB = 6.0
+_SCHOOL_LENGTHS = 1.5  # a school is this much longer than the seabed's echo under it
+
+
+@subkernel
+def _follow(window: Window, near: Array, p: int, echo: Record) -> tuple[Lasting, int]:
+    """A candidate's means over the rows that have it, and how many rows reach its depth."""
+    pings = able = briefs = 0
+    margin_db = sv_db = length_m = rise_m = along = athwart = 0.0
+    for q in near:
+        slack = slack_m(echo["range_m"], seconds_apart(window.rows[p], window.rows[q]))
+        j = nearest(candidates_of(window, q), echo, slack)
+        able += j >= 0 or reaches(window.rows[q], echo["top_m"] + slack)
+        if j >= 0:
+            same = window.candidates[q, j]
+            pings, briefs = pings + 1, briefs + same["brief"]
+            margin_db, sv_db = margin_db + same["margin_db"], sv_db + same["sv_db"]
+            length_m, rise_m = length_m + same["end_m"] - same["top_m"], rise_m + same["rise_m"]
+            along, athwart = along + same["ramp_along"], athwart + same["ramp_athwart"]
+    n = max(pings, 1)
+    ramp = math.hypot(along, athwart) / n if pings >= _MIN_RAMP_PINGS else 0.0
+    return Lasting(pings, margin_db / n, sv_db / n, length_m / n, rise_m / n, ramp, 2 * briefs > pings), able
+
+
+@subkernel
+def is_thick(trace: Record, range_m: float, length_m: float, rise_m: float) -> bool:
+    """Whether an echo has a school's shape."""
+    seabed_m = 3 * trace["pulse_m"] + _SEDIMENT_M + _FOOTPRINT_SHARE * range_m * trace["beam_rad"]
+    return bool(length_m > seabed_m and rise_m > _SEABED_SKEW * length_m)
+
+
+@subkernel
+def _has_second_echo(trace: Record, found: Array, k: int) -> bool:
+    """Whether a later echo lies where this one's second would, and is no stronger or shorter than that."""
+    first = found[k]
+    for j in range(k + 1, len(found)):
+        later = found[j]
+        if (
+            later["kind"] != PASSING
+            and not later["brief"]
+            and (first["clipped"] or not later["clipped"])
+            and (first["clipped"] or later["sv_db"] <= first["sv_db"] + _SECOND_ECHO_GAIN_DB)
+            and later["top_m"] < 2 * (first["end_m"] + trace["pulse_m"])
+            and is_multiple(trace, later, first)
+        ):
+            return not _is_much_longer(first, later)
+    return False
+
+
+@subkernel
+def _is_much_longer(echo: Record, other: Record) -> bool:
+    return bool(echo["rise_m"] > _SCHOOL_LENGTHS * (other["end_m"] - other["top_m"]) / 2)
+
+
+@subkernel
+def _kind(window: Window, near: Array, p: int, k: int, rules: Record) -> int:
+    row, echo = window.rows[p], window.candidates[p, k]
+    if not echo["brief"] and could_be_an_alias(row, echo) and moves_with_the_interval(window, near, p, echo):
+        return FALSE_SEABED
+    lasting, able = _follow(window, near, p, echo)
+    if 2 * lasting.pings <= able:
+        return PASSING
+    if is_false_seabed(row, echo, lasting):
+        return FALSE_SEABED
+    if lasting.margin_db < 0:
+        return IN_WATER
+    if lasting.brief:
+        # A seabed a few metres down is as brief and as weak as a fish, but a fish has no second echo.
+        return GROUND if _has_second_echo(row["trace"], candidates_of(window, p), k) else UNEXPLAINED
+    thick = is_thick(row["trace"], echo["range_m"], lasting.length_m, lasting.rise_m)
+    weak = from_db(lasting.sv_db) < rules["school_max_sv"]
+    return UNEXPLAINED if thick and weak and lasting.ramp < GROUND_RAMP else GROUND
+
+
+@subkernel
+def _is_outdone(trace: Record, found: Array, k: int, later: Record) -> bool:
+    """Whether a later echo is a likelier seabed than number `k`."""
+    first = found[k]
+    if later["clipped"] and not first["clipped"]:
+        return True
+    stronger_db = 0.0 if first["clipped"] and later["clipped"] else later["sp_db"] - first["sp_db"]
+    if _has_second_echo(trace, found, k) and later["range_m"] < _FAR_BEYOND * first["range_m"]:
+        return bool(not first["clipped"] and later["sv_db"] > first["sv_db"] + _SECOND_ECHO_GAIN_DB)
+    shorter = first["end_m"] - first["top_m"] < (later["end_m"] - later["top_m"]) / _SCHOOL_LENGTHS
+    if _is_much_longer(first, later) or (first["clipped"] and shorter and not is_multiple(trace, later, first)):
+        return bool(stronger_db > -_OUTSHINES_DB)
+    return bool(stronger_db > _OUTSHINES_DB)
+
+
+@subkernel
+def likeliest(trace: Record, found: Array) -> int:
+    """The first echo of ground that no later one outdoes, or -1."""
+    best = -1
+    for k in range(len(found)):
+        if found[k]["kind"] == GROUND and (best < 0 or _is_outdone(trace, found, best, found[k])):
+            best = k
+    return best
+
+
+@subkernel
+def vote(window: Window, p: int, rules: Record) -> None:
+    """Give each of a row's candidates its kind, and choose one."""
+    near, found = neighbours(window, p, VOTE_REACH)[0], candidates_of(window, p)
+    # Deepest first, as a second echo vouches for its first.
+    for k in range(len(found) - 1, -1, -1):
+        found[k]["kind"] = _kind(window, near, p, k, rules)
+    window.rows[p]["vote"] = likeliest(window.rows[p]["trace"], found)

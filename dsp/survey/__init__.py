@@ -1,1 +1,0 @@
-"""From many pings to intervals, sizes and tracks."""

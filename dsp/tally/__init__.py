@@ -1,0 +1,1 @@
+"""The third stage: adding settled pings into intervals along the track."""

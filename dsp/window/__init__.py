@@ -1,0 +1,1 @@
+"""The second stage: a bounded stretch of pings, in which each is judged by those on both sides."""

@@ -1,0 +1,102 @@
+"""The window's steps, in order. Each runs behind the one before, by as far as it looks ahead."""
+
+from dsp.arrays import Array, Record
+from dsp.clean.bubbles import is_weakened, measure_levels
+from dsp.clean.false_seabed import find_doubtful_ground, find_false_seabed
+from dsp.clean.interference import compare_with_next, judge_impulses
+from dsp.clean.motion import find_turn
+from dsp.clean.noise import is_swamped, measured_noise
+from dsp.jit import kernel, subkernel
+from dsp.records import (
+    ATTENUATED,
+    CUT_NOISE,
+    CUT_SIDE_LOBES,
+    DOUBT_CHANNELS,
+    INTERFERENCE,
+    MOTION_CORRECTED,
+    OUT_BUBBLES,
+    OUT_NOISE,
+)
+from dsp.seabed.agree import agree
+from dsp.seabed.place import place_seabed
+from dsp.seabed.slope import first_arrival_m
+from dsp.seabed.track import track
+from dsp.seabed.vote import vote
+from dsp.window.rows import (
+    AGREE_REACH,
+    PLACE_REACH,
+    ROUND,
+    SETTLE_REACH,
+    TRACK_REACH,
+    VOTE_REACH,
+    Window,
+    neighbours,
+)
+
+VOTE, TRACK, AGREE, PLACE, SETTLE = range(5)
+_REACHES = (VOTE_REACH, TRACK_REACH, AGREE_REACH, PLACE_REACH, SETTLE_REACH)
+STEPS = len(_REACHES)
+
+_SLOPE_PINGS = 8  # to each side, over which the ground is taken to be a plane
+
+
+@subkernel
+def _settle(window: Window, p: int, rules: Record) -> None:
+    """Step 5: with the seabed placed on both sides, decide what to clean from the water."""
+    row, verdict = window.rows[p], window.rows[p]["verdict"]
+    near, place = neighbours(window, p, SETTLE_REACH)
+    if rules["reject_interference"] and is_swamped(window, near, place, rules):
+        verdict["flags"], verdict["left_out"] = verdict["flags"] | INTERFERENCE, OUT_NOISE
+    elif is_weakened(window, near, place):
+        verdict["flags"] |= ATTENUATED
+        verdict["left_out"] = OUT_BUBBLES if rules["reject_attenuated"] else verdict["left_out"]
+    if verdict["left_out"]:
+        return
+    if rules["avoid_side_lobes"] and not row["given_m"] > 0:
+        reach = min(_SLOPE_PINGS, place, len(near) - 1 - place)  # even, so that a median follows a slope
+        arrival_m = first_arrival_m(window, near[place - reach : place + reach + 1], p)
+        if arrival_m < row["seabed_m"] - rules["backstep_m"]:
+            verdict["stop_m"], verdict["notes"] = arrival_m, verdict["notes"] | CUT_SIDE_LOBES
+    find_false_seabed(window, near, place)
+    find_doubtful_ground(window, near, p)
+    verdict["doubts"] |= DOUBT_CHANNELS if row["disputed"] and not row["given_m"] > 0 else 0
+    verdict["noise"] = measured_noise(window, near, p) if rules["subtract_noise"] else 0.0
+    verdict["notes"] |= CUT_NOISE if verdict["noise"] > 0 else 0
+    if rules["correct_motion"] and find_turn(window, near, place):
+        verdict["notes"] |= MOTION_CORRECTED
+    judge_impulses(window, p)
+
+
+@subkernel
+def _run(window: Window, which: int, p: int, rules: Record) -> None:
+    if which == VOTE:
+        vote(window, p, rules)
+        compare_with_next(window, p)
+    elif which == TRACK:
+        track(window, p)
+    elif which == AGREE:
+        agree(window, p)
+    elif which == PLACE:
+        place_seabed(window, p, rules)
+        measure_levels(window, p)
+    else:
+        _settle(window, p, rules)
+
+
+@kernel
+def advance(arrays: tuple[Array, ...], rules: Array, done: Array, stop: int, final: bool) -> int:
+    """Take each step as far as the rows before `stop` allow, or if `final` to the last of them.
+
+    `done` has each step's next row. Returns the first row that is not settled.
+    """
+    window = Window(arrays[0][:stop], *arrays[1:])
+    lag = 0
+    for which in range(STEPS):
+        lag += _REACHES[which] * ROUND
+        p = done[which]
+        while p < stop and (final or window.links[stop - 1]["clock"] - window.links[p]["clock"] > lag):
+            if window.links[p]["active"]:
+                _run(window, which, p, rules[0])
+            p += 1
+        done[which] = p
+    return int(done[SETTLE])

@@ -1,0 +1,175 @@
+"""What the window keeps for each ping, and how a step finds that ping's neighbours.
+
+Every step's result for a ping depends only on the pings within a fixed reach of it. No step feeds on its own
+earlier results. So a count that starts a little earlier gives the same bytes, which is what keeps restarts
+and parallel replay exact.
+"""
+
+from typing import NamedTuple
+
+from dsp.arrays import Array, Record, record
+from dsp.jit import subkernel
+from dsp.ping.levels import BANDS
+from dsp.ping.trace import TRACE
+from dsp.records import PING
+
+# The window's clock counts rounds, in which each channel pings once. This is a round in ticks.
+ROUND = 720_720
+
+# How far each step looks to either side, in rounds.
+VOTE_REACH, TRACK_REACH, AGREE_REACH, PLACE_REACH, SETTLE_REACH = 4, 24, 3, 20, 24
+# A ping is settled this many rounds after it came.
+LAG = VOTE_REACH + TRACK_REACH + AGREE_REACH + PLACE_REACH + SETTLE_REACH
+# No result depends on a ping more than this many rounds before it, and then `LINK_ROWS` rows more.
+MEMORY = LAG + 2 * VOTE_REACH
+LINK_ROWS = 64
+
+# Kept apart from the rows, so that walking among them stays in the processor's cache. `before` and `after`
+# are the distances to the same channel's next rows, or zero. An `active` row has samples to judge.
+LINK = record(("clock", "i8"), *((name, "i4") for name in ("before", "after", "slot")), ("active", "?"))
+
+# What a candidate is: not there from ping to ping; in the water; perhaps the seabed; ground that is not
+# under the ship (an alias) or too faint to follow; or as strong as a seabed, but with a fish's or a
+# school's shape.
+PASSING, IN_WATER, GROUND, FALSE_SEABED, UNEXPLAINED = range(5)
+
+# All that counting needs to know of the window's findings. Depths that do not apply are NaN.
+VERDICT = record(
+    "seabed_m",  # the foot of the seabed's echo
+    "stop_m",  # a depth above that at which the water must end, or infinity
+    "false_top_m false_end_m",  # a false seabed
+    "doubt_top_m doubt_end_m",  # an echo that is counted, but may be ground
+    "noise",  # to subtract, in Sp before range gain
+    ("turn_deg", "f8", (2, 3)),  # roll, then pitch, since sending: the terms in t, t² and t³
+    ("flags", "u2"),
+    ("doubts", "u2"),
+    ("left_out", "u1"),
+    ("notes", "u1"),
+)
+
+ROW = record(
+    # From the ping alone.
+    ("ping", PING),
+    ("trace", TRACE),
+    ("samples_at", "i8"),
+    "interval_s",  # since the channel's last ping, or zero
+    ("attitude_deg", "f8", (2,)),  # roll and pitch at sending
+    "given_m",  # the user's seabed: NaN if there is none, and zero if the user says that there is no seabed
+    ("candidate_count", "i4"),
+    ("impulse_count", "i4"),
+    ("noise_profile", "f4", (BANDS,)),
+    # From the steps, in turn. The three choices are among the ping's candidates, and -1 for none.
+    *((name, "i4") for name in ("vote", "tracked", "agreed", "followed_echoes")),
+    "guide_m",  # another channel's seabed, where this one has no echo of it
+    ("disputed", "?"),  # the channels see different seabeds
+    ("covered", "?"),  # fish lie on the seabed
+    "seabed_m onset_m",
+    ("levels_db", "f4", (2, BANDS)),  # under the seabed, then along the whole ping
+    ("clear_bands", "i4", (2,)),
+    ("verdict", VERDICT),
+)
+UNDER_SEABED, WHOLE_PING = range(2)
+
+
+class Window(NamedTuple):
+    """The arrays that hold the pings, each with an entry for every row. `links` ends at the last row to use.
+
+    `near` and `values` are work space.
+    """
+
+    links: Array
+    rows: Array
+    candidates: Array
+    impulses: Array
+    samples: Array
+    near: Array
+    values: Array
+
+
+NEAR_ROOM = 1024  # far more rows than any step's reach holds
+
+
+@subkernel
+def samples_of(window: Window, row: Record) -> Array:
+    """A row's Sp."""
+    return window.samples[row["samples_at"] : row["samples_at"] + row["trace"]["count"]]
+
+
+@subkernel
+def step(links: Array, origin: int, p: int, side: int, reach: int) -> int:
+    """The channel's next active row from `p`, to `side` -1 or 1, within `reach` rounds of `origin`; or -1."""
+    while True:
+        distance = links[p]["after"] if side > 0 else links[p]["before"]
+        p += side * distance
+        if distance == 0 or not 0 <= p < len(links):
+            return -1
+        if abs(links[p]["clock"] - links[origin]["clock"]) > reach * ROUND:
+            return -1
+        if links[p]["active"]:
+            return p
+
+
+@subkernel
+def neighbours(window: Window, p: int, reach: int) -> tuple[Array, int]:
+    """The active rows of `p`'s channel within `reach` rounds, in order, and the place of `p` among them."""
+    middle = first = last = len(window.near) // 2
+    window.near[middle] = p
+    while first > 0 and (q := step(window.links, p, window.near[first], -1, reach)) >= 0:
+        first -= 1
+        window.near[first] = q
+    while last < len(window.near) - 1 and (q := step(window.links, p, window.near[last], 1, reach)) >= 0:
+        last += 1
+        window.near[last] = q
+    return window.near[first : last + 1], middle - first
+
+
+@subkernel
+def other_channels(window: Window, p: int, reach: int) -> Array:
+    """For each other channel, its active row that is nearest in time to `p`, within `reach` rounds."""
+    links, rows, near, count = window.links, window.rows, window.near, 0
+    first = p
+    while first > 0 and links[p]["clock"] - links[first - 1]["clock"] <= reach * ROUND:
+        first -= 1
+    for q in range(first, len(links)):
+        if links[q]["clock"] - links[p]["clock"] > reach * ROUND:
+            break
+        if links[q]["active"] and links[q]["slot"] != links[p]["slot"]:
+            k = 0
+            while k < count and links[near[k]]["slot"] != links[q]["slot"]:
+                k += 1
+            if k == count or seconds_apart(rows[q], rows[p]) < seconds_apart(rows[near[k]], rows[p]):
+                near[k], count = q, max(count, k + 1)
+    return near[:count]
+
+
+@subkernel
+def seconds_apart(a: Record, b: Record) -> float:
+    """The time between two rows."""
+    return float(abs(a["ping"]["time_ns"] - b["ping"]["time_ns"]) / 1e9)
+
+
+@subkernel
+def sounds_alike(a: Record, b: Record) -> bool:
+    """Whether two rows had the same pulse and about the same range, so that their levels compare."""
+    return bool(
+        a["ping"]["pulse_duration_s"] == b["ping"]["pulse_duration_s"]
+        and a["ping"]["transmit_power_w"] == b["ping"]["transmit_power_w"]
+        and 10 * abs(a["trace"]["count"] - b["trace"]["count"]) <= a["trace"]["count"]
+    )
+
+
+@subkernel
+def sort(values: Array) -> None:
+    """Sort a few values in place."""
+    for k in range(1, len(values)):
+        value, j = values[k], k
+        while j > 0 and values[j - 1] > value:
+            values[j] = values[j - 1]
+            j -= 1
+        values[j] = value
+
+
+@subkernel
+def quantile(ordered: Array, share: float) -> float:
+    """The value with `share` of the sorted values below it."""
+    return float(ordered[int(share * (len(ordered) - 1) + 0.5)])
