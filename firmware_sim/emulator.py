@@ -3,12 +3,12 @@
 import math
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence, Set
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.random import Generator
 
+from firmware_sim.chance import Stream
 from firmware_sim.devices import gps, make_device
 from firmware_sim.devices.base import Moment
 from firmware_sim.faults import Fault, Timetable, parse_fault
@@ -19,7 +19,8 @@ from firmware_sim.sea.description import Patch
 from firmware_sim.sea.fish import Population
 from firmware_sim.sea.track import Passage, Schedule, Track
 from firmware_sim.sound.pulse import Shot
-from firmware_sim.truth import Truth
+from firmware_sim.sounding import Sounded, Sounding
+from firmware_sim.truth import Marks, Truth
 from hw_config.errors import InputError
 from hw_config.settings import Settings
 
@@ -27,18 +28,6 @@ _BLOCK_SAMPLES = 96_000
 _SOUNDING_FAULTS = frozenset(
     {"sample-count", "sample-interval", "pulse-length", "passive", "test-mode", "attenuated"}
 )
-# Each use of random numbers has its own stream, so that a fault or a second channel moves no fish.
-_FISH, _SOUND, _GPS, _LINK = range(4)
-
-
-class _Sounded(NamedTuple):
-    """One channel's part of a ping."""
-
-    shot: Shot
-    samples: Any
-    state: list[float]
-    """Heave, heading and the range of the seabed."""
-    marks: list[str]
 
 
 class Emulator:
@@ -62,7 +51,7 @@ class Emulator:
         self.settings, self.scene, self.seed = settings, scene, seed
         self.device = make_device(settings, scene)
         draft_m = self.device.draft_m
-        if draft_m + scene.ship.heave_m >= scene.seabed.span_m[0] - scene.seabed.wave_height_m / 2:
+        if draft_m + scene.ship.heave_m >= scene.seabed.shallowest_m:
             raise InputError("scene: the ship runs aground. Lessen ship.draft_m, or deepen the seabed.")
         self.track = Track(scene.ship, scene.seabed, draft_m)
         self.faults = [parse_fault(text) for text in (*scene.faults, *faults)]
@@ -83,14 +72,18 @@ class Emulator:
         self.pings = 0
         """Pings made so far."""
         self._populations = [
-            Population(patch, scene.seabed, settings.scale, (seed, _FISH, number))
+            Population(patch, scene.seabed, settings.scale, (seed, Stream.FISH, number))
             for number, patch in enumerate((*scene.patch, *scene.school))
         ]
         for sonar in self.device.sonars:
             for population in self._populations:
-                population.check_size(sonar.beam.reach)
-        self._schedule = Schedule(self.device.ping_interval_s)
-        self._marks: dict[str, array[int]] = defaultdict(lambda: array("q"))
+                population.check_size(sonar.reach)
+        self._schedule = Schedule(
+            self.device.ping_interval_s, scene.sounder.ping_jitter, (seed, Stream.JITTER)
+        )
+        self._sounding = Sounding(self.device, scene, self.track, self._schedule, self._populations, seed)
+        self._marks: dict[str, array[float]] = defaultdict(lambda: array("d"))
+        """For each kind of mark: ping, channel and value, over and over."""
         self._spoiled = [array("q") for _ in self._channels]
         self._clock_error_ns = 0
         self._started = False
@@ -114,7 +107,7 @@ class Emulator:
             [self.device.truth(channel) for channel in self._channels],
             self.faults,
             [self._made(pings) for pings in self._spoiled],
-            {name: self._made(pings) for name, pings in self._marks.items()},
+            {name: self._marks_made(marks) for name, marks in self._marks.items()},
         )
 
     def frames(self) -> Iterator[Frame]:
@@ -129,7 +122,12 @@ class Emulator:
         packets = self._from_device(separate_gps)
         if faults := [fault for fault in self.faults if fault.kind in LINK_FAULTS]:
             return damage(
-                packets, faults, self.device.with_length, self.configuration, self._spoil, self._rng(_LINK)
+                packets,
+                faults,
+                self.device.with_length,
+                self.configuration,
+                self._spoil,
+                self._rng(Stream.LINK),
             )
         return packets
 
@@ -159,7 +157,11 @@ class Emulator:
     def _from_device(self, separate_gps: bool) -> Iterator[Packet]:
         device = self.device
         wants_gps = self.scene.gps.enabled and (separate_gps or device.carries_gps)
-        fixes = gps.fixes(self.scene.gps, self.track, self.faults, self._rng(_GPS)) if wants_gps else iter(())
+        fixes = (
+            gps.fixes(self.scene.gps, self.track, self.faults, self._rng(Stream.GPS))
+            if wants_gps
+            else iter(())
+        )
         fix_s, sentences = next(fixes, (math.inf, []))
         timetable = Timetable(self.faults)
         awake_s: float | None = None
@@ -193,16 +195,16 @@ class Emulator:
             ping, self.pings = self.pings, self.pings + 1
             mode = 2 if "test-mode" in kinds else int("passive" in kinds)
             for channel, (shot, samples, state, marks) in enumerate(sounded):
-                sent_s = time_s + self._lag_s(channel)
+                sent_s = time_s + self._sounding.lag_s(channel)
                 if awake_s is not None:
                     self._spoiled[channel].append(ping)
                     yield Packet(sent_s, Kind.IDLE, b"", ping, channel)
                     continue
                 if "repeat-time" not in kinds:
                     stamps_ns[channel] = self._clock_ns(sent_s)
-                for mark in marks:
-                    self._marks[mark].append(ping)
-                moment = Moment(stamps_ns[channel], state[0], state[1], state[2], mode)
+                for mark, value in marks:
+                    self._marks[mark].extend((ping, channel, value))
+                moment = Moment._make((stamps_ns[channel], *state, mode))
                 yield Packet(
                     sent_s, Kind.PING, device.encode(channel, shot, samples, moment), ping, channel, leg
                 )
@@ -217,7 +219,7 @@ class Emulator:
             return max(fault.end_s, awake_s or 0.0)
         return awake_s
 
-    def _soundings(self) -> Iterator[tuple[float, Passage | None, list[_Sounded]]]:
+    def _soundings(self) -> Iterator[tuple[float, Passage | None, list[Sounded]]]:
         """Each ping's time, leg and channels; no channels while the device waits to be started.
 
         Pings are sounded in blocks, which end early where the device's settings change.
@@ -239,7 +241,8 @@ class Emulator:
             size = next((n for n, kinds in enumerate(ahead) if kinds != ahead[0]), len(ahead))
             times_s, kinds = times_s[:size], ahead[0]
             block = zip(
-                *(self._sound(channel, first, times_s, kinds) for channel in self._channels), strict=True
+                *(self._sounding.block(channel, first, times_s, kinds) for channel in self._channels),
+                strict=True,
             )
             for time_s, leg, sounded in zip(
                 times_s.tolist(), self.track.leg_numbers(times_s), block, strict=True
@@ -253,44 +256,14 @@ class Emulator:
                 yield time_s, legs[leg], list(sounded)
             del ahead[: self.pings - first]
 
-    def _sound(self, channel: int, first: int, times_s: np.ndarray, faults: Set[str]) -> list[_Sounded]:
-        sonar, shot = self.device.sonars[channel], self.device.shot(channel, faults)
-        rng, noise = self._rng(_SOUND, channel, first), self.scene.noise
-        poses = self.track.poses(times_s + self._lag_s(channel))
-        field = sonar.echoes(shot, np.arange(first, first + len(times_s)), poses, self._populations, rng)
-        # Bubbles are under every transducer at once.
-        weak = (self._rng(_SOUND, 99, first).random(len(times_s)) < noise.attenuated) | (
-            "attenuated" in faults
-        )
-        field[:, weak] *= np.float32(10 ** (-noise.attenuation_db / 20))
-        modes = [mode for mode in ("test-mode", "passive") if mode in faults][:1]
-        if modes:
-            field[:] = 0
-            field[0] += sonar.test_signal() * ("test-mode" in faults)
-        else:
-            field[0] += sonar.ringing(shot).astype(np.complex64)
-        struck = sonar.add_interference(field, shot, rng)
-        sonar.add_noise(field, rng)
-        states = np.column_stack(
-            [poses.heave_m, np.degrees(poses.course_rad) % 360, poses.seabed_m - poses.transducer_m]
-        )
-        return [
-            _Sounded(shot, samples, state, modes + ["attenuated"] * is_weak + ["interference"] * is_struck)
-            for samples, state, is_weak, is_struck in zip(
-                self.device.digitise(channel, shot, field),
-                states.tolist(),
-                weak.tolist(),
-                struck.tolist(),
-                strict=True,
-            )
-        ]
-
     def _made(self, pings: Sequence[int]) -> np.ndarray:
         numbers = np.unique(np.array(pings, np.int64))
         return numbers[numbers < self.pings]
 
-    def _lag_s(self, channel: int) -> float:
-        return self.scene.sounder.sequential * channel * self.device.ping_interval_s / len(self._channels)
+    def _marks_made(self, marks: Sequence[float]) -> Marks:
+        rows = np.array(marks).reshape(-1, 3)
+        pings, channels, values = rows[rows[:, 0] < self.pings].T
+        return Marks(pings.astype(np.int64), channels.astype(np.int64), values)
 
     def _leg(self, time_s: float) -> Passage | None:
         return [*self.track.legs, None][int(self.track.leg_numbers(time_s))]

@@ -8,13 +8,28 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from firmware_sim.faults import parse_fault
-from firmware_sim.sea.description import Fish, OneOrTwo, Patch, ScatteringLayer, School, Seabed, Ship, Sphere
+from firmware_sim.sea.description import (
+    Backscatter,
+    Fish,
+    OneOrTwo,
+    Ordered,
+    Patch,
+    ScatteringLayer,
+    School,
+    Seabed,
+    SecondEcho,
+    Ship,
+    Sphere,
+)
 from hw_config.settings import Settings
 from hw_config.validation import Section, read_toml, validate
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Frequency = Annotated[float, Field(ge=10_000, le=500_000)]
 SmallAngle = Annotated[float, Field(ge=-10, le=10)]
+NoiseLevel = Annotated[float, Field(ge=-300, le=50)]
+Change = Annotated[float, Field(gt=0, le=100)]
+RunLength = Annotated[int, Field(ge=1, le=10_000)]
 
 
 class Water(Section):
@@ -34,6 +49,10 @@ class Sounder(Section):
 
     ping_rate_hz: float | None = Field(default=None, ge=0.01, le=10_000)
     """By default, the profile's."""
+    ping_jitter: float = Field(default=0.0, ge=0, le=0.9)
+    """Each ping interval is longer or shorter by up to this share. The mean rate is unchanged."""
+    aliasing: bool = False
+    """Each ping also hears the seabed echoes of earlier pings that are still on their way."""
     range_m: float | None = Field(default=None, ge=1, le=12_000)
     """By default, well past the seabed, up to 500 m."""
     samples: int | None = Field(default=None, ge=1, le=200_000)
@@ -45,7 +64,7 @@ class Sounder(Section):
 
 
 class Channel(Section):
-    """A Simrad channel. Other sounders take only the first channel's errors; the rest is in their profile."""
+    """A Simrad channel. Other sounders take only the first one's errors, noise and seabed levels."""
 
     frequency_hz: Frequency = 38_000.0
     beam: Literal["split", "single"] = "split"
@@ -65,6 +84,12 @@ class Channel(Section):
     """True less stated beam width, alongship and athwartship."""
     offset_error_deg: Annotated[tuple[SmallAngle, SmallAngle], OneOrTwo] = (0.0, 0.0)
     """The true angles of the beam's axis, which is stated to be vertical."""
+    noise_sp_db: NoiseLevel | None = None
+    """This channel's background noise, in place of `noise.sp_db`."""
+    seabed_db: Backscatter | None = None
+    """In place of `seabed.backscatter_db`."""
+    second_echo_db: SecondEcho | None = None
+    """In place of `seabed.second_echo_db`."""
 
     @model_validator(mode="after")
     def _sweeps(self) -> Self:
@@ -80,7 +105,7 @@ class Channel(Section):
 class Noise(Section):
     """All that is heard but is no echo, and bubbles under the hull."""
 
-    sp_db: float | None = Field(default=None, ge=-300, le=50)
+    sp_db: NoiseLevel | None = None
     """Background noise, as the Sp it mimics at 100 m before absorption. By default, a quiet ship's."""
     ringing_m: float | None = Field(default=None, ge=0, le=1000)
     """Transmit ringing falls to an Sp of -70 dB at this range. By default, three pulse lengths."""
@@ -96,6 +121,43 @@ class Noise(Section):
     """The share of pings that bubbles weaken."""
     attenuation_db: float = Field(default=15.0, ge=0, le=100)
     """What those pings lose."""
+
+
+class Bursts(Section):
+    """Something that comes in runs of pings, on every channel at once."""
+
+    share: Share = 0.0
+    """The share of pings that it affects."""
+    run_pings: Annotated[tuple[RunLength, RunLength], OneOrTwo, Ordered] = (1, 4)
+    """The length of a run, or the shortest and longest. Runs that meet make a longer one."""
+
+
+class Bubbles(Bursts):
+    """Air swept under the hull."""
+
+    loss_db: Annotated[tuple[Change, Change], OneOrTwo, Ordered] = (3.0, 15.0)
+    """What a ping's echoes lose, or the range from which each ping's loss is drawn."""
+
+
+class Transients(Bursts):
+    """Whole pings that are noisier, as when a wave strikes the hull."""
+
+    rise_db: Annotated[tuple[Change, Change], OneOrTwo, Ordered] = (20.0, 40.0)
+    """How far a ping's noise rises, or the range from which each ping's rise is drawn."""
+
+
+class OtherSounder(Section):
+    """A sounder that pings by its own clock."""
+
+    ping_interval_s: float = Field(default=1.037, ge=0.01, le=3600)
+    pulse_duration_s: float | None = Field(default=None, ge=1e-5, le=0.1)
+    """The length of its tone. By default its pulse is just like an echo of the channel that hears it."""
+    sp_db: float = Field(default=-30.0, ge=-120, le=60)
+    """Its received power, as the Sp it mimics at 100 m before absorption."""
+    scatter_db: float = Field(default=3.0, ge=0, le=20)
+    """The standard deviation of that, from pulse to pulse."""
+    channels: tuple[Annotated[int, Field(ge=0)], ...] | None = None
+    """The channels that hear it, counted from 0. By default, all."""
 
 
 class Gps(Section):
@@ -122,6 +184,9 @@ class Scene(Section):
     sounder: Sounder = Sounder()
     channel: tuple[Channel, ...] = Field(default=(Channel(),), min_length=1, max_length=5)
     noise: Noise = Noise()
+    bubbles: Bubbles = Bubbles()
+    transients: Transients = Transients()
+    other_sounder: tuple[OtherSounder, ...] = ()
     patch: tuple[Patch, ...] = ()
     school: tuple[School, ...] = ()
     layer: tuple[ScatteringLayer, ...] = ()
@@ -135,10 +200,17 @@ class Scene(Section):
             parse_fault(text)
         return texts
 
-    @field_validator("channel", "patch", "school", "layer", "fish", mode="before")
+    @field_validator("channel", "other_sounder", "patch", "school", "layer", "fish", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
         return [value] if isinstance(value, Mapping) else value
+
+    @model_validator(mode="after")
+    def _heard_on_known_channels(self) -> Self:
+        last = len(self.channel) - 1
+        if any(number > last for other in self.other_sounder for number in other.channels or ()):
+            raise ValueError(f"other_sounder.channels are counted from 0, so use none above {last}.")
+        return self
 
 
 SceneSource = Scene | Mapping[str, Any] | str | PathLike[str] | None

@@ -13,9 +13,11 @@ from numpy.typing import NDArray
 
 from firmware_sim.faults import Fault
 from firmware_sim.scene import Scene
+from firmware_sim.sea.description import Extent
 from firmware_sim.sea.fish import Population, Tile
 from firmware_sim.sea.seabed import Floats, band_m, clip_span, depth_m, inside
 from firmware_sim.sea.track import Poses, Track
+from firmware_sim.sound.sonar import MAX_ALIAS_PINGS
 from hw_config.errors import InputError
 from hw_config.settings import Settings
 from hw_config.sizing import LEVELS
@@ -25,6 +27,15 @@ FORMAT_VERSION = 1
 Span = tuple[float, float]
 
 _MAX_TILES = 200_000
+_NASC_PER_SA = 4 * math.pi * 1852**2
+
+
+class Marks(NamedTuple):
+    """Each time that one kind of thing happened: its ping, its channel, and a value."""
+
+    ping: NDArray[np.int64]
+    channel: NDArray[np.int64]
+    value: Floats
 
 
 class LegTruth(NamedTuple):
@@ -58,8 +69,9 @@ class Truth:
     faults: Sequence[Fault]
     spoiled: Sequence[NDArray[np.int64]]
     """For each channel, the pings that were lost or damaged."""
-    marked: dict[str, NDArray[np.int64]]
-    """The pings, if any, that were `passive`, `test-mode` or `attenuated`, or had `interference`."""
+    marks: dict[str, Marks]
+    """What happened to pings. The value is in dB for `attenuated` and `transient`, and is the range in metres
+    at which the pulse starts for `other-sounder`. It is 0 for `passive`, `test-mode` and `interference`."""
 
     def __repr__(self) -> str:
         return f"<Truth of {self.pings} pings of {self.settings.profile}, seed {self.seed}>"
@@ -76,13 +88,43 @@ class Truth:
 
     @cached_property
     def poses(self) -> Poses:
-        """The ship's place, course, speed and heave at each ping."""
+        """The ship's place, course, speed, heave, roll and pitch at each ping."""
         return self.track.poses(self.time_s)
 
     @property
     def seabed_m(self) -> Floats:
         """The depth below the surface, straight under each ping."""
         return self.poses.seabed_m
+
+    @cached_property
+    def marked(self) -> dict[str, NDArray[np.int64]]:
+        """For each kind of mark that occurred, the pings that have it on any channel."""
+        return {name: np.unique(marks.ping) for name, marks in self.marks.items()}
+
+    @property
+    def attenuation_db(self) -> Floats:
+        """What each ping's echoes lost to bubbles."""
+        return self._by_ping("attenuated")
+
+    @property
+    def transient_db(self) -> Floats:
+        """How far each ping's noise was above the background."""
+        return self._by_ping("transient")
+
+    @property
+    def alias_m(self) -> Floats:
+        """The range at which each ping has an earlier ping's first seabed echo, or NaN if it has none.
+
+        It is for the seabed straight below, and may be beyond the sounder's range.
+        """
+        alias_m = np.full(self.pings, math.nan)
+        if self.scene.sounder.aliasing and self.scene.seabed.echoes:
+            true_m = self.seabed_m - self.poses.transducer_m
+            travelled_m = self.channels[0]["sound_speed_m_s"] / 2 * self.time_s
+            for back in range(1, min(MAX_ALIAS_PINGS + 1, self.pings)):
+                seeming_m = true_m[:-back] - (travelled_m[back:] - travelled_m[:-back])
+                np.copyto(alias_m[back:], seeming_m, where=seeming_m > 0)
+        return alias_m
 
     @property
     def distance_nmi(self) -> float:
@@ -144,6 +186,16 @@ class Truth:
                     fish += self._by_level(length_cm, sightings.sum(axis=1))
         return 1000 * fish / (math.pi * radius_m**2 * (bottom_m - top_m).sum())
 
+    def fish_nasc(self, layer: str, pings: slice | NDArray = slice(None)) -> float:
+        """The NASC of the patches and schools in a layer, as the scene states them, in m²/nmi²."""
+        parts = [(p.patch, p.patch.density / 1000 * p.mean_cross_section_m2()) for p in self.populations]
+        return self._nasc(parts, layer, pings)
+
+    def nasc(self, layer: str, pings: slice | NDArray = slice(None)) -> float:
+        """The same, with the scattering layers. NASC is 4π 1852² times the mean integral of sv over depth."""
+        parts = [(plankton, 10 ** (plankton.sv_db / 10)) for plankton in self.scene.layer]
+        return self.fish_nasc(layer, pings) + self._nasc(parts, layer, pings)
+
     def fish_in_area(self, layer: str, east_m: Span, north_m: Span, realised: bool = False) -> Floats:
         """The number of fish in a layer over a rectangle: as the scene states it, or counted one by one."""
         wanted, fish = parse_layer(layer), np.zeros(LEVELS)
@@ -178,6 +230,8 @@ class Truth:
                 layer: {
                     "stated": _known(self.density(layer)),
                     "realised": _known(self.realised_density(layer)),
+                    "nasc": _known([self.nasc(layer)])[0],
+                    "fish_nasc": _known([self.fish_nasc(layer)])[0],
                 }
                 for layer in dict.fromkeys(layers)
             },
@@ -188,25 +242,52 @@ class Truth:
             "legs": [leg._asdict() for leg in self.legs],
             "faults": [f._asdict() | {"duration_s": _known([f.duration_s])[0]} for f in self.faults],
             "marked": {name: pings.tolist() for name, pings in sorted(self.marked.items())},
+            "marks": {
+                name: {key: values.round(3).tolist() for key, values in marks._asdict().items()}
+                for name, marks in sorted(self.marks.items())
+            },
             "scene": self.scene.model_dump(mode="json", exclude_none=True),
             "time_ns": self.time_ns.tolist(),
             "latitude": latitude.round(7).tolist(),
             "longitude": longitude.round(7).tolist(),
             "seabed_m": self.seabed_m.round(3).tolist(),
             "intact": self.intact.tolist(),
-        }
+        } | {key: _known(values.round(3)) for key, values in self._optional_series().items()}
 
     def write(self, path: Path, layers: Iterable[str] = ()) -> None:
         """Write `to_dict` as JSON, with a line for each key."""
         lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in self.to_dict(layers).items())
         path.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 
+    def _optional_series(self) -> dict[str, Floats]:
+        series = {"alias_m": self.alias_m} if self.scene.sounder.aliasing else {}
+        if self.scene.ship.swaying:
+            series |= {"roll_deg": self.poses.roll_deg, "pitch_deg": self.poses.pitch_deg}
+        return series
+
+    def _by_ping(self, mark: str) -> Floats:
+        values = np.zeros(self.pings)
+        if marks := self.marks.get(mark):
+            values[marks.ping] = marks.value
+        return values
+
+    def _nasc(self, parts: Sequence[tuple[Extent, float]], layer: str, pings: slice | NDArray) -> float:
+        """The NASC of extents that each have an sv. NaN if there are no pings."""
+        east_m, north_m, wanted = self.poses.east_m[pings], self.poses.north_m[pings], parse_layer(layer)
+        total = sum(sv * self._shared_m(extent, wanted, east_m, north_m) for extent, sv in parts)
+        return _NASC_PER_SA * total / (len(east_m) or math.nan)
+
+    def _shared_m(self, extent: Extent, layer: Layer, east_m: Floats, north_m: Floats) -> float:
+        """The height of water that an extent and a layer share, summed over the places."""
+        seabed_m = depth_m(self.scene.seabed, east_m, north_m)
+        top_m, bottom_m = band_m(layer, seabed_m)
+        upper_m, lower_m = band_m(parse_layer(extent.layer), seabed_m)
+        shared_m = np.maximum(np.minimum(bottom_m, lower_m) - np.maximum(top_m, upper_m), 0)
+        return float(shared_m[inside(extent, east_m, north_m)].sum())
+
     def _per_m2(self, population: Population, layer: Layer, east_m: Floats, north_m: Floats) -> Floats:
         """A patch's fish under a square metre and within a layer, summed over the places."""
-        seabed_m = depth_m(self.scene.seabed, east_m, north_m)
-        (top_m, bottom_m), (upper_m, lower_m) = band_m(layer, seabed_m), band_m(population.layer, seabed_m)
-        shared_m = np.maximum(np.minimum(bottom_m, lower_m) - np.maximum(top_m, upper_m), 0)
-        fish = population.patch.density / 1000 * shared_m[inside(population.patch, east_m, north_m)].sum()
+        fish = population.patch.density / 1000 * self._shared_m(population.patch, layer, east_m, north_m)
         return fish * population.level_shares(self.settings.sizing.lengths_cm)
 
     def _census(self, population: Population, layer: Layer, east_m: Span, north_m: Span) -> Floats:

@@ -21,6 +21,8 @@ class Moment(NamedTuple):
     clock_ns: int
     """UTC by the device's clock."""
     heave_m: float
+    roll_deg: float
+    pitch_deg: float
     heading_deg: float
     seabed_range_m: float
     mode: int
@@ -117,8 +119,13 @@ class Device(ABC):
                 f"scene: width_error_deg leaves nothing of a {width_deg:g}° beam. Make it smaller."
             )
         beam = Beam(widths_deg, channel.offset_error_deg, sensitivity)
-        noise_db = self.quiet_sp_db if self.scene.noise.sp_db is None else self.scene.noise.sp_db
-        return Sonar(self.scene, self.scale, beam, self.sound_speed_m_s, absorption, error_db, noise_db)
+        levels_db = (channel.noise_sp_db, self.scene.noise.sp_db, self.quiet_sp_db)
+        noise_db = next(level_db for level_db in levels_db if level_db is not None)
+        own = {"backscatter_db": channel.seabed_db, "second_echo_db": channel.second_echo_db}
+        seabed = self.scene.seabed.model_copy(update={key: db for key, db in own.items() if db is not None})
+        return Sonar(
+            self.scene, self.scale, beam, self.sound_speed_m_s, absorption, error_db, noise_db, seabed
+        )
 
     def _samples(self, interval_s: float, faults: Set[str], most: int) -> int:
         """The samples in a ping of a sounder whose range the scene sets."""

@@ -50,6 +50,8 @@ class Ek60(Device):
             self.sound_speed_m_s,
             self.sonars[channel].absorption_db_m,
             moment.heave_m,
+            moment.roll_deg,
+            moment.pitch_deg,
             temperature_c=self.scene.water.temperature_c,
             heading_deg=moment.heading_deg,
             transmit_mode=moment.mode,

@@ -65,7 +65,9 @@ class Ek80(Ek60):
             self._stated[channel] = pulse
             parts.append(self._fil1(channel, time_ns))
         if channel == 0 or self.scene.sounder.sequential:
-            parts.append(ek80.mru0(time_ns, moment.heave_m, 0, 0, moment.heading_deg))
+            parts.append(
+                ek80.mru0(time_ns, moment.heave_m, moment.roll_deg, moment.pitch_deg, moment.heading_deg)
+            )
         timing = pulse.duration_s, pulse.interval_s
         ping = ek80.Parameter(
             name, _band_hz(stated), *timing, stated.power_w, wideband.SLOPE, bool(moment.mode)

@@ -1,7 +1,7 @@
 """The tables of a scene that describe the sea and the ship."""
 
 from datetime import UTC, datetime, timedelta
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
@@ -26,11 +26,14 @@ def _readable_layer(text: str) -> str:
 
 
 OneOrTwo = BeforeValidator(_pair)
+Ordered = AfterValidator(_ordered)
 Metres = Annotated[float, Field(ge=-2e7, le=2e7)]
 Size = Annotated[float, Field(ge=0.1, le=2e7)]
 Depth = Annotated[float, Field(ge=0.5, le=11_000)]
 Length = Annotated[float, Field(ge=0.1, le=1000)]
-Span = Annotated[tuple[Metres, Metres], AfterValidator(_ordered)]
+Backscatter = Annotated[float, Field(ge=-60, le=0)]
+SecondEcho = Annotated[float, Field(ge=-100, le=20)]
+Span = Annotated[tuple[Metres, Metres], Ordered]
 LayerText = Annotated[str, AfterValidator(_readable_layer)]
 Position = tuple[Annotated[float, Field(ge=-89, le=89)], Annotated[float, Field(ge=-180, le=360)]]
 
@@ -42,18 +45,34 @@ class Seabed(Section):
     """Depth at the ship's start."""
     slope_deg: float = Field(default=0.0, ge=-45, le=45)
     """It deepens at this angle, and turns back at its limits."""
-    limits_m: Annotated[tuple[Depth, Depth], AfterValidator(_ordered)] | None = None
+    limits_m: Annotated[tuple[Depth, Depth], Ordered] | None = None
     """The least and greatest depth of the slope. By default, half and one and a half times `depth_m`."""
     towards_deg: float = Field(default=90.0, ge=0, le=360)
     """The bearing along which the slope and the waves run."""
+    cross_slope_deg: float = Field(default=0.0, ge=-45, le=45)
+    """It also deepens at this angle to the right of that bearing, by up to half the least depth."""
     wave_height_m: float = Field(default=0.0, ge=0, le=1000)
     """Sand waves, from trough to crest."""
     wavelength_m: Size = 200.0
     """From crest to crest."""
+    relief_m: float = Field(default=0.0, ge=0, le=100)
+    """Within the beam, stones and hollows lie up to this far above and below the seabed's depth."""
+    side_lobes: bool = False
+    """Work out the side lobes' echo in full. A cross slope, relief, roll or pitch turns this on too."""
     hardness: float = Field(default=0.5, ge=0, le=1)
     """0 is mud, which scatters -17 dB straight back; 1 is rock, at -3 dB."""
+    backscatter_db: Backscatter | None = None
+    """What it scatters straight back, in place of `hardness`. Soft mud is near -28."""
+    sediment_m: float | None = Field(default=None, ge=0.01, le=50)
+    """The mean depth in the sediment that the tail comes from. By default, 0.12 m and 0.6% of the range."""
+    sediment_share: float = Field(default=0.15, ge=0, le=1)
+    """The share of the echo's energy that is in that tail."""
     echoes: int = Field(default=2, ge=0, le=3)
     """2 adds the second bottom echo, and 3 the third. With 0 the seabed is silent."""
+    second_echo_db: SecondEcho | None = None
+    """The second echo's Sv less the first's. By default, 13 dB less than what the seabed scatters back."""
+    multiples_from: Literal["surface", "hull"] = "surface"
+    """What sends the echo down again. Close over the seabed it is the hull, so multiples ignore the draft."""
 
     @property
     def span_m(self) -> tuple[float, float]:
@@ -62,6 +81,16 @@ class Seabed(Section):
             return self.depth_m, self.depth_m
         return self.limits_m or (self.depth_m / 2, self.depth_m * 1.5)
 
+    @property
+    def cross_rise_m(self) -> float:
+        """How far the cross slope rises and falls before it turns back."""
+        return (self.span_m[0] - self.wave_height_m / 2) / 2 if self.cross_slope_deg else 0.0
+
+    @property
+    def shallowest_m(self) -> float:
+        """The least depth anywhere."""
+        return self.span_m[0] - self.wave_height_m / 2 - self.cross_rise_m - self.relief_m
+
     @model_validator(mode="after")
     def _under_water(self) -> Self:
         least_m, greatest_m = self.span_m
@@ -69,6 +98,8 @@ class Seabed(Section):
             raise ValueError("limits_m must be two different depths, with depth_m between them.")
         if self.wave_height_m / 2 >= least_m:
             raise ValueError("the waves break the surface. Lower wave_height_m.")
+        if self.shallowest_m <= 0:
+            raise ValueError("the relief breaks the surface. Lower relief_m.")
         return self
 
 
@@ -112,8 +143,19 @@ class Ship(Section):
     heave_m: float = Field(default=0.0, ge=0, le=20)
     """The transducer moves this far above and below its draft."""
     heave_period_s: float = Field(default=7.0, ge=0.5, le=1000)
+    roll_deg: float = Field(default=0.0, ge=0, le=30)
+    """The ship rolls this far to each side."""
+    roll_period_s: float = Field(default=8.3, ge=0.5, le=1000)
+    pitch_deg: float = Field(default=0.0, ge=0, le=20)
+    """The bow rises and falls by this angle."""
+    pitch_period_s: float = Field(default=5.9, ge=0.5, le=1000)
     leg: tuple[Leg, ...] = ()
     """The run ends with the last leg. With no legs the ship holds its course."""
+
+    @property
+    def swaying(self) -> bool:
+        """Whether it rolls or pitches."""
+        return bool(self.roll_deg or self.pitch_deg)
 
     @property
     def start_ns(self) -> int:
@@ -169,7 +211,7 @@ class Patch(Extent):
 
     density: float = Field(ge=0, le=20_000)
     """Fish per 1000 m³."""
-    lengths_cm: tuple[Annotated[tuple[Length, Length], OneOrTwo, AfterValidator(_ordered)], ...] = Field(
+    lengths_cm: tuple[Annotated[tuple[Length, Length], OneOrTwo, Ordered], ...] = Field(
         default=((20, 20), (33, 33), (50, 50), (75, 75)), min_length=1, max_length=1000
     )
     """Each entry is a length, or a range over which lengths are spread evenly."""

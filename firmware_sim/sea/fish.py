@@ -63,6 +63,12 @@ class Population:
         at_least = self._shares @ np.where(high > low, spread, low >= np.array(edges_cm))
         return at_least - np.append(at_least[1:], 0)
 
+    def mean_cross_section_m2(self) -> float:
+        """The mean backscattering cross-section of its fish, of every length."""
+        low, high = self._lengths_cm.T[:, :, None]
+        lengths_cm = low + (high - low) * (np.arange(256) + 0.5) / 256
+        return float(self._shares @ np.mean(10 ** (self._scale.ts_db(lengths_cm) / 10), axis=1))
+
     def near(
         self, east_m: Floats, north_m: Floats, reach_m: float
     ) -> Iterator[tuple[Tile, NDArray[np.intp]]]:

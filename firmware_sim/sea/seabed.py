@@ -16,6 +16,10 @@ def depth_m(seabed: Seabed, east_m: Floats, north_m: Floats) -> Floats:
     bearing = math.radians(seabed.towards_deg)
     along_m = east_m * math.sin(bearing) + north_m * math.cos(bearing)
     waves_m = seabed.wave_height_m / 2 * np.sin(along_m * (2 * math.pi / seabed.wavelength_m))
+    if rise_m := seabed.cross_rise_m:
+        right_m = east_m * math.cos(bearing) - north_m * math.sin(bearing)
+        fall_m = right_m * math.tan(math.radians(seabed.cross_slope_deg))
+        waves_m = waves_m + rise_m - np.abs((fall_m + rise_m) % (4 * rise_m) - 2 * rise_m)
     if not seabed.slope_deg:
         return seabed.depth_m + waves_m
     least_m, greatest_m = seabed.span_m
@@ -26,7 +30,7 @@ def depth_m(seabed: Seabed, east_m: Floats, north_m: Floats) -> Floats:
 
 def deepest_m(seabed: Seabed) -> float:
     """The greatest depth anywhere."""
-    return seabed.span_m[1] + seabed.wave_height_m / 2
+    return seabed.span_m[1] + seabed.wave_height_m / 2 + seabed.cross_rise_m
 
 
 def band_m(layer: Layer, seabed_m: Floats) -> tuple[Floats, Floats]:

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from firmware_sim import chance
 from firmware_sim.sea.description import Seabed, Ship
+from firmware_sim.sea.motion import attitude_at, motion_of
 from firmware_sim.sea.seabed import Floats, depth_m
 
 KNOT_M_S = 1852 / 3600
@@ -33,6 +35,9 @@ class Poses(NamedTuple):
     heave_m: Floats
     transducer_m: Floats
     seabed_m: Floats
+    time_s: Floats
+    roll_deg: Floats
+    pitch_deg: Floats
 
 
 class Track:
@@ -76,7 +81,11 @@ class Track:
         east_m, north_m = east_m + run_m * np.sin(course), north_m + run_m * np.cos(course)
         heave_m = self.ship.heave_m * np.sin(2 * math.pi * time_s / self.ship.heave_period_s)
         seabed_m = depth_m(self.seabed, east_m, north_m)
-        return Poses(east_m, north_m, course, speed, heave_m, self.draft_m + heave_m, seabed_m)
+        roll_deg, pitch_deg = np.zeros((2, len(time_s)))
+        if self.ship.swaying:
+            roll_deg, pitch_deg = np.degrees(attitude_at(motion_of(self.ship), time_s))
+        depths_m = self.draft_m + heave_m, seabed_m
+        return Poses(east_m, north_m, course, speed, heave_m, *depths_m, time_s, roll_deg, pitch_deg)
 
     def position(self, east_m: ArrayLike, north_m: ArrayLike) -> tuple[Floats, Floats]:
         """Latitude and longitude, by a sinusoidal projection about the start, which keeps areas true."""
@@ -92,18 +101,26 @@ class Track:
 
 
 class Schedule:
-    """When each ping is sent. A host may change the interval during the run."""
+    """When each ping is sent. A host may change the interval during the run.
 
-    def __init__(self, interval_s: float) -> None:
+    With `jitter`, each ping but the first is late by up to that share of the interval.
+    """
+
+    def __init__(self, interval_s: float, jitter: float = 0.0, seed: tuple[int, ...] = (0,)) -> None:
+        self._jitter, self._seed = jitter, seed
         self._parts = [(0, 0.0, interval_s)]
 
     def set_interval(self, ping: int, interval_s: float) -> None:
         """Use this interval after the given ping."""
         if interval_s != self._parts[-1][2]:
-            self._parts.append((ping, float(self.times_s(np.array([ping]))[0]), interval_s))
+            self._parts.append((ping, float(self._times_s(np.array([ping]), 0.0)[0]), interval_s))
 
     def times_s(self, pings: NDArray[np.int64]) -> Floats:
         """Seconds into the run."""
+        late = self._jitter * chance.uniform(self._seed, pings) * (pings > 0) if self._jitter else 0.0
+        return self._times_s(pings, late)
+
+    def _times_s(self, pings: NDArray[np.int64], late: Floats | float) -> Floats:
         first, start_s, interval_s = np.array(self._parts).T
         part = np.searchsorted(first, pings, "right") - 1
-        return start_s[part] + (pings - first[part]) * interval_s[part]
+        return start_s[part] + (pings - first[part] + late) * interval_s[part]

@@ -14,9 +14,11 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from firmware_sim.sea.motion import Motion, attitude_at, to_ship
 from firmware_sim.sound.beam import MAX_IMBALANCE, PATTERN_STEP_X
 
 Receiver = tuple[float, float, float, float]
+BeamShape = tuple[float, float, float, float, float]
 
 
 @njit(cache=True, fastmath=True)
@@ -74,13 +76,19 @@ def add_scatterers(
 
 
 @njit(cache=True, fastmath=True)
+def _one_way(beam: BeamShape, pattern: NDArray, ahead: float, starboard: float) -> float:
+    x = math.sqrt((beam[0] * (ahead - beam[2])) ** 2 + (beam[1] * (starboard - beam[3])) ** 2)
+    return pattern[min(int(x / PATTERN_STEP_X + 0.5), len(pattern) - 1)]
+
+
+@njit(cache=True, fastmath=True)
 def add_fish(
     field: NDArray,
     table: NDArray,
     receiver: Receiver,
-    beam: tuple[float, float, float, float, float],
+    beam: BeamShape,
     pattern: NDArray,
-    ship: tuple[NDArray, NDArray, NDArray, NDArray],
+    ship: tuple[NDArray, NDArray, NDArray, NDArray, NDArray, Motion, float],
     pings: NDArray,
     fish: tuple[NDArray, NDArray, NDArray, NDArray],
     phasors: NDArray,
@@ -89,9 +97,13 @@ def add_fish(
     """Add the fish that these pings see, each with one of `phasors` drawn at random from the seed `state`.
 
     `beam` is ka and the axis, each ahead and to starboard, then the tangent of the widest angle heard.
-    `ship` is east, north, depth and course; `fish` is east, north, depth and amplitude.
+    `ship` is east, north, depth, course and time at each ping, then its motion and the sound speed.
+    `fish` is east, north, depth and amplitude.
     """
+    times_s, motion, sound_speed_m_s = ship[4:]
+    swaying = motion.roll_rad != 0 or motion.pitch_rad != 0
     for ping in pings:
+        sending = attitude_at(motion, times_s[ping]) if swaying else (0.0, 0.0)
         sine, cosine = math.sin(ship[3][ping]), math.cos(ship[3][ping])
         for k in range(len(fish[0])):
             east_m, north_m, below_m = (
@@ -105,8 +117,15 @@ def add_fish(
             range_m = math.sqrt(aside_m2 + below_m * below_m)
             ahead = (east_m * sine + north_m * cosine) / range_m
             starboard = (east_m * cosine - north_m * sine) / range_m
-            x = math.sqrt((beam[0] * (ahead - beam[2])) ** 2 + (beam[1] * (starboard - beam[3])) ** 2)
-            loss = pattern[min(int(x / PATTERN_STEP_X + 0.5), len(pattern) - 1)]
+            if swaying:
+                level = (ahead, starboard, below_m / range_m)
+                out = to_ship(level, sending)
+                receiving = attitude_at(motion, times_s[ping] + 2 * range_m / sound_speed_m_s)
+                ahead, starboard, _ = to_ship(level, receiving)
+                outward = _one_way(beam, pattern, out[0], out[1])
+                loss = math.sqrt(outward * _one_way(beam, pattern, ahead, starboard))
+            else:
+                loss = _one_way(beam, pattern, ahead, starboard)
             state = state * 6364136223846793005 + 1442695040888963407  # Knuth's 64-bit generator
             phasor = phasors[(state >> 40) & (len(phasors) - 1)]
             _add_echo(field, table, receiver, ping, range_m, fish[3][k] * loss * phasor, ahead, starboard)

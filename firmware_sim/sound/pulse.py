@@ -41,6 +41,11 @@ class Pulse:
             duration_s, interval_s, np.ascontiguousarray(table, np.complex64), lead_s, energy_s, broadband
         )
 
+    @property
+    def turn_rad(self) -> float:
+        """The change of phase from one sample to the next, at its middle frequency."""
+        return float(np.angle(np.vdot(self.table[0, :-1], self.table[0, 1:])))
+
     def thinned(self, factor: int) -> "Pulse":
         """The same echo, with only one sample in `factor` kept."""
         steps, interval_s = len(self.table) * factor, self.interval_s * factor

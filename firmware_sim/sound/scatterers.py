@@ -1,29 +1,28 @@
-"""The seabed, scattering layers, placed fish and the sphere, each as points that return an echo."""
+"""Scattering layers, placed fish and the sphere, each as points that return an echo."""
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from firmware_sim.sea.description import Fish, ScatteringLayer, Seabed, Sphere
-from firmware_sim.sea.seabed import Floats, band_m, depth_m, inside
+from firmware_sim.sea.description import Fish, ScatteringLayer, Sphere
+from firmware_sim.sea.motion import Attitude, to_level, to_ship
+from firmware_sim.sea.seabed import Floats, band_m, inside
 from firmware_sim.sea.track import Poses
 from firmware_sim.sound.beam import Beam
 from hw_config.sizing import SizeScale
 from hw_config.specs import parse_layer
 
-_FACETS, _GRAINS = 48, 80
-# How the seabed's energy is shared between its mirror echo, its rough surface and the sediment beneath.
-_MIRROR, _ROUGH, _BURIED = 0.6, 0.25, 0.15
-_TAIL_DB = 55.0
 _SPHERE_CYCLE = 100
 
 
 class Scatterers(NamedTuple):
-    """Arrays of [ping, scatterer]. `amplitude` is the root of the cross-section, times the beam's loss."""
+    """Arrays of [ping, scatterer]. `amplitude` is the root of the cross-section, times the beam's loss.
+
+    Directions and that loss are those of the moment of sending, until `received` has been applied.
+    """
 
     range_m: Floats
     amplitude: NDArray[np.complex128]
@@ -31,63 +30,25 @@ class Scatterers(NamedTuple):
     starboard: Floats
 
 
-def seabed_echoes(
-    seabed: Seabed, poses: Poses, beam: Beam, reach_m: float, rng: Generator
-) -> Iterator[Scatterers]:
-    """The seabed as a tilted plane under each ping, and its multiples by way of the surface.
-
-    A surface of scattering strength ss that fills the beam has a cross-section of ss ψ R².
-    """
-    rays, pings = beam.rays, len(poses.east_m)
-    fall_ahead, fall_starboard = (_fall(seabed, poses, turn)[:, None] for turn in (0, math.pi / 2))
-    tilt = np.sqrt(1 + fall_ahead**2 + fall_starboard**2)
-    strength = 10 ** ((-17 + 14 * seabed.hardness) / 10) * beam.psi_sr
-    for bounce in range(seabed.echoes):
-        below_m = ((bounce + 1) * poses.seabed_m - poses.transducer_m)[:, None]
-        if (below_m / tilt).min() > reach_m:
-            return
-        ray = rng.integers(len(rays.weight), size=(pings, 1 + _FACETS + _GRAINS))
-        ahead, starboard, down = rays.ahead[ray], rays.starboard[ray], rays.down[ray]
-        weight = rays.weight[ray]
-        # The mirror echo comes from straight below, and fades as the plane turns away from the beam.
-        ahead[:, 0], starboard[:, 0], down[:, 0] = 0, 0, 1
-        mirror = _MIRROR * np.exp(-(tilt**2 - 1) * beam.ka.prod() / 4)
-        weight[:, 0] *= rng.lognormal(0, 0.15, pings) / np.abs(weight[:, 0])
-
-        facing = np.maximum(down - fall_ahead * ahead - fall_starboard * starboard, 0.02)
-        range_m = below_m / facing
-        buried = (np.arange(_GRAINS) + rng.random((pings, _GRAINS))) / _GRAINS
-        decay = np.exp(buried * (-_TAIL_DB * math.log(10) / 10))
-        share = np.hstack(
-            [
-                mirror,
-                np.repeat((_MIRROR + _ROUGH - mirror) / _FACETS, _FACETS, axis=1),
-                decay * (_BURIED * _TAIL_DB * math.log(10) / 10 / _GRAINS),
-            ]
-        )
-        # Backscatter falls away from normal incidence: by 6 dB at 17°.
-        incidence = 1 + ((tilt / facing) ** 2 - 1) / 0.09
-        loss = 10 ** (bounce * (-30 + 14 * seabed.hardness) / 10)
-        amplitude = weight * (np.sqrt(share * (strength * loss)) * range_m / incidence)
-        range_m[:, -_GRAINS:] += buried * (1.5 + 0.08 * below_m)
-        yield Scatterers(range_m, amplitude, ahead, starboard)
+def attitude_of(poses: Poses) -> Attitude:
+    """The attitude at sending, as columns."""
+    return np.radians(poses.roll_deg)[:, None], np.radians(poses.pitch_deg)[:, None]
 
 
-def _fall(seabed: Seabed, poses: Poses, turn_rad: float) -> Floats:
-    """The seabed's gradient on a bearing from the ship's head, taken over a twentieth of the depth."""
-    step_m = poses.seabed_m / 40
-    east_m, north_m = (
-        step_m * np.sin(poses.course_rad + turn_rad),
-        step_m * np.cos(poses.course_rad + turn_rad),
-    )
-    far_m = depth_m(seabed, poses.east_m + east_m, poses.north_m + north_m)
-    return (far_m - depth_m(seabed, poses.east_m - east_m, poses.north_m - north_m)) / (2 * step_m)
+def received(points: Scatterers, beam: Beam, sending: Attitude, receiving: Attitude) -> Scatterers:
+    """The points as heard after the beam has turned: the way back has the loss of the new direction."""
+    down = np.sqrt(np.maximum(1 - points.ahead**2 - points.starboard**2, 0))
+    ahead, starboard, _ = to_ship(to_level((points.ahead, points.starboard, down), sending), receiving)
+    change = beam.amplitude(ahead, starboard) / beam.amplitude(points.ahead, points.starboard)
+    return Scatterers(points.range_m, points.amplitude * np.sqrt(change), ahead, starboard)
 
 
 def layer_ranges_m(layer: ScatteringLayer, poses: Poses) -> tuple[Floats, Floats]:
     """The ranges that a layer fills, as columns. They are equal where the ship is outside it."""
+    upright = np.cos(np.radians(poses.roll_deg)) * np.cos(np.radians(poses.pitch_deg))
     near_m, far_m = (
-        np.maximum(m - poses.transducer_m, 0) for m in band_m(parse_layer(layer.layer), poses.seabed_m)
+        np.maximum(m - poses.transducer_m, 0) / upright
+        for m in band_m(parse_layer(layer.layer), poses.seabed_m)
     )
     return near_m[:, None], np.where(inside(layer, poses.east_m, poses.north_m), far_m, near_m)[:, None]
 
@@ -126,20 +87,31 @@ def placed_echo(
         range_m = ((fish.depth_m or poses.seabed_m - (fish.above_seabed_m or 0)) - poses.transducer_m) / down
     seen &= poses.transducer_m + range_m * down <= poses.seabed_m + 1e-9
     ts_db = float(scale.ts_db(fish.length_cm)) if fish.length_cm else fish.ts_db or 0.0
-    return _point(range_m, seen * 10 ** (ts_db / 20), ahead, starboard, beam, rng)
+    return _point(range_m, seen * 10 ** (ts_db / 20), (ahead, starboard), poses, beam, rng)
 
 
-def sphere_echo(sphere: Sphere, pings: NDArray[np.int64], beam: Beam, rng: Generator) -> Scatterers:
+def sphere_echo(
+    sphere: Sphere, pings: NDArray[np.int64], poses: Poses, beam: Beam, rng: Generator
+) -> Scatterers:
     """The sphere. In each hundred pings it rests on the axis, then swings on lines that slowly turn."""
     angle = np.sin(np.radians(sphere.swing * max(beam.widths_deg)) * np.sin(pings * 0.17))
     centred = pings % _SPHERE_CYCLE < sphere.centred_share * _SPHERE_CYCLE
     ahead = np.where(centred, beam.axis[0], angle * np.cos(pings * 0.0233))
     starboard = np.where(centred, beam.axis[1], angle * np.sin(pings * 0.0233))
-    return _point(np.full(len(pings), sphere.range_m), 10 ** (sphere.ts_db / 20), ahead, starboard, beam, rng)
+    range_m = np.full(len(pings), sphere.range_m)
+    return _point(range_m, 10 ** (sphere.ts_db / 20), (ahead, starboard), poses, beam, rng)
 
 
 def _point(
-    range_m: Floats, root_m: Floats | float, ahead: Floats, starboard: Floats, beam: Beam, rng: Generator
+    range_m: Floats,
+    root_m: Floats | float,
+    level: tuple[Floats, Floats],
+    poses: Poses,
+    beam: Beam,
+    rng: Generator,
 ) -> Scatterers:
+    """A point whose direction, ahead and to starboard, is given from the true vertical."""
+    down = np.sqrt(np.maximum(1 - level[0] ** 2 - level[1] ** 2, 0))
+    ahead, starboard, _ = to_ship((*level, down), (np.radians(poses.roll_deg), np.radians(poses.pitch_deg)))
     amplitude = root_m * beam.amplitude(ahead, starboard) * np.exp(2j * math.pi * rng.random(len(range_m)))
     return Scatterers(range_m[:, None], amplitude[:, None], ahead[:, None], starboard[:, None])

@@ -1,26 +1,34 @@
 """One channel in the water: everything that it hears, as a field (see `kernels`)."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
 from firmware_sim.scene import Scene
-from firmware_sim.sea.description import ScatteringLayer
+from firmware_sim.sea.description import ScatteringLayer, Seabed
 from firmware_sim.sea.fish import Population
+from firmware_sim.sea.motion import Attitude, attitude_at, motion_of, to_level, to_ship
 from firmware_sim.sea.seabed import Floats
 from firmware_sim.sea.track import Poses
 from firmware_sim.sound import kernels, scatterers
 from firmware_sim.sound.beam import PATTERN, Beam
+from firmware_sim.sound.ground import Ground
 from firmware_sim.sound.pulse import Shot
 from hw_config.sizing import SizeScale
 
 Field = NDArray[np.complex64]
 
+MAX_ALIAS_PINGS = 32
+"""How many pings later a seabed echo is still heard. At 10 pings a second, that is from 2400 m."""
+
+# Fish are heard no farther than this from the vertical, however the ship tilts: the work grows without limit.
+_WIDEST_RAD = math.radians(72)
 _TRANSMIT_DB = -10.0
 _RINGING_END_SP_DB = -70.0
 _TEST_SIGNAL_DB = -95.0
@@ -38,6 +46,17 @@ class Sonar:
     error_db: float
     """How much stronger echoes are than the stated calibration implies."""
     noise_sp_db: float
+    seabed: Seabed
+    """The scene's, with this channel's own levels."""
+
+    @property
+    def reach(self) -> float:
+        """The tangent of the widest angle from the vertical at which fish are heard."""
+        ship = self.scene.ship
+        if not ship.swaying:
+            return self.beam.reach
+        tilt_rad = math.radians(math.hypot(ship.roll_deg, ship.pitch_deg))
+        return math.tan(min(math.atan(self.beam.reach) + tilt_rad, _WIDEST_RAD))
 
     def ranges_m(self, shot: Shot) -> Floats:
         """The range of a target whose echo is centred on each sample: c t / 2 - c τ / 4."""
@@ -55,8 +74,13 @@ class Sonar:
         poses: Poses,
         populations: Sequence[Population],
         rng: Generator,
+        earlier: Iterable[tuple[Poses, NDArray[np.bool_]]] = (),
     ) -> Field:
-        """What the sea returns."""
+        """What the sea returns.
+
+        `earlier` is the ship one ping before each of these, then two before, and so on, and whether each of
+        those pings was sent. Their seabed echoes are heard too.
+        """
         pulse, beam = shot.pulse, self.beam
         field = np.zeros((3 if beam.sensitivity else 1, len(pings), shot.samples), np.complex64)
         steps_s = len(pulse.table) / pulse.interval_s
@@ -69,15 +93,17 @@ class Sonar:
         reach_m = (
             self.sound_speed_m_s / 2 * (shot.start_s + shot.samples * pulse.interval_s + pulse.duration_s)
         )
-        for points in self._scatterers(shot, pings, poses, reach_m, rng):
+        own = (self._received(points, poses) for points in self._scatterers(shot, pings, poses, reach_m, rng))
+        for points in chain(own, self._aliases(shot, poses, earlier, reach_m, rng)):
             kernels.add_scatterers(field, pulse.table, receiver, *map(np.ascontiguousarray, points))
 
-        ship = (poses.east_m, poses.north_m, poses.transducer_m, poses.course_rad)
-        shape = (beam.ka[0], beam.ka[1], beam.axis[0], beam.axis[1], beam.reach)
+        places = (poses.east_m, poses.north_m, poses.transducer_m, poses.course_rad, poses.time_s)
+        ship = (*places, motion_of(self.scene.ship), float(self.sound_speed_m_s))
+        shape = (beam.ka[0], beam.ka[1], beam.axis[0], beam.axis[1], self.reach)
         for population in populations:
             below_m = min(population.deepest_m - poses.transducer_m.min(), reach_m)
             phasors = _phasors(population.patch.ts_sd_db)
-            for tile, near in population.near(poses.east_m, poses.north_m, max(below_m, 0) * beam.reach):
+            for tile, near in population.near(poses.east_m, poses.north_m, max(below_m, 0) * self.reach):
                 fish = (tile.east_m, tile.north_m, tile.depth_m, tile.amplitude_m)
                 state = int(rng.integers(2**62))
                 kernels.add_fish(
@@ -94,7 +120,7 @@ class Sonar:
     def _scatterers(
         self, shot: Shot, pings: NDArray[np.int64], poses: Poses, reach_m: float, rng: Generator
     ) -> Iterator[scatterers.Scatterers]:
-        yield from scatterers.seabed_echoes(self.scene.seabed, poses, self.beam, reach_m, rng)
+        yield from self._ground(shot).echoes(poses, 0.0, reach_m, rng)
         cell_m = self.sound_speed_m_s / 2 * min(shot.pulse.interval_s, shot.pulse.duration_s / 8)
         for layer in self.scene.layer:
             if layer.speckle or shot.pulse.broadband:
@@ -103,7 +129,43 @@ class Sonar:
             if echo := scatterers.placed_echo(fish, pings, poses, self.beam, self.scale, rng):
                 yield echo
         if self.scene.sphere:
-            yield scatterers.sphere_echo(self.scene.sphere, pings, self.beam, rng)
+            yield scatterers.sphere_echo(self.scene.sphere, pings, poses, self.beam, rng)
+
+    def _ground(self, shot: Shot) -> Ground:
+        # A compressed chirp is about two samples long.
+        length_s = 2 * shot.pulse.interval_s if shot.pulse.broadband else shot.pulse.duration_s
+        return Ground(self.seabed, self.beam, self.sound_speed_m_s * length_s / 2, self.scene.ship.swaying)
+
+    def _aliases(
+        self,
+        shot: Shot,
+        poses: Poses,
+        earlier: Iterable[tuple[Poses, NDArray[np.bool_]]],
+        reach_m: float,
+        rng: Generator,
+    ) -> Iterator[scatterers.Scatterers]:
+        """Earlier pings' seabed echoes, at the ranges that they seem to have in these pings."""
+        ground = self._ground(shot)
+        for then, sent in earlier:
+            head_start_m = self.sound_speed_m_s / 2 * (poses.time_s - then.time_s)[:, None]
+            if not (sent & (head_start_m[:, 0] < ground.farthest_m(then))).any():
+                return
+            for points in ground.echoes(then, head_start_m, head_start_m + reach_m, rng):
+                true_m, amplitude, ahead, starboard = self._received(points, then)
+                seeming_m = true_m - head_start_m
+                # The kernel applies the loss of the seeming range, so this is the rest of the true loss.
+                rest = (seeming_m / true_m) ** 2 * 10 ** (-self.absorption_db_m * head_start_m / 10)
+                yield scatterers.Scatterers(seeming_m, amplitude * rest * sent[:, None], ahead, starboard)
+
+    def _received(self, points: scatterers.Scatterers, poses: Poses) -> scatterers.Scatterers:
+        if not self.scene.ship.swaying:
+            return points
+        receiving = self._attitude_on_return(poses, points.range_m)
+        return scatterers.received(points, self.beam, scatterers.attitude_of(poses), receiving)
+
+    def _attitude_on_return(self, poses: Poses, range_m: Floats) -> Attitude:
+        time_s = poses.time_s[:, None] + 2 * range_m / self.sound_speed_m_s
+        return attitude_at(motion_of(self.scene.ship), time_s)
 
     def _smooth_layer(self, layer: ScatteringLayer, shot: Shot, poses: Poses) -> Floats:
         """The mean of what `layer_echoes` gives, with sharp edges: a sample holds its share of the layer."""
@@ -112,6 +174,9 @@ class Sonar:
         filled = np.maximum(np.minimum(far_m, range_m + half_m) - np.maximum(near_m, range_m - half_m), 0) / (
             2 * half_m
         )
+        if self.scene.ship.swaying:
+            axis = to_level((0.0, 0.0, 1.0), scatterers.attitude_of(poses))
+            filled *= self.beam.overlap(*to_ship(axis, self._attitude_on_return(poses, range_m))[:2])
         volume_m3 = (
             self.beam.psi_sr * np.maximum(range_m, 0) ** 2 * self.sound_speed_m_s * shot.pulse.energy_s / 2
         )
@@ -132,46 +197,12 @@ class Sonar:
             chirp = pulse.table[0, : shot.samples]
             heard[: len(chirp)] = chirp * 10 ** (_TRANSMIT_DB / 20)
             # The decay goes on at the chirp's middle frequency.
-            turn = np.angle(np.vdot(chirp[:-1], chirp[1:]))
-            heard[len(chirp) :] *= np.exp(1j * turn * np.arange(shot.samples - len(chirp)))
+            heard[len(chirp) :] *= np.exp(1j * pulse.turn_rad * np.arange(shot.samples - len(chirp)))
         return heard
 
     def test_signal(self) -> float:
         """The constant amplitude that a receiver in test mode hears."""
         return 10 ** (_TEST_SIGNAL_DB / 20)
-
-    def add_noise(self, field: Field, rng: Generator) -> None:
-        """Gaussian noise: the sum of two random stretches of stored noise, which is quicker than fresh."""
-        windows = _noise_windows(field.shape[2])
-        first, second = rng.integers(windows.shape[1], size=(2, *field.shape[:2]))
-        noise = windows[0, first]
-        noise += windows[1, second]
-        noise *= np.float32(10 ** ((self.noise_sp_db - 80) / 20))
-        field += noise
-
-    def add_interference(self, field: Field, shot: Shot, rng: Generator) -> NDArray[np.bool_]:
-        """Spikes and other sounders' pulses, at random ranges. Returns which pings have any."""
-        noise, struck = self.scene.noise, np.zeros(field.shape[1], bool)
-        long = max(round(noise.pulse_duration_s / shot.pulse.interval_s), 1)
-        for share, samples in ((noise.spikes, 1), (noise.pulses, long)):
-            for ping in np.flatnonzero(rng.random(len(struck)) < share):
-                first = rng.integers(shot.samples // 20, shot.samples)
-                amplitude = 10 ** (noise.interference_sp_db / 20) * self.loss(self.ranges_m(shot)[first])
-                # It comes from outside the beam, so its angles are anything.
-                parts = np.append(1, np.tan(rng.uniform(-1.3, 1.3, len(field) - 1)))
-                field[:, ping, first : first + samples] += amplitude * parts[:, None]
-                struck[ping] = True
-        return struck
-
-
-@lru_cache(16)
-def _noise_windows(samples: int) -> Field:
-    """Every stretch of two series of power 1/2, whose neighbours correlate as after a receiver's filter."""
-    white = (
-        np.random.default_rng(0).standard_normal((2, 2 * (2**17 + samples)), np.float32).view(np.complex64)
-    )
-    series = (white[:, 1:] + np.float32(0.4) * white[:, :-1]) / np.float32(math.sqrt(4 * (1 + 0.4**2)))
-    return np.lib.stride_tricks.sliding_window_view(series, samples, axis=1)
 
 
 @lru_cache(16)

@@ -19,6 +19,12 @@ def record(profile, scene=None, **options):
     return b"".join(frame.data for frame in run.frames()), run.truth
 
 
+def sound(scene, pings, profile="ek60", **options):
+    """The calibrated pings of a Simrad in still water with these tables changed, and the truth."""
+    data, truth = record(profile, STILL_WATER | scene, pings=pings, **options)
+    return simrad_pings(data), truth
+
+
 def db(values):
     """The mean of decibel values, taken in linear units."""
     return 10 * np.log10(np.mean(10 ** (np.asarray(values, float) / 10)))
@@ -103,7 +109,13 @@ def _ek60(con0, payload, time_ns):
     power, electrical = _steps(payload, 72, _u32(payload, 68), mode == 3)
     ping = _calibrate(power, electrical, sensitivity, f, watts, tau, tau, dt, c, alpha, gain, sa, psi)
     return SimpleNamespace(
-        **ping, channel=channel, time_ns=time_ns, draft=draft, heave=heave, mode=payload[56]
+        **ping,
+        channel=channel,
+        time_ns=time_ns,
+        draft=draft,
+        heave=heave,
+        mode=payload[56],
+        attitude=struct.unpack_from("<2f", payload, 40),
     )
 
 
