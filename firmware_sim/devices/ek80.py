@@ -17,7 +17,8 @@ from firmware_sim.sound.water import absorption_db_m
 from hw_config.settings import Settings
 
 _RECEIVER_OHM = 5400.0
-_SAMPLES_PER_PULSE = {"power": 16, "complex": 8, "fm": 2}
+# Real transceivers sample a chirp at 1.4 to 1.6 times its bandwidth.
+_SAMPLES_PER_PULSE = {"power": 16, "complex": 8, "fm": 1.4}
 # Power and angles are thinned again after the filters, as on real transceivers.
 _POWER_THINNING = 4
 # Each quadrant's side: aft starboard, aft port, fore port, fore starboard.

@@ -13,6 +13,12 @@ SAMPLE_RATE_HZ = 1_500_000
 SLOPE = 0.05
 """The share of the pulse over which it rises, and over which it falls."""
 
+# Whole decimations may raise a chirp's sample rate by this factor: from 1.4 to 1.6 times its bandwidth.
+_MOST_EXCESS = 1.6 / 1.4
+# A chirp's second filter, as in a WBT Mini at 38 kHz: its -6 dB half-width in bandwidths, and its length in
+# reciprocal bandwidths.
+_CHIRP_CUTOFF, _CHIRP_FILTER_LENGTH = 0.58, 16
+
 
 class Stage(NamedTuple):
     """A band-pass filter, after which one value in every `decimation` is kept."""
@@ -27,16 +33,18 @@ def receiver(
 ) -> tuple[Pulse, tuple[Stage, Stage]]:
     """The echo of a point, and the filters that made it.
 
-    A tone is sampled `density` times in a pulse, and a chirp `density` times in its compressed pulse.
+    A tone is sampled at least `density` times in a pulse, and a chirp `density` times in its compressed pulse.
     A chirp starts at 2R/c, so that it compresses to a peak at R. A tone is centred half a pulse later.
     """
     centre_hz, sweep_hz = sum(band_hz) / 2, abs(band_hz[1] - band_hz[0])
     wanted = SAMPLE_RATE_HZ / (density * (sweep_hz or 1 / duration_s))
     first = 4 if wanted >= 16 else 1
+    if sweep_hz and first > 1 and wanted / (wanted // first * first) > _MOST_EXCESS:
+        first = 2
     second = max(int(wanted / first + 1e-6), 1)
     middle_hz = SAMPLE_RATE_HZ / first
     if sweep_hz:
-        cutoff_hz, taps = 0.8 * sweep_hz, round(6 * middle_hz / sweep_hz)
+        cutoff_hz, taps = _CHIRP_CUTOFF * sweep_hz, round(_CHIRP_FILTER_LENGTH * middle_hz / sweep_hz)
     else:
         # However short the pulse, the filter must stop the negative frequency.
         cutoff_hz = min(1.5 / duration_s, 0.6 * centre_hz)

@@ -1,6 +1,7 @@
 """The echoes, against hand calculations."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -61,6 +62,19 @@ def test_a_fish_has_its_ts_and_range(profile, channel):
     assert ping.sp.max() == pytest.approx(-38, abs=0.1)
     assert np.average(ping.r[near], weights=10 ** (ping.sp[near] / 10)) == pytest.approx(50, abs=0.02)
     assert np.sum(ping.sp > -44) * ping.dr == pytest.approx(750 * ping.tau, abs=1.3 * ping.dr)
+
+
+@pytest.mark.parametrize(
+    ("sweep_khz", "interval_us"),
+    # The first three are as in real recordings. The last has no real counterpart.
+    [((34, 45), 64), ((190, 230), 16), ((92, 158), 32 / 3), ((95, 150), 12)],
+)
+def test_a_chirp_is_sampled_as_by_a_real_ek80(sweep_khz, interval_us):
+    channel = {"data": "fm", "frequency_hz": sweep_khz[0] * 1e3, "sweep_hz": [f * 1e3 for f in sweep_khz]}
+    data, _ = record("ek80", {"channel": channel}, pings=1)
+    interval_s = float(re.search(rb'SampleInterval="([^"]+)"', data)[1])
+    assert interval_s == pytest.approx(interval_us * 1e-6)
+    assert 1.4 <= 1 / interval_s / (1e3 * np.ptp(sweep_khz)) <= 1.6
 
 
 @pytest.mark.parametrize(("profile", "channel"), [case for case in SIMRAD if "beam" not in case[1]])
