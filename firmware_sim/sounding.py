@@ -74,7 +74,7 @@ class Sounding:
             marks[row] += [("interference", 0.0), ("other-sounder", range_m)]
         transients = self.scene.transients
         rise_db = bursts.sizes_db(transients, transients.rise_db, pings, (self.seed, Stream.TRANSIENTS))
-        for row in np.flatnonzero(rise_db):
+        for row in np.flatnonzero(rise_db).tolist():
             marks[row].append(("transient", rise_db[row]))
         add_noise(field, sonar.noise_sp_db, rise_db, rng)
 
