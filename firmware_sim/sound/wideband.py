@@ -33,7 +33,7 @@ def receiver(
 ) -> tuple[Pulse, tuple[Stage, Stage]]:
     """The echo of a point, and the filters that made it.
 
-    A tone is sampled at least `density` times in a pulse, and a chirp `density` times in its compressed pulse.
+    A tone is sampled at least `density` times in a pulse, and a chirp as often in its compressed pulse.
     A chirp starts at 2R/c, so that it compresses to a peak at R. A tone is centred half a pulse later.
     """
     centre_hz, sweep_hz = sum(band_hz) / 2, abs(band_hz[1] - band_hz[0])
