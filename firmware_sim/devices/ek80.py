@@ -17,7 +17,8 @@ from firmware_sim.sound.water import absorption_db_m
 from hw_config.settings import Settings
 
 _RECEIVER_OHM = 5400.0
-_SAMPLES_PER_PULSE = {"power": 16, "complex": 8, "fm": 2}
+# Real transceivers sample a chirp at 1.4 to 1.6 times its bandwidth.
+_SAMPLES_PER_PULSE = {"power": 16, "complex": 8, "fm": 1.4}
 # Power and angles are thinned again after the filters, as on real transceivers.
 _POWER_THINNING = 4
 # Each quadrant's side: aft starboard, aft port, fore port, fore starboard.
@@ -65,7 +66,9 @@ class Ek80(Ek60):
             self._stated[channel] = pulse
             parts.append(self._fil1(channel, time_ns))
         if channel == 0 or self.scene.sounder.sequential:
-            parts.append(ek80.mru0(time_ns, moment.heave_m, 0, 0, moment.heading_deg))
+            parts.append(
+                ek80.mru0(time_ns, moment.heave_m, moment.roll_deg, moment.pitch_deg, moment.heading_deg)
+            )
         timing = pulse.duration_s, pulse.interval_s
         ping = ek80.Parameter(
             name, _band_hz(stated), *timing, stated.power_w, wideband.SLOPE, bool(moment.mode)
