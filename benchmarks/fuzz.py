@@ -155,7 +155,7 @@ def _make_target(target: str) -> Callable[[bytes], None]:
     from acquisition.log import journal
     from acquisition.wire import adc
     from echocount.api.counting import settings
-    from echocount.teletype import Teletype
+    from echocount.cli.aboard.teletype import Teletype
     from hw_config.errors import InputError
 
     lenient = ("log", "log10", "log2", "exp", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan2", "hypot")

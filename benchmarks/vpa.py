@@ -13,8 +13,10 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis.assessment import diagnostics, example, fitting, vpa
+from analysis.assessment import example, fitting
 from analysis.assessment.folder import Folder
+from analysis.assessment.vpa import diagnostics
+from analysis.assessment.vpa.run import calibrate
 from echocount.api._vpa_settings import VpaSettings, rules_for
 
 REPLICATES, BASELINE_REPLICATES, LIMIT_S = 1000, 20, 60
@@ -38,7 +40,7 @@ def main() -> int:
     """Print the times, and return the exit status."""
     name, folder, settings = load()
     stock = folder.stock()
-    fit, _ = vpa.calibrate(stock, rules_for(settings, stock, name), folder.indices(stock))
+    fit, _ = calibrate(stock, rules_for(settings, stock, name), folder.indices(stock))
     model, best = fit.model, fit.solution.parameters
 
     started = time.perf_counter()

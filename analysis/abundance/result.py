@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from analysis.abundance.biomass import Abundance
 from analysis.abundance.inputs.sample import Sample
-from analysis.abundance.sizes import Abundance
 from analysis.abundance.tows.skewed import DeltaLognormal, NegativeBinomial
 
 

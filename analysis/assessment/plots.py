@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from analysis.assessment.fitting import Floats
 from analysis.assessment.separable import CatchAtAge
-from analysis.assessment.vpa import Vpa
+from analysis.assessment.vpa.run import Vpa
 from analysis.indices.plots import BLUE, GREY, ORANGE, literal, panel
 
 _RESIDUALS = "blue above the model, orange below"

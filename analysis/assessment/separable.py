@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from analysis.assessment.fitting import Floats, Solution, solve
 from analysis.assessment.stock import Stock, caught_share
-from analysis.assessment.vpa import describe_last_year
+from analysis.assessment.vpa.run import describe_last_year
 from analysis.errors import DataError
 from analysis.indices.zeros import take_logs
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from analysis.abundance.estimation import estimate_survey
 from analysis.abundance.inputs.strata import STRATUM_NAMES, Strata, read_strata
 from analysis.abundance.inputs.values import Choices, complete_numbers, refuse_negative, some
-from analysis.abundance.survey import estimate_survey
 from analysis.errors import DataError
-from analysis.spatial.samples import table_or_cruise
+from analysis.spatial.points import table_or_cruise
 from analysis.tables import Table, TableSource, name_key, read_table, read_text
 
 _COLUMNS = {

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import linalg, optimize, special
 
 from analysis.errors import DataError
-from analysis.indices.design import Design, confounded_term
+from analysis.indices.model_matrix import Design, confounded_term
 
 MAX_SHAPE = 1e5
 _FIXED_SCALE = ("poisson", "negative-binomial", "binomial")

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy import special
 
 from analysis.errors import DataError
-from analysis.indices.design import Terms, build_design, confounded_term
 from analysis.indices.glm import MAX_SHAPE, GlmFit, fit_glm
+from analysis.indices.model_matrix import Terms, build_design, confounded_term
 from analysis.indices.zeros import Logged, parse_rule, take_logs
 
 COUNT_MODELS = ("poisson", "quasi-poisson", "negative-binomial")

@@ -13,7 +13,7 @@ from analysis.errors import DataError
 from analysis.spatial.checks import require_bearing, require_positive
 from analysis.spatial.covariance import CORRELATIONS, Covariance
 from analysis.spatial.kriging import MAX_PLACES, Kriging
-from analysis.spatial.samples import Samples
+from analysis.spatial.points import Samples
 from analysis.spatial.variogram import MAX_POINTS, empirical_variogram, fit_model
 
 MAX_TARGETS = 200_000

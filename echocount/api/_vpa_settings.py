@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field
 
-from analysis.assessment.cohorts import Rules
 from analysis.assessment.stock import Stock
+from analysis.assessment.vpa.cohorts import Rules
 from hw_config.errors import InputError
 from hw_config.validation import Section
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
 from echocount.api.counting import settings
-from echocount.options import Name, Options, as_list, as_paths, make_overrides
+from echocount.core.options import Name, Options, as_list, as_paths, make_overrides
 from hw_config.errors import InputError
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
-from echocount.options import Name, Options, as_paths, make_overrides
+from echocount.core.options import Name, Options, as_paths, make_overrides
 from hw_config.errors import InputError
 from hw_config.loading import load_settings
 from hw_config.settings import Settings

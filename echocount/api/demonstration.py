@@ -8,7 +8,7 @@ from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING, Any
 
-from echocount.options import Name
+from echocount.core.options import Name
 from hw_config.errors import InputError
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ def demo(
     from echocount.api.counting import settings
     from echocount.api.live import acquire
     from echocount.api.survey import estimate, write_report
-    from echocount.demo_sea import LAYER, PROFILE, lay_out
+    from echocount.demonstrating.sea import LAYER, PROFILE, lay_out
 
     folder, stop, landed = Path(out), stop or Event(), Event()
     if folder.exists() and (folder.is_file() or any(folder.iterdir())):

@@ -11,14 +11,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
-from echocount.options import Name, Options
+from echocount.core.options import Name, Options
 from hw_config.errors import InputError, suggest
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from echocount.export.source import Source
+    from acquisition.reading.reader import Source
 
 __all__ = [
     "Export",
@@ -50,13 +50,13 @@ class Export:
 
 
 def _frames(kind: str, source: "Source") -> Iterator["pd.DataFrame"]:
-    from echocount.export import echoview, sizes, tables
+    from echocount.export.tables import echoview, histogram, rows, tracks
 
     makers = {
-        "seabed": tables.seabed,
-        "echoes": tables.echoes,
-        "tracks": sizes.tracks,
-        "histogram": sizes.histogram,
+        "seabed": rows.seabed,
+        "echoes": rows.echoes,
+        "tracks": tracks.tracks,
+        "histogram": histogram.histogram,
         "echoview": echoview.integration,
     }
     return makers[kind](source)
@@ -65,7 +65,7 @@ def _frames(kind: str, source: "Source") -> Iterator["pd.DataFrame"]:
 def _table(kind: str, path: Name, profile: str | None, channel: Channel, options: Options) -> "pd.DataFrame":
     import pandas as pd
 
-    from echocount.export.source import Source
+    from acquisition.reading.reader import Source
 
     with Source(Path(path), profile, options, channel) as source:
         frames = list(_frames(kind, source))
@@ -126,8 +126,8 @@ def echogram_figure(
     Raises InputError if there are no pings.
     `pings` are the first and last to draw. Memory does not grow with the length of the cruise.
     """
-    from echocount.export.echogram import draw
-    from echocount.export.source import Source
+    from acquisition.reading.reader import Source
+    from echocount.core.echogram import draw
 
     with Source(Path(path), profile, options, channel) as source:
         return draw(source, pings, max_depth_m)
@@ -163,14 +163,14 @@ def write_export(
         if misplaced:
             raise InputError(f"{flag} does not apply to --as {kind}. Leave it out.")
 
+    from acquisition.reading.reader import Source
     from echocount.export.output import drafted, refuse_overwriting
-    from echocount.export.source import Source
 
     with Source(Path(path), profile, options, channel, progress) as source:
         refuse_overwriting(out, source.inputs)
         with drafted(out) as draft:
             if kind == "echogram":
-                from echocount.export.echogram import draw
+                from echocount.core.echogram import draw
 
                 figure, suffix = draw(source, pings, max_depth_m), out.suffix.lower()
                 figure.savefig(draft, format=suffix[1:] if suffix in _PICTURE_SUFFIXES else "png")
@@ -182,17 +182,17 @@ def write_export(
 
 def _write(kind: str, source: "Source", path: Path, metadata: Mapping[str, str]) -> tuple[int, str]:
     if kind == "raw":
-        from echocount.export import raw
+        from echocount.export.pings import raw
 
         return raw.write(source, path), "ping"
     if kind == "netcdf":
-        from echocount.export import netcdf
+        from echocount.export.pings import netcdf
 
         return netcdf.write(source, path), "ping"
-    from echocount.export import echoview, ices, tables
+    from echocount.export.tables import echoview, ices, rows
 
     if kind == "evl":
         return echoview.write_evl(source, path), "point"
     if kind == "ices":
         return ices.write(source, path, metadata), "record"
-    return tables.write_csv(_frames(kind, source), path), "row"
+    return rows.write_csv(_frames(kind, source), path), "row"

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from acquisition import DEFAULT_ENDPOINT
 from echocount.api.counting import Count, settings
-from echocount.options import Name, Options
+from echocount.core.options import Name, Options
 from hw_config.errors import InputError
 
 if TYPE_CHECKING:

@@ -11,10 +11,10 @@ from analysis.abundance.inputs.values import Choices
 from analysis.errors import DataError
 from analysis.geo import read_polygons
 from analysis.outputs import refuse_overwrite
-from analysis.spatial import samples as reading
+from analysis.spatial import points as reading
 from analysis.spatial.covariance import Covariance
+from analysis.spatial.points import Samples
 from analysis.spatial.rflm import FieldModel, fit_field_model
-from analysis.spatial.samples import Samples
 from analysis.spatial.surface import Kriged, Variogram, describe, krige_samples
 from analysis.tables import TableSource, write_table
 

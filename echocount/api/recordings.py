@@ -8,11 +8,11 @@ import numpy as np
 
 from dsp.arrays import Array, from_bytes
 from dsp.records import COMPLEX, ENCODINGS, PING
-from echocount.options import Name, Options, as_paths, make_overrides
+from echocount.core.options import Name, Options, as_paths, make_overrides
 from hw_config.errors import InputError
 
 if TYPE_CHECKING:
-    from echocount.overview import Overview
+    from acquisition.reading.overview import Overview
 
 __all__ = ["InputError", "Ping", "angles_deg", "info", "range_m", "read_pings", "sp_db", "sv_db"]
 
@@ -140,6 +140,6 @@ def range_m(ping: Ping) -> Array:
 
 def info(path: Name | Iterable[Name], profile: str | None = None, **options: Unpack[Options]) -> "Overview":
     """A recording's channels, settings, time span, track, marks and losses; or an NMEA log's track."""
-    from echocount.overview import survey
+    from acquisition.reading.overview import survey
 
     return survey(as_paths(path), profile, make_overrides(options))

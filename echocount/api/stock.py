@@ -13,12 +13,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from analysis.assessment import example, vpa
+from analysis.assessment import example
 from analysis.assessment.folder import Folder
 from analysis.assessment.separable import CatchAtAge, fit_separable
-from analysis.assessment.vpa import Vpa
+from analysis.assessment.vpa import run as vpa
+from analysis.assessment.vpa.run import Vpa
 from analysis.errors import DataError
-from analysis.indices import columns, samples
+from analysis.indices import columns, observations
 from analysis.indices.fishing_power import FishingPower, compare_vessels
 from analysis.indices.standardize import COUNT_MODELS, StandardIndex, standardize
 from analysis.indices.status import Status, stock_status
@@ -104,7 +105,7 @@ def standardize_index(
     _name_apart(read)
     notes = [note for table in read for note in table.notes]
     model = "-".join(model.lower().replace("_", " ").split())
-    value = value or read[0].require(*samples.VALUE_NAMES)
+    value = value or read[0].require(*observations.VALUE_NAMES)
     factors, covariates, smooths = (
         [one] if isinstance(one, str) else one for one in (factors, covariates, smooths)
     )
@@ -114,13 +115,13 @@ def standardize_index(
     if areas is not None:
         by_area = next((name for name in factors if areas.has(name)), "stratum")
         factors = [*factors, by_area] if by_area not in factors else factors
-    rows = samples.gather(
-        read, samples.Columns(value, factors, covariates, smooths, effort, weight), where or {}
+    rows = observations.gather(
+        read, observations.Columns(value, factors, covariates, smooths, effort, weight), where or {}
     )
     weighting = None
     if areas is not None:
         by_area = next(name for name in rows.terms.factors if name_key(name) == name_key(by_area))
-        area_of, unsampled = samples.read_areas(areas, by_area, rows.terms.factors[by_area])
+        area_of, unsampled = observations.read_areas(areas, by_area, rows.terms.factors[by_area])
         weighting, notes = (by_area, area_of), [*notes, *areas.notes, *unsampled]
     with _about(", ".join(table.origin for table in read)):
         result = standardize(

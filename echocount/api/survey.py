@@ -9,12 +9,12 @@ from typing import Any
 
 import pandas as pd
 
+from analysis.abundance.biomass import Biology
+from analysis.abundance.estimation import estimate_survey
 from analysis.abundance.inputs.strata import M2_PER, read_strata
 from analysis.abundance.inputs.values import Choices
 from analysis.abundance.result import Estimate
 from analysis.abundance.series import add_to_series as _add_to_series
-from analysis.abundance.sizes import Biology
-from analysis.abundance.survey import estimate_survey
 from analysis.abundance.tows import adaptive, tapas
 from analysis.abundance.tows.skewed import delta_lognormal, negative_binomial
 from analysis.abundance.variance.bootstrap import REPLICATES

@@ -7,8 +7,8 @@ from threading import Event
 from typing import Any
 
 from acquisition import DEFAULT_ENDPOINT
-from echocount.console import DEFAULT_PORT
-from echocount.options import Name, as_list
+from echocount.core.options import Name, as_list
+from echocount.pages.console import DEFAULT_PORT
 from hw_config.errors import InputError
 
 __all__ = ["serve_console"]
@@ -38,10 +38,10 @@ def serve_console(
     `on_ready` is given the page's URL; port 0 takes any free port. Marks need `token`, if there is one.
     Where other computers can reach the console one is made if need be, and given to `on_token`.
     """
-    from echocount.console.guard import Guard, is_loopback
-    from echocount.console.routes import MAX_HOURS
-    from echocount.console.server import listen, serve
-    from echocount.console.survey import Survey
+    from echocount.pages.console.routes import MAX_HOURS
+    from echocount.pages.console.server import listen, serve
+    from echocount.pages.console.survey_so_far import SurveySoFar
+    from echocount.pages.guard import Guard, is_loopback
 
     folder, names = None if cruise is None else Path(cruise).resolve(), as_list(allow_hosts)
     if folder and not folder.is_dir():
@@ -50,7 +50,7 @@ def serve_console(
     if hours_left is not None and not 0 <= hours_left <= MAX_HOURS:
         raise InputError(f"{hours_left:g} hours left is impossible. Give 0 to {MAX_HOURS:,}.")
     made = secrets.token_hex(8) if token is None and (names or not is_loopback(host)) else None
-    guard, survey = Guard(host, names, made or token), Survey(strata, Path(plan) if plan else None)
+    guard, survey = Guard(host, names, made or token), SurveySoFar(strata, Path(plan) if plan else None)
     with listen(host, port) as listener:
         name = _EVERY_ADDRESS.get(host, host)
         url = f"http://{f'[{name}]' if ':' in name else name}:{listener.getsockname()[1]}/"

@@ -8,21 +8,12 @@ import typer
 from typer.core import TyperGroup
 
 import echocount
-from echocount.cli import (
-    aboard,
-    ashore,
-    assess,
-    calibrate,
-    console,
-    demo,
-    design,
-    emulate,
-    estimate,
-    export,
-    index,
-    sounder,
-    spatial,
-)
+from echocount.cli.aboard import acquire, console
+from echocount.cli.abundance import estimate, spatial
+from echocount.cli.ashore import export, replay
+from echocount.cli.bench import demo, emulate
+from echocount.cli.preparing import calibrate, design, sounder
+from echocount.cli.stock import assess, index
 
 _TOPICS = {
     "On the bench": ("demo", "emulate"),
@@ -55,7 +46,19 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for module in (aboard, ashore, calibrate, console, demo, design, emulate, estimate, export, sounder, spatial):
+for module in (
+    acquire,
+    replay,
+    calibrate,
+    console,
+    demo,
+    design,
+    emulate,
+    estimate,
+    export,
+    sounder,
+    spatial,
+):
     app.add_typer(module.commands)
 app.add_typer(index.commands, name="index")
 app.add_typer(assess.commands, name="assess")

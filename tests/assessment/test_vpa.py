@@ -11,9 +11,9 @@ from pytest import approx
 from scipy import optimize
 
 import echocount
-from analysis.assessment.cohorts import f_from_numbers, f_from_survivors
 from analysis.assessment.example import VPA_SETTINGS, simulate_stock
 from analysis.assessment.fitting import solve_many
+from analysis.assessment.vpa.cohorts import f_from_numbers, f_from_survivors
 from analysis.errors import DataError
 from hw_config.errors import InputError
 

@@ -3,7 +3,7 @@ from math import nan
 
 import pytest
 
-from echocount.console.advice import Stratum, advise
+from echocount.pages.console.advice import Stratum, advise
 
 
 def test_the_docstrings_check():

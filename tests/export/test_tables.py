@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import echocount
+from acquisition.reading import reader as source
 from echocount import InputError
 from echocount.api.exports import KINDS
-from echocount.export import source
 
 PLACED = {
     "fish": [
@@ -168,7 +168,7 @@ def test_the_echogram_shows_a_known_layer_the_seabed_and_the_fish(tmp_path):
 
 
 def test_a_long_echogram_is_averaged_and_deepens_with_the_range(tmp_path, monkeypatch):
-    monkeypatch.setattr("echocount.export.raster.COLUMNS", 4)
+    monkeypatch.setattr("echocount.core.raster.COLUMNS", 4)
     (tmp_path / "raw").mkdir()
     for range_m in (50, 160):
         layers = [{"layer": "surface:30-40", "sv_db": -62, "speckle": False}]

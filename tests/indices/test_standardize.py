@@ -8,7 +8,7 @@ from pytest import approx
 import echocount
 from analysis.assessment.example import simulate_stock, simulate_surveys
 from analysis.errors import DataError
-from analysis.indices.design import natural_spline
+from analysis.indices.model_matrix import natural_spline
 
 BIOMASS = simulate_stock(1)["truth"]["biomass"].to_numpy()
 

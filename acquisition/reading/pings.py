@@ -1,0 +1,73 @@
+"""Calibrated pings, for the exports that write samples."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from acquisition.block import Block, Channel
+from acquisition.counting.measurer import Measurer
+from acquisition.reading.reader import Source
+from dsp.arrays import Array, from_bytes
+from dsp.ping.calibrate import OVERRIDE
+from dsp.ping.display import apply_overrides
+from dsp.ping.rules import make_override
+from hw_config.settings import Settings
+
+
+@dataclass
+class Calibrated:
+    """A block whose pings have the user's settings."""
+
+    block: Block
+    settings: Settings
+    measurer: Measurer
+
+    def by_channel(self) -> Iterator[tuple[Channel, Array]]:
+        """Each channel that has pings here, and those pings."""
+        pings = self.block.pings
+        for number in np.unique(pings["channel"]).tolist():
+            yield self.block.catalog.channels[number], pings[pings["channel"] == number]
+
+    def draw(self, pings: Array, bins: int) -> tuple[Array, Array]:
+        """As `Measurer.draw`, for some of the block's pings."""
+        return self.measurer.draw(replace(self.block, pings=pings), bins)
+
+    def sv_db(self, pings: Array) -> Array:
+        """Sv for pings with the same number of samples. NaN where there is no value; silence is -200."""
+        count = int(pings["count"][0])
+        sv_db = self.draw(pings, count)[0]
+        with np.errstate(all="ignore"):
+            delays = pings["gain_delay_s"] / pings["sample_interval_s"] - pings["first_sample"]
+        sv_db[np.arange(count) <= delays[:, np.newaxis] + 1e-3] = np.nan
+        return sv_db
+
+
+def range_step_m(pings: Array) -> Array:
+    """The range from one sample to the next."""
+    return np.asarray(pings["sound_speed_m_s"] * pings["sample_interval_s"] / 2)
+
+
+def calibrated(source: Source) -> Iterator[Calibrated]:
+    """Every block of the recording."""
+    settings = catalog = None
+    for opened, block in source.blocks():
+        if opened.settings is not settings:
+            settings, measurer, catalog = opened.settings, Measurer(opened.settings), None
+        if block.catalog is not catalog:
+            catalog = block.catalog
+            rows = (make_override(opened.settings, *channel).tobytes() for channel in catalog.channels)
+            overrides = from_bytes(b"".join(rows), OVERRIDE)
+        apply_overrides(block.pings, overrides)
+        yield Calibrated(block, opened.settings, measurer)
+
+
+def first_pings(source: Source, wanted: set[Channel] | None = None) -> dict[Channel, Array]:
+    """Each channel's first ping. Reading stops once the `wanted` channels have theirs."""
+    found: dict[Channel, Array] = {}
+    for piece in calibrated(source):
+        for channel, pings in piece.by_channel():
+            found.setdefault(channel, pings[:1].copy())
+        if wanted and wanted <= found.keys():
+            break
+    return found

@@ -1,0 +1,1 @@
+"""Commands for the bench, which need no sounder."""

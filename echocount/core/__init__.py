@@ -1,0 +1,1 @@
+"""What the API and the features share. Nothing here imports a feature."""

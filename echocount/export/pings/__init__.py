@@ -1,0 +1,1 @@
+"""Exports of every ping's samples."""

@@ -1,0 +1,148 @@
+"""Calibrated Sv as CF netCDF-4, written as the pings are read."""
+
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import h5py
+import numpy as np
+
+import echocount
+from acquisition.reading.pings import Calibrated, calibrated, range_step_m
+from acquisition.reading.reader import Source
+from dsp.arrays import Array
+from dsp.records import FLAG_NAMES, UNCALIBRATED
+
+FORMAT_VERSION = 1
+
+_CHUNK_PINGS, _CHUNK_SAMPLES = 64, 512
+_CACHE_BYTES = 64 << 20
+_PACKED = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
+
+# Variables by channel and ping: their units and meaning.
+_FROM_PICKS = {
+    "latitude": ("degrees_north", "latitude"),
+    "longitude": ("degrees_east", "longitude"),
+    "seabed_m": ("m", "depth of the seabed below the surface"),
+}
+_FROM_PINGS = {
+    "first_range_m": ("m", "range of the first sample"),
+    "range_step_m": ("m", "range from one sample to the next"),
+    "transducer_depth_m": ("m", "depth of the transducer, with heave"),
+    "pulse_duration_s": ("s", "duration of the transmitted pulse"),
+    "sound_speed_m_s": ("m s-1", "sound speed"),
+    "absorption_db_m": ("dB m-1", "absorption"),
+    "gain_db": ("dB", "on-axis transducer gain"),
+    "sa_correction_db": ("dB", "Sa correction"),
+    "psi_db": ("dB", "two-way equivalent beam angle, re 1 sr"),
+}
+
+
+def write(source: Source, path: Path) -> int:
+    """Write Sv(channel, ping, range_sample), with NaN past a ping's end. Returns the number of pings."""
+    numbers = [number for number, channel in source.chosen.items() if source.pings[channel]]
+    if not numbers:
+        raise source.no_pings()
+    channels = [source.chosen[number] for number in numbers]
+    counts = [source.pings[channel] for channel in channels]
+    with h5netcdf.File(path, "w") as file:
+        _define(file, source, len(channels), max(counts))
+        file["channel"][:] = np.array([channel.id for channel in channels], object)
+        file["frequency_hz"][:] = [channel.frequency_hz for channel in channels]
+    # Filled through h5py, which keeps a dataset open and so its half-written chunks in memory.
+    with h5py.File(path, "r+", rdcc_nbytes=_CACHE_BYTES, rdcc_nslots=10_007) as hdf:
+        variables = dict(hdf.items())
+        _write_picks(variables, source, numbers)
+        done = [0] * len(channels)
+        for piece in calibrated(source):
+            for channel, pings in piece.by_channel():
+                if channel in channels:
+                    row = channels.index(channel)
+                    pings = pings[: counts[row] - done[row]]  # a live cruise may have grown
+                    if len(pings):
+                        _write_pings(variables, piece, pings, row, done[row])
+                        done[row] += len(pings)
+            if done == counts:
+                break
+        variables["range_sample"].resize(variables["Sv"].shape[2:])
+        variables["range_sample"][:] = np.arange(variables["Sv"].shape[2])
+    if done != counts:
+        source.warn(
+            f"{source.path}: {sum(counts) - sum(done):,} counted pings could not be read, and have no Sv."
+        )
+    return sum(done)
+
+
+def _define(file: h5netcdf.File, source: Source, channels: int, pings: int) -> None:
+    file.attrs.update(
+        Conventions="CF-1.9",
+        title="Calibrated volume backscattering strength",
+        source=f"echocount {echocount.__version__}",
+        comment="depth = transducer_depth_m + first_range_m + range_sample * range_step_m",
+        format_version=FORMAT_VERSION,
+        settings=source.settings.model_dump_json(),
+    )
+    file.dimensions = {"channel": channels, "ping": pings, "range_sample": None}
+
+    def add(name: str, axes: tuple[str, ...], dtype: Any, fill: Any = None, **attributes: Any) -> None:
+        chunks = {2: (1, min(pings, 4096)), 3: (1, min(pings, _CHUNK_PINGS), _CHUNK_SAMPLES)}.get(len(axes))
+        layout = {"chunks": chunks} | _PACKED if chunks else {}
+        file.create_variable(name, axes, dtype, fillvalue=fill, **layout).attrs.update(attributes)
+
+    both = ("channel", "ping")
+    add("channel", ("channel",), h5py.string_dtype(), long_name="channel id")
+    add("frequency_hz", ("channel",), "f8", units="Hz", long_name="nominal frequency")
+    add("ping", ("ping",), "i4", long_name="number of the ping in its channel")
+    file["ping"][:] = np.arange(pings)
+    add("range_sample", ("range_sample",), "i4", long_name="number of the sample in its ping")
+    epoch = "microseconds since 1970-01-01 00:00:00"
+    add("time", both, "f8", np.nan, units=epoch, standard_name="time", calendar="standard")
+    for name, (units, meaning) in (_FROM_PICKS | _FROM_PINGS).items():
+        standard = {"standard_name": name} if name == meaning else {}
+        add(name, both, "f8", np.nan, units=units, long_name=meaning, **standard)
+    masks = (1 << np.arange(len(FLAG_NAMES))).astype("u4")
+    add(
+        "flags",
+        both,
+        "u4",
+        long_name="why to distrust the ping",
+        flag_masks=masks,
+        flag_meanings=" ".join(FLAG_NAMES),
+    )
+    add(
+        "Sv",
+        (*both, "range_sample"),
+        "f4",
+        np.float32("nan"),
+        units="dB",
+        long_name="volume backscattering strength, re 1 m-1",
+        coordinates="time latitude longitude frequency_hz",
+    )
+
+
+def _write_picks(variables: dict[str, Any], source: Source, numbers: list[int]) -> None:
+    for chunk in source.rows("picks"):
+        if (chunk["flags"] & UNCALIBRATED).any():
+            source.warn("the sounder is uncalibrated, so Sv has an unknown offset.")
+        for row, number in enumerate(numbers):
+            if len(picks := chunk[chunk["channel"] == number]):
+                place = np.s_[row, picks["ping"][0] : picks["ping"][-1] + 1]
+                variables["time"][place] = picks["time_ns"] // 1000
+                for name in (*_FROM_PICKS, "flags"):
+                    variables[name][place] = picks[name]
+
+
+def _write_pings(variables: dict[str, Any], piece: Calibrated, pings: Array, row: int, first: int) -> None:
+    derived = {
+        "first_range_m": pings["first_sample"] * range_step_m(pings),
+        "range_step_m": range_step_m(pings),
+        "transducer_depth_m": pings["draft_m"] + pings["heave_m"],
+    }
+    for name in _FROM_PINGS:
+        variables[name][row, first : first + len(pings)] = derived[name] if name in derived else pings[name]
+    sv = variables["Sv"]
+    sv.resize(max(int(pings["count"].max()), sv.shape[2]), axis=2)
+    for start, stop in pairwise([0, *(np.flatnonzero(np.diff(pings["count"])) + 1).tolist(), len(pings)]):
+        if count := int(pings["count"][start]):
+            sv[row, first + start : first + stop, :count] = piece.sv_db(pings[start:stop])

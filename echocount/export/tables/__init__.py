@@ -1,0 +1,1 @@
+"""Exports of the results: the seabed, echoes, fish and integration."""

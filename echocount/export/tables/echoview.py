@@ -1,0 +1,76 @@
+"""Files for Echoview's users: a seabed line, and integration by cells."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from acquisition.exchange.seabed_lines import NONE, UNVERIFIED
+from acquisition.reading.reader import Source
+from echocount.export.tables.cells import in_layers, positions_at, read_intervals, separate_layers
+
+_HEADER = "EVBD 3 13.0.378.44817"  # the format, and the Echoview whose files we follow
+_USUAL_HZ = 38e3
+_NO_DATA, _NO_DEPTH_M, _NO_POSITION, _EMPTY_DB = -9.9e37, -10000.99, 999.0, -999.0
+_PUNCTUATION = str.maketrans("T", " ", "-:.")
+
+
+def write_evl(source: Source, path: Path) -> int:
+    """One channel's seabed, a point for each ping. Returns the number of points."""
+    pinged = {number: channel for number, channel in source.chosen.items() if source.pings[channel]}
+    if not pinged:
+        raise source.no_pings()
+    number = min(pinged, key=lambda k: abs(pinged[k].frequency_hz - _USUAL_HZ))
+    if len(pinged) > 1:
+        source.warn(f"a line has one channel, and this is {pinged[number].id}. For another, give --channel.")
+    with path.open("w", encoding="utf-8-sig", newline="\r\n") as file:
+        file.write(f"{_HEADER}\n{source.pings[pinged[number]]}\n")
+        for chunk in source.rows("picks"):
+            picks = chunk[chunk["channel"] == number]
+            times = np.datetime_as_string(picks["time_ns"].astype("datetime64[ns]")).tolist()
+            for time, depth_m in zip(times, picks["seabed_m"].tolist(), strict=True):
+                depth_m, status = (depth_m, UNVERIFIED) if depth_m > 0 else (_NO_DEPTH_M, NONE)
+                file.write(f"{time[:24].translate(_PUNCTUATION)}  {depth_m:.6f} {status}\n")
+    return source.pings[pinged[number]]
+
+
+def integration(source: Source) -> Iterator[pd.DataFrame]:
+    """A row for each interval, channel and layer, with Echoview's names and its marks for the unknown."""
+    rows = read_intervals(source)
+    rows = in_layers(rows, separate_layers(source, list(rows["layer"].unique())))
+    off_seabed, measured = rows["from_seabed"].astype(bool), rows["nasc"].notna()
+    top_m = rows["near_m"].mask(off_seabed, (rows["seabed_m"] - rows["far_m"]).clip(lower=0))
+    bottom_m = rows["far_m"].mask(off_seabed, (rows["seabed_m"] - rows["near_m"]).clip(lower=0))
+    columns = {
+        "Process_ID": 1,
+        "Interval": rows["interval"],
+        "Layer": rows["number"],
+        "Sv_mean": rows["sv_db"].fillna(_EMPTY_DB).where(measured, _NO_DATA),
+        "NASC": rows["nasc"].fillna(_NO_DATA),
+        "Thickness_mean": rows["thickness_m"].fillna(0),
+        "Layer_depth_min": top_m.astype(float).round(3).fillna(_NO_DATA),
+        "Layer_depth_max": bottom_m.astype(float).round(3).fillna(_NO_DATA),
+        "Exclude_below_line_depth_mean": rows["seabed_m"].fillna(_NO_DATA),
+        "VL_start": rows["log_nmi"],
+        "VL_end": (rows["log_nmi"] + rows["distance_nmi"].fillna(0)).round(6),
+    }
+    middle = rows["start"] + (rows["end"] - rows["start"]) / 2
+    for mark, times, places in (
+        ("M", middle, rows),
+        ("S", rows["start"], positions_at(source, rows["start"])),
+        ("E", rows["end"], positions_at(source, rows["end"])),
+    ):
+        columns |= {
+            f"Date_{mark}": times.dt.strftime("%Y%m%d"),
+            f"Time_{mark}": times.dt.strftime("%H:%M:%S.%f").str[:-2],
+            f"Lat_{mark}": places["latitude"].fillna(_NO_POSITION),
+            f"Lon_{mark}": places["longitude"].fillna(_NO_POSITION),
+        }
+    columns |= {
+        "Frequency": rows["frequency_hz"] / 1e3,
+        "Channel": rows["channel"],
+        "Layer_name": rows["layer"],
+    }
+    columns |= {name.capitalize(): rows[name] for name in ("stratum", "transect") if rows[name].ne("").any()}
+    yield pd.DataFrame(columns | {"Effort_nmi": rows["effort_nmi"], "Flags": rows["flags"]})

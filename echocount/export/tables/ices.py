@@ -1,0 +1,191 @@
+"""The CSV of the ICES acoustic database: six tables in one file.
+
+The names follow the database's XML schema. No official template or validator has checked this file.
+"""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import echocount
+from acquisition.block import Channel
+from acquisition.counting.rows import csv_lines, rounded
+from acquisition.reading.pings import first_pings
+from acquisition.reading.reader import Source
+from dsp.arrays import Record
+from echocount.export.tables.cells import in_layers, positions_at, read_intervals, separate_layers
+from echocount.export.tables.rows import csv_rows
+from hw_config.errors import InputError, suggest
+from hw_config.settings import MAX_LAYERS
+from hw_config.specs import parse_layer
+
+PLACEHOLDER = "UNKNOWN"
+
+_LAYER_M = 10
+_DEEP_M = 500.0  # how far down layers go if no seabed was found
+
+# Each table's fields, less the table's name. A star marks what only the user knows, and should give.
+_FIELDS = {
+    "Instrument": "Frequency TransducerLocation* TransducerManufacturer* TransducerModel* TransducerSerial "
+    "TransducerBeamType* TransducerDepth TransducerOrientation* TransducerPSI TransducerBeamAngleMajor "
+    "TransducerBeamAngleMinor TransceiverManufacturer* TransceiverModel* TransceiverSerial "
+    "TransceiverFirmware Comments ID",
+    "Calibration": "Date* AcquisitionMethod* ProcessingMethod* AccuracyEstimate* Report Comments ID",
+    "DataAcquisition": "SoftwareName* SoftwareVersion StoredDataFormat* PingDutyCycle* Comments ID",
+    "DataProcessing": "SoftwareName SoftwareVersion TriwaveCorrection* Bandwidth Frequency TransceiverPower "
+    "TransmitPulseLength OnAxisGain OnAxisGainUnit SaCorrection Absorption AbsorptionDescription SoundSpeed "
+    "SoundSpeedDescription TransducerPSI Comments ChannelID ID",
+    "Cruise": "Survey* Country* Platform* StartDate EndDate Organisation* LocalID*",
+}
+_TABLES = {table: [table + name.rstrip("*") for name in names.split()] for table, names in _FIELDS.items()}
+_NEEDED = [
+    *(table + name[:-1] for table, names in _FIELDS.items() for name in names.split() if name.endswith("*")),
+    "DataSaCategory",
+]
+_KEYS = ("InstrumentID", "CalibrationID", "DataAcquisitionID", "DataProcessingID")
+
+
+def check_metadata(metadata: Mapping[str, str]) -> dict[str, str]:
+    """The user's values, by the fields' own spelling."""
+    fields = [name for names in _TABLES.values() for name in names if name not in _KEYS]
+    known = {name.lower(): name for name in (*fields, "DataSaCategory", "DataEchoType")}
+    for name in metadata:
+        if name.strip().lower() not in known:
+            raise InputError(f"the ICES file has no field '{name}' to set. {suggest(name, known.values())}")
+    return {known[name.strip().lower()]: value for name, value in metadata.items()}
+
+
+def write(source: Source, path: Path, metadata: Mapping[str, str]) -> int:
+    """NASC by interval, channel and layer below the surface. Returns the number of Data records."""
+    given = check_metadata(metadata)
+    rows = _cells(source)
+    values: dict[str, Any] = dict.fromkeys(_NEEDED, PLACEHOLDER) | {
+        "CalibrationID": "C1",
+        "DataAcquisitionID": "A1",
+        "CruiseStartDate": f"{rows['start'].min():%Y-%m-%d}",
+        "CruiseEndDate": f"{rows['end'].max():%Y-%m-%d}",
+    }
+    values |= given
+    channels = {c.id: (k + 1, c) for k, c in source.chosen.items() if (rows["channel"] == c.id).any()}
+    pings = first_pings(source, {channel for _, channel in channels.values()})
+    if any(channel not in pings for _, channel in channels.values()):
+        raise InputError(f"{source.path}: its recording no longer holds every channel. Replay it.")
+    described = [
+        values | _describe(k, channel, pings[channel][0]) | given for k, channel in channels.values()
+    ]
+    data = _data(
+        source, rows, rows["channel"].map({name: str(k) for name, (k, _) in channels.items()}), values
+    )
+    with path.open("wb") as file:
+        for table, names in _TABLES.items():
+            records = described if table in ("Instrument", "DataProcessing") else [values]
+            file.write(csv_lines([[table, "Header", *names]]))
+            file.write(csv_lines([table, "Record", *map(record.get, names)] for record in records))
+        file.write(csv_lines([data.columns]) + csv_rows(data))
+    if unknown := [name for name in _NEEDED if name not in given]:
+        source.warn(f"these are {PLACEHOLDER} until you give --meta NAME=VALUE: {', '.join(unknown)}.")
+    if rows["flags"].str.contains("uncalibrated").any():
+        source.warn("the sounder is uncalibrated, so NASC has an unknown factor.")
+    source.warn(
+        "no ICES validator has checked this layout or its codes. Validate the file before you submit it."
+    )
+    return len(data)
+
+
+def _surface_layers(rows: pd.DataFrame) -> list[str]:
+    return [name for name in rows["layer"].unique() if not parse_layer(name).from_seabed]
+
+
+def _cells(source: Source) -> pd.DataFrame:
+    """The cells that the format can hold: measured, placed, and referred to the surface."""
+    rows = read_intervals(source)
+    if rows.empty:
+        raise source.no_pings()
+    placed = ["latitude", "distance_nmi"]
+    if rows.dropna(subset=placed).empty:
+        raise InputError(
+            f"{source.path}: has no positions, which ICES needs. "
+            "Replay it with --speed-knots, --course-deg and --start-position, and export the results."
+        )
+    if not _surface_layers(rows):
+        if source.has_own_layers:
+            raise InputError("ICES has no layers above the seabed. Give some like --layer surface:10-50.")
+        deepest_m = max(np.nanmax(picks["seabed_m"], initial=0) for picks in source.rows("picks")) or _DEEP_M
+        step_m = _LAYER_M * math.ceil(deepest_m / _LAYER_M / MAX_LAYERS)
+        source.count_in([f"surface:{top}-{top + step_m}" for top in range(0, math.ceil(deepest_m), step_m)])
+        source.warn(f"ICES has no layers above the seabed, so these are {step_m} m ones from the surface.")
+        rows = read_intervals(source)
+    rows = in_layers(rows, separate_layers(source, _surface_layers(rows))).dropna(subset="nasc")
+    if lost := rows[placed].isna().any(axis=1).groupby(rows["interval"]).any().sum():
+        source.warn(f"left out {lost:,} of the intervals, for want of a position.")
+    if (rows := rows.dropna(subset=placed)).empty:
+        raise InputError(
+            f"{source.path}: no layer has a NASC. If the seabed is out of range, set seabed.required = false."
+        )
+    return rows
+
+
+def _describe(number: int, channel: Channel, ping: Record) -> dict[str, Any]:
+    measures = {
+        "InstrumentFrequency": channel.frequency_hz / 1e3,
+        "InstrumentTransducerDepth": ping["draft_m"],
+        "InstrumentTransducerPSI": ping["psi_db"],
+        "InstrumentTransducerBeamAngleMajor": ping["width_athwart_deg"],
+        "InstrumentTransducerBeamAngleMinor": ping["width_along_deg"],
+        "DataProcessingFrequency": ping["frequency_hz"] / 1e3,
+        "DataProcessingTransceiverPower": ping["transmit_power_w"] or math.nan,
+        "DataProcessingTransmitPulseLength": ping["pulse_duration_s"] * 1e3,
+        "DataProcessingOnAxisGain": ping["gain_db"] or math.nan,
+        "DataProcessingSaCorrection": ping["sa_correction_db"],
+        "DataProcessingAbsorption": ping["absorption_db_m"],
+        "DataProcessingSoundSpeed": ping["sound_speed_m_s"],
+        "DataProcessingTransducerPSI": ping["psi_db"],
+    }
+    return {name: rounded(value, 6) for name, value in measures.items()} | {
+        "InstrumentID": f"I{number}",
+        "DataProcessingID": f"P{number}",
+        "DataProcessingChannelID": channel.id,
+        "DataProcessingOnAxisGainUnit": "dB",
+        "DataProcessingSoftwareName": "echocount",
+        "DataProcessingSoftwareVersion": echocount.__version__,
+    }
+
+
+def _data(source: Source, rows: pd.DataFrame, numbers: pd.Series, values: dict[str, Any]) -> pd.DataFrame:
+    # Pings before the first fix have no position, and then the interval's mean stands in.
+    start = positions_at(source, rows["start"]).fillna(rows[["latitude", "longitude"]])
+    return pd.DataFrame(
+        {
+            "Data": "Data",
+            "Header": "Record",
+            "LogDistance": rows["log_nmi"],
+            "LogTime": rows["start"].dt.strftime("%Y-%m-%dT%H:%M:%S"),
+            "LogLatitude": start["latitude"],
+            "LogLongitude": start["longitude"],
+            "LogOrigin": "start",
+            **dict.fromkeys(("LogLatitude2", "LogLongitude2", "LogOrigin2")),
+            "LogValidity": "V",
+            "LogBottomDepth": rows.groupby("interval")["seabed_m"].transform("median").round(3),
+            "SampleChannelDepthUpper": rows["near_m"],
+            "SampleChannelDepthLower": rows["far_m"],
+            "SamplePingAxisInterval": rows["distance_nmi"],
+            "SamplePingAxisIntervalType": "distance",
+            "SamplePingAxisIntervalUnit": "nmi",
+            "SampleSvThreshold": source.settings.integration.threshold_db,
+            "SamplePingAxisIntervalOrigin": "start",
+            "DataSaCategory": values["DataSaCategory"],
+            "DataEchoType": values.get("DataEchoType"),
+            "DataType": "C",
+            "DataUnit": "m2nmi-2",
+            "DataValue": rows["nasc"],
+            "CruiseLocalID": values["CruiseLocalID"],
+            "InstrumentID": "I" + numbers,
+            "CalibrationID": values["CalibrationID"],
+            "DataAcquisitionID": values["DataAcquisitionID"],
+            "DataProcessingID": "P" + numbers,
+        }
+    )

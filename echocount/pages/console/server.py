@@ -1,0 +1,113 @@
+"""Serve the page and its data until told to stop."""
+
+import asyncio
+import errno
+import logging
+import socket
+import threading
+from collections.abc import Awaitable, Callable
+from contextlib import ExitStack, closing
+from importlib.resources import files
+from pathlib import Path
+
+from aiohttp import web
+
+from analysis.errors import DataError
+from echocount.pages.console.feed import Feed
+from echocount.pages.console.folder import Folder
+from echocount.pages.console.routes import Routes
+from echocount.pages.console.survey_so_far import SurveySoFar
+from echocount.pages.guard import HEADERS, Guard
+from hw_config.errors import InputError
+
+Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+
+_MAX_REQUEST_BYTES = 32 << 10
+# Not from `mimetypes`: some Windows registries call scripts plain text, and a browser then refuses them.
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+
+_log = logging.getLogger("echocount.console")
+# A port scanner's malformed request is answered with 400, and is no fault of ours to print.
+_log.addFilter(lambda record: not (record.exc_info and "aiohttp.http_exc" in str(record.exc_info[0])))
+
+
+def listen(host: str, port: int) -> socket.socket:
+    """A listening socket, or an error that says why not."""
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except (OSError, OverflowError, TypeError) as error:
+        if getattr(error, "errno", None) == errno.EADDRINUSE:
+            raise InputError(
+                f"port {port} is in use. Is a console running? Choose another with --port."
+            ) from None
+        raise InputError(
+            f"cannot listen at {host}, port {port}: {error}. Give --host this computer's address."
+        ) from None
+
+
+def serve(
+    listener: socket.socket,
+    guard: Guard,
+    cruise: Path | None,
+    endpoint: str | None,
+    survey: SurveySoFar,
+    hours_left: float | None,
+    stop: threading.Event,
+    ready: Callable[[], None],
+) -> None:
+    """Answer on `listener` until `stop` is set."""
+    folder, ended = Folder(cruise), threading.Event()
+    with ExitStack() as stack:
+        feed = stack.enter_context(closing(Feed(folder, endpoint)))
+        routes = stack.enter_context(closing(Routes(folder, feed, survey, guard, hours_left)))
+        for run in (folder.run, feed.run):
+            thread = threading.Thread(target=run, args=(ended,), name="console", daemon=True)
+            thread.start()
+            stack.callback(thread.join)
+            stack.callback(ended.set)
+        asyncio.run(_answer(_application(routes, guard), listener, stop, ready))
+
+
+async def _answer(
+    app: web.Application, listener: socket.socket, stop: threading.Event, ready: Callable[[], None]
+) -> None:
+    # Cancelling drops the queued work of a page that has moved on.
+    runner = web.AppRunner(app, access_log=None, logger=_log, shutdown_timeout=1, handler_cancellation=True)
+    await runner.setup()
+    try:
+        await web.SockSite(runner, listener).start()
+        await asyncio.to_thread(ready)
+        while not stop.is_set():
+            await asyncio.sleep(0.1)
+    finally:
+        await runner.cleanup()
+
+
+def _application(routes: Routes, guard: Guard) -> web.Application:
+    page = {
+        file.name: (file.read_bytes(), kind)
+        for file in files("echocount.pages.console.page").iterdir()
+        if (kind := _TYPES.get(Path(file.name).suffix))
+    }
+
+    async def static(request: web.Request) -> web.Response:
+        if not (found := page.get(request.match_info.get("name", "index.html"))):
+            raise web.HTTPNotFound
+        return web.Response(body=found[0], content_type=found[1], charset="utf-8")
+
+    @web.middleware
+    async def checked(request: web.Request, handler: Handler) -> web.StreamResponse:
+        if refusal := guard.refusal(request.headers, front_page=request.path == "/"):
+            raise web.HTTPForbidden(text=refusal)
+        try:
+            return await handler(request)
+        except (InputError, DataError) as error:
+            raise web.HTTPBadRequest(text=str(error)) from None
+
+    async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
+        response.headers.update(HEADERS)
+
+    app = web.Application(middlewares=[checked], client_max_size=_MAX_REQUEST_BYTES)
+    app.on_response_prepare.append(add_headers)
+    app.add_routes([*routes.table(), web.get("/", static), web.get("/{name}", static)])
+    return app
