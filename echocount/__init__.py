@@ -7,8 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from echocount._shadowing import refuse_hidden_packages
-
-__version__ = "0.1.0"
+from echocount._version import __version__ as __version__
 
 refuse_hidden_packages()
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from acquisition.block import Block
-from acquisition.counting.measurer import Measurement, Measurer
+from acquisition.block import Channel
 from acquisition.counting.rows import iso_time, rounded
-from acquisition.counting.tally import Tally
+from acquisition.reading.logs import events_in
+from acquisition.reading.measuring import Recount
 from acquisition.replay.gps_log import is_gps_log, read_gps_log
-from acquisition.replay.parts import Part, find_parts
+from acquisition.replay.parts import Opened, find_parts
 from dsp.arrays import Array
 from dsp.ping.display import apply_overrides
 from dsp.ping.rules import make_override
@@ -70,7 +70,7 @@ class Overview:
     settings: dict[str, Any] | None = None
 
 
-def survey(paths: list[Path], profile: str | None, overrides: Overrides) -> Overview:
+def summarise(paths: list[Path], profile: str | None, overrides: Overrides) -> Overview:
     """Count a recording, keeping only the overview."""
     parts = find_parts(paths, profile, overrides)
     overview = Overview(sum(len(part.paths) for part in parts), sum(part.size_bytes for part in parts))
@@ -79,50 +79,59 @@ def survey(paths: list[Path], profile: str | None, overrides: Overrides) -> Over
         _extend_track(overview.track, positions)
         overview.track.distance_nmi = round(distance_m / NMI_M, 6) if len(positions) else None
         return overview
-    tally = None
+    gatherer, read_any = _Gatherer(overview), False
     for part in parts:
         try:
-            tally = _survey_part(overview, part, tally)
+            if opened := part.open():
+                gatherer.read(opened)
+                read_any = True
         except InputError as error:
             if len(parts) == 1:
                 raise
             overview.problems.append(str(error))
-    if tally:
-        overview.profile, overview.settings = tally.settings.profile, tally.settings.model_dump(mode="json")
-        overview.losses = tally.losses
-        overview.problems += tally.warnings
-        overview.track.distance_nmi = tally.navigation["distance_nmi"] if overview.track.first else None
-    elif overview.problems:
+    if overview.problems and not read_any:
         raise InputError("\n".join(overview.problems))
+    gatherer.finish()
     return overview
 
 
-def _survey_part(overview: Overview, part: Part, tally: Tally | None) -> Tally | None:
-    if (opened := part.open()) is None:
-        return tally
-    tally, measurer = tally or Tally(opened.settings), Measurer(opened.settings)
-    if not opened.settings.counts_like(tally.settings):
-        tally.close()
-        tally.configure(opened.settings)
-    for block in opened.blocks:
-        measured = measurer.measure(block)
-        tally.add(measured)
-        overview.channels += [
-            ChannelOverview(*channel) for channel in tally.channels[len(overview.channels) :]
-        ]
-        overview.events += [event for _, event in measured.events]
-        if len(picks := measured.picks):
-            times = [iso_time(int(picks["time_ns"].min())), iso_time(int(picks["time_ns"].max()))]
-            overview.start, overview.end = (
-                min(times[0], overview.start or times[0]),
-                max(times[1], overview.end or ""),
-            )
-            _extend_track(overview.track, np.column_stack([picks["latitude"], picks["longitude"]]))
-            for slot in np.unique(picks["channel"]):
-                _extend_channel(
-                    overview.channels[slot], picks["channel"] == slot, block, measured, opened.settings
-                )
-    return tally
+class _Gatherer:
+    """Fills an overview from the blocks as they are read, and from their picks, which may come later."""
+
+    def __init__(self, overview: Overview) -> None:
+        self._overview = overview
+        self._channels: dict[Channel, ChannelOverview] = {}
+        self._recount: Recount | None = None
+
+    def read(self, opened: Opened) -> None:
+        self._recount = self._recount or Recount(opened.settings, self._take_picks)
+        self._recount.enter(opened)
+        for block in opened.blocks:
+            self._overview.events += events_in(block)
+            for slot, channel in enumerate(block.catalog.channels):
+                shown = self._channels.setdefault(channel, ChannelOverview(*channel))
+                if len(rows := np.flatnonzero(block.pings["channel"] == slot)):
+                    _describe_pings(shown, block.pings, rows, opened.settings)
+            self._recount.add(block)
+
+    def finish(self) -> None:
+        if not self._recount:
+            return
+        self._recount.finish()
+        overview, outcome = self._overview, self._recount.outcome()
+        overview.channels, overview.losses = list(self._channels.values()), outcome["losses"]
+        overview.profile, overview.settings = outcome["settings"]["profile"], outcome["settings"]
+        overview.problems += outcome["warnings"]
+        overview.track.distance_nmi = outcome["distance_nmi"] if overview.track.first else None
+
+    def _take_picks(self, picks: Array, echoes: Array) -> None:
+        assert self._recount
+        overview = self._overview
+        start, end = iso_time(int(picks["time_ns"].min())), iso_time(int(picks["time_ns"].max()))
+        overview.start, overview.end = min(start, overview.start or start), max(end, overview.end or end)
+        _extend_track(overview.track, np.column_stack([picks["latitude"], picks["longitude"]]))
+        for number in np.unique(picks["channel"]):
+            _describe_picks(self._channels[self._recount.channels[number]], picks[picks["channel"] == number])
 
 
 def _extend_track(track: Track, positions: Array) -> None:
@@ -139,19 +148,19 @@ def _widened(span: tuple[float, float] | None, values: Array) -> tuple[float, fl
     return (min(ends), max(ends)) if ends else None
 
 
-def _extend_channel(
-    channel: ChannelOverview, chosen: Array, block: Block, measured: Measurement, settings: Settings
-) -> None:
-    picks, last = measured.picks[chosen], int(np.flatnonzero(chosen)[-1])
+def _describe_picks(channel: ChannelOverview, picks: Array) -> None:
     channel.pings += len(picks)
     channel.passive_pings += int(np.count_nonzero(picks["flags"] & PASSIVE))
     channel.seabed_pings += int(np.isfinite(picks["seabed_m"]).sum())
-    channel.samples = _widened(channel.samples, block.pings["count"][chosen])
     channel.seabed_m = _widened(channel.seabed_m, picks["seabed_m"])
     channel.noise_db = _widened(channel.noise_db, picks["noise_db"])
-    ping = block.pings[last : last + 1].copy()
+    channel.beam = "split" if picks["split"][-1] else "single"
+
+
+def _describe_pings(channel: ChannelOverview, pings: Array, rows: Array, settings: Settings) -> None:
+    channel.samples = _widened(channel.samples, pings["count"][rows])
+    ping = pings[rows[-1] : rows[-1] + 1].copy()
     ping["channel"] = 0
     apply_overrides(ping, make_override(settings, channel.id, channel.frequency_hz))
     channel.data = "broadband" if ping["replica"][0] >= 0 else ENCODINGS[ping["encoding"][0]].name
-    channel.beam = "split" if picks["split"][-1] else "single"
     channel.settings = {name: rounded(ping[name].item(), 6) for name in _SHOWN_SETTINGS}

@@ -1,13 +1,14 @@
-"""Calibrated pings, for the exports that write samples."""
+"""A recording's pings with the user's calibration, and their Sv."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from acquisition.block import Block, Channel
-from acquisition.counting.measurer import Measurer
-from acquisition.reading.reader import Source
+from acquisition.reading.measuring import Painter
+from acquisition.reading.reader import Reader
+from acquisition.replay.parts import Part
 from dsp.arrays import Array, from_bytes
 from dsp.ping.calibrate import OVERRIDE
 from dsp.ping.display import apply_overrides
@@ -21,7 +22,7 @@ class Calibrated:
 
     block: Block
     settings: Settings
-    measurer: Measurer
+    painter: Painter
 
     def by_channel(self) -> Iterator[tuple[Channel, Array]]:
         """Each channel that has pings here, and those pings."""
@@ -30,8 +31,8 @@ class Calibrated:
             yield self.block.catalog.channels[number], pings[pings["channel"] == number]
 
     def draw(self, pings: Array, bins: int) -> tuple[Array, Array]:
-        """As `Measurer.draw`, for some of the block's pings."""
-        return self.measurer.draw(replace(self.block, pings=pings), bins)
+        """As `Painter.draw`, for some of the block's pings."""
+        return self.painter.draw(replace(self.block, pings=pings), bins)
 
     def sv_db(self, pings: Array) -> Array:
         """Sv for pings with the same number of samples. NaN where there is no value; silence is -200."""
@@ -48,24 +49,24 @@ def range_step_m(pings: Array) -> Array:
     return np.asarray(pings["sound_speed_m_s"] * pings["sample_interval_s"] / 2)
 
 
-def calibrated(source: Source) -> Iterator[Calibrated]:
-    """Every block of the recording."""
+def calibrated(reader: Reader, parts: Sequence[Part] | None = None) -> Iterator[Calibrated]:
+    """Every block of the recording, or of some of its `parts`."""
     settings = catalog = None
-    for opened, block in source.blocks():
+    for opened, block in reader.blocks(parts):
         if opened.settings is not settings:
-            settings, measurer, catalog = opened.settings, Measurer(opened.settings), None
+            settings, painter, catalog = opened.settings, Painter(opened.settings), None
         if block.catalog is not catalog:
             catalog = block.catalog
             rows = (make_override(opened.settings, *channel).tobytes() for channel in catalog.channels)
             overrides = from_bytes(b"".join(rows), OVERRIDE)
         apply_overrides(block.pings, overrides)
-        yield Calibrated(block, opened.settings, measurer)
+        yield Calibrated(block, opened.settings, painter)
 
 
-def first_pings(source: Source, wanted: set[Channel] | None = None) -> dict[Channel, Array]:
+def first_pings(reader: Reader, wanted: set[Channel] | None = None) -> dict[Channel, Array]:
     """Each channel's first ping. Reading stops once the `wanted` channels have theirs."""
     found: dict[Channel, Array] = {}
-    for piece in calibrated(source):
+    for piece in calibrated(reader):
         for channel, pings in piece.by_channel():
             found.setdefault(channel, pings[:1].copy())
         if wanted and wanted <= found.keys():

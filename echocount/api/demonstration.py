@@ -44,8 +44,9 @@ def demo(
     from acquisition.live.loop import warm_up
     from echocount.api.counting import settings
     from echocount.api.live import acquire
+    from echocount.api.planning import plan_survey, write_plan
     from echocount.api.survey import estimate, write_report
-    from echocount.demonstrating.sea import LAYER, PROFILE, lay_out
+    from echocount.demonstrating.sea import LAYER, PROFILE, FishingGround
 
     folder, stop, landed = Path(out), stop or Event(), Event()
     if folder.exists() and (folder.is_file() or any(folder.iterdir())):
@@ -56,7 +57,11 @@ def demo(
         raise InputError(
             f"a speed of {speed:g} is impossible. Give a multiple of real time, or 0 for no pace."
         )
-    truth, plan = lay_out(folder, seed), folder / "plan" / "plan.geojson"
+    ground = FishingGround(seed)
+    planned = plan_survey(ground.strata, ground.effort, design="blocks", seed=seed)
+    write_plan(planned, folder / "plan")
+    ground.write_scene(planned, folder / "scene.toml")
+    truth, plan = ground.fish, folder / "plan" / "plan.geojson"
 
     def hear(topic: str, fields: dict[str, Any]) -> None:
         # The emulator hangs up at the end of its track.

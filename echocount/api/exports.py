@@ -11,14 +11,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
-from echocount.core.options import Name, Options
+from echocount.core.options import Name, Options, make_overrides, option_files, repeatable
 from hw_config.errors import InputError, suggest
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from acquisition.reading.reader import Source
+    from acquisition.reading.reader import Reader
 
 __all__ = [
     "Export",
@@ -49,7 +49,7 @@ class Export:
     warnings: list[str]
 
 
-def _frames(kind: str, source: "Source") -> Iterator["pd.DataFrame"]:
+def _frames(kind: str, reader: "Reader") -> Iterator["pd.DataFrame"]:
     from echocount.export.tables import echoview, histogram, rows, tracks
 
     makers = {
@@ -59,18 +59,18 @@ def _frames(kind: str, source: "Source") -> Iterator["pd.DataFrame"]:
         "histogram": histogram.histogram,
         "echoview": echoview.integration,
     }
-    return makers[kind](source)
+    return makers[kind](reader)
 
 
 def _table(kind: str, path: Name, profile: str | None, channel: Channel, options: Options) -> "pd.DataFrame":
     import pandas as pd
 
-    from acquisition.reading.reader import Source
+    from acquisition.reading.reader import Reader
 
-    with Source(Path(path), profile, options, channel) as source:
-        frames = list(_frames(kind, source))
+    with Reader(Path(path), profile, make_overrides(options), channel) as reader:
+        frames = list(_frames(kind, reader))
         table = pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
-    table.attrs["warnings"] = source.warnings
+    table.attrs["warnings"] = reader.warnings
     return table
 
 
@@ -126,11 +126,11 @@ def echogram_figure(
     Raises InputError if there are no pings.
     `pings` are the first and last to draw. Memory does not grow with the length of the cruise.
     """
-    from acquisition.reading.reader import Source
+    from acquisition.reading.reader import Reader
     from echocount.core.echogram import draw
 
-    with Source(Path(path), profile, options, channel) as source:
-        return draw(source, pings, max_depth_m)
+    with Reader(Path(path), profile, make_overrides(options), channel) as reader:
+        return draw(reader, pings, max_depth_m)
 
 
 def write_export(
@@ -163,36 +163,39 @@ def write_export(
         if misplaced:
             raise InputError(f"{flag} does not apply to --as {kind}. Leave it out.")
 
-    from acquisition.reading.reader import Source
+    from acquisition.reading.reader import Reader
     from echocount.export.output import drafted, refuse_overwriting
 
-    with Source(Path(path), profile, options, channel, progress) as source:
-        refuse_overwriting(out, source.inputs)
+    options = repeatable(options)
+    with Reader(Path(path), profile, make_overrides(options), channel, progress) as reader:
+        refuse_overwriting(out, [*reader.inputs, *option_files(options)])
         with drafted(out) as draft:
             if kind == "echogram":
                 from echocount.core.echogram import draw
 
-                figure, suffix = draw(source, pings, max_depth_m), out.suffix.lower()
+                figure, suffix = draw(reader, pings, max_depth_m), out.suffix.lower()
                 figure.savefig(draft, format=suffix[1:] if suffix in _PICTURE_SUFFIXES else "png")
                 count, holds = len(figure.axes) - 1, "channel"
             else:
-                count, holds = _write(kind, source, draft, metadata or {})
-    return Export(out, kind, count, holds, source.warnings)
+                count, holds = _write(kind, reader, draft, metadata or {}, bool(options["layers"]))
+    return Export(out, kind, count, holds, reader.warnings)
 
 
-def _write(kind: str, source: "Source", path: Path, metadata: Mapping[str, str]) -> tuple[int, str]:
+def _write(
+    kind: str, reader: "Reader", path: Path, metadata: Mapping[str, str], own_layers: bool
+) -> tuple[int, str]:
     if kind == "raw":
         from echocount.export.pings import raw
 
-        return raw.write(source, path), "ping"
+        return raw.write(reader, path), "ping"
     if kind == "netcdf":
         from echocount.export.pings import netcdf
 
-        return netcdf.write(source, path), "ping"
+        return netcdf.write(reader, path), "ping"
     from echocount.export.tables import echoview, ices, rows
 
     if kind == "evl":
-        return echoview.write_evl(source, path), "point"
+        return echoview.write_evl(reader, path), "point"
     if kind == "ices":
-        return ices.write(source, path, metadata), "record"
-    return rows.write_csv(_frames(kind, source), path), "row"
+        return ices.write(reader, path, metadata, own_layers), "record"
+    return rows.write_csv(_frames(kind, reader), path), "row"

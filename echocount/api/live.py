@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, closing
 from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING, Any, Unpack
@@ -38,38 +37,18 @@ def acquire(
     `tcp://HOST:PORT` or `udp://HOST:PORT`. `listener` is called from the loop, and so must not block, with
     `ready` and the endpoints, and then with each `interval`, `event` and `status`.
     """
-    import zmq
+    from echocount.core.acquiring import record_cruise
 
-    from acquisition.live.control import Control
-    from acquisition.live.cruise import Cruise, lock_cruise
-    from acquisition.live.loop import Loop, warm_up
-    from acquisition.live.publisher import Publisher
-    from acquisition.sources.choose import check_source, open_source
-    from acquisition.sources.gps import GpsSource
-    from acquisition.sources.links import Address
-
-    chosen, folder, stop = settings(profile, **options), Path(out).resolve(), stop or Event()
-    listener = listener or (lambda topic, fields: None)
-    check_source(str(source), chosen, folder)
-    if gps:
-        Address(gps, gps_baud)
-    with ExitStack() as stack:
-        stack.callback(lock_cruise(folder).release)
-        context = stack.enter_context(zmq.Context())
-        publisher = stack.enter_context(closing(Publisher(context, publish, chosen.output.layers)))
-        control = stack.enter_context(closing(Control(context)))
-        warm_up(chosen, publisher)
-        cruise = stack.enter_context(closing(Cruise(folder, chosen)))
-        sounder = stack.enter_context(
-            closing(open_source(str(source), chosen, cruise.configuration, cruise.followed))
-        )
-        receiver = stack.enter_context(closing(GpsSource(gps, gps_baud))) if gps else None
-        endpoints = {"publish": publisher.endpoint, "control": control.endpoint}
-        cruise.advertise(endpoints)
-        listener("ready", endpoints)
-        Loop(chosen, sounder, receiver, cruise, publisher, control, listener).run(stop.is_set)
-    return Count(
-        folder, cruise.counter.intervals, cruise.counter.summary()["channels"], cruise.losses, cruise.warnings
+    chosen, folder = settings(profile, **options), Path(out).resolve()
+    return record_cruise(
+        chosen,
+        str(source),
+        folder,
+        publish,
+        stop or Event(),
+        listener or (lambda topic, fields: None),
+        gps,
+        gps_baud,
     )
 
 

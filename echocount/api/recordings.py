@@ -140,6 +140,6 @@ def range_m(ping: Ping) -> Array:
 
 def info(path: Name | Iterable[Name], profile: str | None = None, **options: Unpack[Options]) -> "Overview":
     """A recording's channels, settings, time span, track, marks and losses; or an NMEA log's track."""
-    from acquisition.reading.overview import survey
+    from acquisition.reading.overview import summarise
 
-    return survey(as_paths(path), profile, make_overrides(options))
+    return summarise(as_paths(path), profile, make_overrides(options))

@@ -39,9 +39,10 @@ def serve_console(
     Where other computers can reach the console one is made if need be, and given to `on_token`.
     """
     from echocount.pages.console.routes import MAX_HOURS
-    from echocount.pages.console.server import listen, serve
+    from echocount.pages.console.running import run_console
     from echocount.pages.console.survey_so_far import SurveySoFar
     from echocount.pages.guard import Guard, is_loopback
+    from echocount.pages.server import listen
 
     folder, names = None if cruise is None else Path(cruise).resolve(), as_list(allow_hosts)
     if folder and not folder.is_dir():
@@ -62,4 +63,4 @@ def serve_console(
                 on_token(made)
 
         endpoint = endpoint or (None if folder else DEFAULT_ENDPOINT)
-        serve(listener, guard, folder, endpoint, survey, hours_left, stop or Event(), ready)
+        run_console(listener, guard, folder, endpoint, survey, hours_left, stop or Event(), ready)

@@ -13,13 +13,16 @@ from typing import Any
 
 import numpy as np
 
-from acquisition.counting.results import INTERVALS
 from acquisition.counting.rows import by_level
+from acquisition.live.endpoints import ANY_PORT
 from acquisition.live.subscriber import Subscriber
-from echocount.api.counting import replay
-from echocount.api.emulation import emulator
-from echocount.api.live import acquire
+from acquisition.reading.replaying import replay_into
+from acquisition.reading.stored import Stored
+from echocount.core.acquiring import record_cruise
+from firmware_sim.emulator import Emulator
 from firmware_sim.packets import Kind, Packet
+from firmware_sim.scene import load_scene
+from hw_config.loading import Overrides
 from hw_config.settings import Settings
 from hw_config.sizing import LEVELS
 
@@ -59,10 +62,11 @@ class SelfTest:
 def run_selftest(settings: Settings, folder: Path) -> SelfTest:
     """Test the chain with these settings, in an empty folder."""
     settings, scene, strengths_db = _bench(settings)
-    packets = list(emulator(settings, scene, pings=_PINGS).packets())
+    packets = list(Emulator(settings, load_scene(scene, settings), pings=_PINGS).packets())
     with _live_chain(settings, folder / "cruise") as (link, subscriber):
         messages, latencies_ms = _exchange(packets, link, subscriber)
-    logged = sum(channel["pings"] for channel in replay(folder / "cruise", folder / "again").channels)
+    again = replay_into(folder / "again", [folder / "cruise"], None, Overrides())
+    logged = sum(channel["pings"] for channel in again.channels)
     in_intervals, from_log = _totals(folder / "cruise"), _totals(folder / "again")
 
     sent, published = np.zeros((2, _PINGS, LEVELS), int)
@@ -123,17 +127,8 @@ def _live_chain(settings: Settings, cruise: Path) -> Iterator[tuple[socket.socke
             ready.set_result(fields["publish"])
 
     with socket.create_server(("127.0.0.1", 0)) as server, ThreadPoolExecutor(1, "acquire") as pool:
-        source, tables = f"socket://127.0.0.1:{server.getsockname()[1]}", settings.model_dump()
-        loop = pool.submit(
-            acquire,
-            None,
-            source,
-            cruise,
-            publish="tcp://127.0.0.1:*",
-            stop=stop,
-            listener=hear,
-            config=tables,
-        )
+        source = f"socket://127.0.0.1:{server.getsockname()[1]}"
+        loop = pool.submit(record_cruise, settings, source, cruise.resolve(), ANY_PORT, stop, hear)
         try:
             while not ready.done():
                 if loop.done():
@@ -175,7 +170,7 @@ def _exchange(
 
 
 def _totals(folder: Path) -> list[int]:
-    with (folder / INTERVALS).open(encoding="utf-8", newline="") as file:
+    with Stored(folder).intervals_path.open(encoding="utf-8", newline="") as file:
         rows = list(csv.DictReader(file))
     return [sum(int(row[name] or 0) for row in rows) for name in by_level("count")]
 

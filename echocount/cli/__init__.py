@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-import echocount
+from echocount._version import __version__
 from echocount.cli.aboard import acquire, console
 from echocount.cli.abundance import estimate, spatial
 from echocount.cli.ashore import export, replay
@@ -66,7 +66,7 @@ app.add_typer(assess.commands, name="assess")
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"echocount {echocount.__version__}")
+        print(f"echocount {__version__}")
         raise typer.Exit
 
 

@@ -1,15 +1,15 @@
 """Options and output that commands share."""
 
-import dataclasses
 import json
-import math
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from echocount.core.plain import plain
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -67,23 +67,6 @@ def read_speed(text: str | None) -> float | None:
         return 0.0 if text.lower() == "max" else float(text.lower().removesuffix("x"))
     except ValueError:
         raise unreadable("--speed", text, "1, 0.5, 20 or max") from None
-
-
-def plain(value: Any) -> Any:
-    """`value` as JSON's own types, with None for NaN and infinity. A DataFrame becomes a list of rows."""
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        return {field.name: plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
-    if hasattr(value, "columns"):
-        return plain(value.to_dict("records"))
-    if hasattr(value, "tolist"):
-        return plain(value.tolist())
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return value
 
 
 def print_json(value: Any) -> None:

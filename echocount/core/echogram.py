@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
 from acquisition.counting.rows import iso_time
-from acquisition.reading.reader import Source
+from acquisition.reading.reader import Reader
 from echocount.core.raster import Raster, make_rasters
 from hw_config.errors import InputError
 
@@ -31,7 +31,7 @@ _SEABED = {
 _DENSE = {"color": "#d00000", "linewidth": 3, "solid_capstyle": "butt"}
 
 
-def draw(source: Source, pings: tuple[int, int] | None = None, max_depth_m: float | None = None) -> Figure:
+def draw(reader: Reader, pings: tuple[int, int] | None = None, max_depth_m: float | None = None) -> Figure:
     """A panel for each chosen channel."""
     if max_depth_m is not None and not 0.1 <= max_depth_m <= 12_000:
         raise InputError(f"a depth of {max_depth_m:g} m is impossible. Give 0.1 to 12,000.")
@@ -39,11 +39,11 @@ def draw(source: Source, pings: tuple[int, int] | None = None, max_depth_m: floa
         raise InputError(
             f"pings {pings[0]} to {pings[1]} are impossible. Give the first, from 0, then the last."
         )
-    rasters = make_rasters(source, pings, max_depth_m)
+    rasters = make_rasters(reader, pings, max_depth_m)
     if not rasters:
-        if pings and (most := max((source.pings[channel] for channel in source.chosen.values()), default=0)):
-            raise InputError(f"{source.path}: its last ping is number {most - 1}. Give --pings within that.")
-        raise source.no_pings()
+        if pings and (most := max((reader.pings[channel] for channel in reader.chosen.values()), default=0)):
+            raise InputError(f"{reader.path}: its last ping is number {most - 1}. Give --pings within that.")
+        raise reader.no_pings()
     height = 1.0 + len(rasters) * (4.6 if len(rasters) == 1 else 2.7)
     figure = Figure(figsize=(12, height), dpi=130, layout="constrained")
     panels = figure.subplots(len(rasters), squeeze=False)[:, 0]
@@ -58,7 +58,7 @@ def draw(source: Source, pings: tuple[int, int] | None = None, max_depth_m: floa
         pad=0.015,
     )
     keys = [Line2D([], [], label="Seabed", **_SEABED)]  # type: ignore[arg-type]
-    for level, length_cm in enumerate(source.settings.sizing.lengths_cm, 1):
+    for level, length_cm in enumerate(reader.settings.sizing.lengths_cm, 1):
         shape, colour = _MARKERS[level - 1]
         label = f"Level {level}, from {length_cm:g} cm"
         keys.append(Line2D([], [], linestyle="", marker=shape, mfc=colour, mec="black", label=label))

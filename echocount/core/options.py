@@ -45,6 +45,17 @@ def as_paths(names: Name | Iterable[Name] | None) -> list[Path]:
     return [Path(name) for name in as_list(names)]
 
 
+def repeatable(options: Options) -> Options:
+    """The same options, with lists in place of iterators that could be read only once."""
+    return options | {"config": as_list(options.get("config")), "layers": as_list(options.get("layers"))}
+
+
+def option_files(options: Options) -> list[Path]:
+    """The files that the options name."""
+    named = [*as_list(options.get("config")), options.get("plan")]
+    return [Path(name) for name in named if isinstance(name, str | PathLike)]
+
+
 def make_overrides(options: Options) -> Overrides:
     """Read the files among the options, and put all in order of priority."""
     if unknown := options.keys() - Options.__annotations__.keys():

@@ -6,7 +6,7 @@ import numpy as np
 
 from acquisition.block import Channel
 from acquisition.reading.pings import Calibrated, calibrated
-from acquisition.reading.reader import Source
+from acquisition.reading.reader import Reader
 from dsp.arrays import Array
 from dsp.records import DENSE, PASSIVE
 
@@ -119,28 +119,28 @@ class Raster:
         return np.asarray(self._seabed_sum / np.where(self._seabeds > 0, self._seabeds, np.nan))
 
 
-def make_rasters(source: Source, pings: tuple[int, int] | None, depth_m: float | None) -> list[Raster]:
+def make_rasters(reader: Reader, pings: tuple[int, int] | None, depth_m: float | None) -> list[Raster]:
     """A raster for each chosen channel that has pings from the first of `pings` to the last."""
     first, last = pings or (0, math.inf)
-    stops = {k: int(min(source.pings[channel], last + 1)) for k, channel in source.chosen.items()}
-    rasters = {k: Raster(source.chosen[k], first, stop) for k, stop in stops.items() if stop > first}
+    stops = {k: int(min(reader.pings[channel], last + 1)) for k, channel in reader.chosen.items()}
+    rasters = {k: Raster(reader.chosen[k], first, stop) for k, stop in stops.items() if stop > first}
     if not rasters:
         return []
-    for picks in source.rows("picks"):
+    for picks in reader.rows("picks"):
         for k, raster in rasters.items():
             raster.add_picks(picks[picks["channel"] == k])
     for raster in rasters.values():
         raster.fix_depth(depth_m)
 
     by_channel = {raster.channel: raster for raster in rasters.values()}
-    for piece in calibrated(source):
+    for piece in calibrated(reader):
         for channel, rows in piece.by_channel():
             if channel in by_channel:
                 by_channel[channel].add_pings(piece, rows)
         if all(raster.seen >= raster.stop for raster in rasters.values()):
             break
 
-    for echoes in source.rows("echoes"):
+    for echoes in reader.rows("echoes"):
         for k, raster in rasters.items():
             raster.add_echoes(echoes[echoes["channel"] == k])
     return list(rasters.values())

@@ -1,1 +1,1 @@
-"""The work behind `demo`: an emulated fishing ground, and a sounder that sails over it."""
+"""The sea that `demo` surveys. `echocount.api.demonstration` takes it through the other commands."""

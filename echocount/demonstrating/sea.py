@@ -1,4 +1,4 @@
-"""The demo's fishing ground: two strata, a plan across them, and the scene that the emulator sounds."""
+"""The demo's fishing ground: two strata, and the scene that the emulator sounds."""
 
 from pathlib import Path
 from typing import Any
@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from echocount.api.emulation import emulator
-from echocount.api.planning import Effort, plan_survey, write_plan
+from analysis.design.plan import Plan
+from analysis.design.planner import Effort
+from firmware_sim.emulator import Emulator
+from firmware_sim.scene import load_scene
+from hw_config.loading import load_settings
 
 PROFILE, LAYER = "ek60", "seabed:0-16"
 
@@ -64,23 +67,32 @@ def _sea(seed: int) -> dict[str, Any]:
     }
 
 
-def lay_out(folder: Path, seed: int) -> float:
-    """Write scene.toml and the plan folder. Returns the true number of fish in the strata."""
-    scene = _sea(seed)
-    truth = emulator(PROFILE, scene, seed=seed).truth
-    features = []
-    for name, (west, east) in _STRATA_EAST_M.items():
-        corners = truth.track.position([west, east, east, west, west], [_NORTH_M[k] for k in (0, 0, 1, 1, 0)])
-        outline = {"type": "Polygon", "coordinates": [np.column_stack(corners[::-1]).tolist()]}
-        features.append({"type": "Feature", "properties": {"stratum": name}, "geometry": outline})
-    effort = Effort(transects=_TRANSECTS, bearing_deg=0, start=tuple(scene["ship"]["start_position"]))
-    plan = plan_survey(
-        {"type": "FeatureCollection", "features": features}, effort, design="blocks", seed=seed
-    )
-    write_plan(plan, folder / "plan")
-    waypoints = dict.fromkeys(
-        (round(lat, 6), round(lon, 6)) for leg in plan.legs for lon, lat in leg.waypoints.tolist()
-    )
-    scene["ship"]["leg"] = [{"to_position": point} for point in waypoints if point != effort.start]
-    (folder / "scene.toml").write_text(tomli_w.dumps(scene), encoding="utf-8")
-    return float(sum(truth.fish_in_area(LAYER, east_m, _NORTH_M).sum() for east_m in _STRATA_EAST_M.values()))
+class FishingGround:
+    """The `scene`, its `strata` as GeoJSON, the `effort` to spend, and the true number of `fish`."""
+
+    def __init__(self, seed: int) -> None:
+        self.scene, settings = _sea(seed), load_settings(PROFILE)
+        truth = Emulator(settings, load_scene(self.scene, settings), seed=seed).truth
+        features = []
+        for name, (west, east) in _STRATA_EAST_M.items():
+            corners = truth.track.position(
+                [west, east, east, west, west], [_NORTH_M[k] for k in (0, 0, 1, 1, 0)]
+            )
+            outline = {"type": "Polygon", "coordinates": [np.column_stack(corners[::-1]).tolist()]}
+            features.append({"type": "Feature", "properties": {"stratum": name}, "geometry": outline})
+        self.strata = {"type": "FeatureCollection", "features": features}
+        self.effort = Effort(
+            transects=_TRANSECTS, bearing_deg=0, start=tuple(self.scene["ship"]["start_position"])
+        )
+        self.fish = float(
+            sum(truth.fish_in_area(LAYER, east_m, _NORTH_M).sum() for east_m in _STRATA_EAST_M.values())
+        )
+
+    def write_scene(self, plan: Plan, path: Path) -> None:
+        """Write the scene as TOML, with a ship that sails the plan."""
+        waypoints = dict.fromkeys(
+            (round(lat, 6), round(lon, 6)) for leg in plan.legs for lon, lat in leg.waypoints.tolist()
+        )
+        legs = [{"to_position": point} for point in waypoints if point != self.effort.start]
+        scene = self.scene | {"ship": self.scene["ship"] | {"leg": legs}}
+        path.write_text(tomli_w.dumps(scene), encoding="utf-8")

@@ -5,13 +5,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from acquisition.counting.results import SUMMARY, result_paths
 from acquisition.files import publish
-from acquisition.log import segment
-from acquisition.log.journal import MAGIC
+from acquisition.reading.logs import is_log_folder, is_recording
+from acquisition.reading.stored import Stored
 from hw_config.errors import InputError
-
-_RAW_SUFFIXES = {".raw", ".bot", ".idx", segment.JOURNAL}
 
 
 def refuse_overwriting(out: Path, inputs: Iterable[Path]) -> None:
@@ -27,32 +24,12 @@ def refuse_overwriting(out: Path, inputs: Iterable[Path]) -> None:
         if target.suffix.lower() == ".raw" and target.parent == path.resolve():
             raise InputError(f"{out}: would become a part of the recording. Give --out another folder.")
     for folder in target.parents:
-        if folder.name == segment.FOLDER and (
-            segment.segment_numbers(folder) or (folder.parent / SUMMARY).is_file()
-        ):
+        if is_log_folder(folder):
             raise InputError(f"{out}: is inside a cruise's log. Give --out another folder.")
-        if (folder / SUMMARY).is_file() and target in (folder / SUMMARY, *result_paths(folder)):
+        if (stored := Stored(folder)).summary_path.is_file() and target in stored.files:
             raise InputError(f"{out}: holds a count's results. Give --out another name.")
-    if out.is_file() and _is_recording(target):
+    if out.is_file() and is_recording(target):
         raise InputError(f"{out}: is a recording, and those are never overwritten. Give --out another name.")
-
-
-def _is_recording(path: Path) -> bool:
-    with path.open("rb") as file:
-        start = file.read(8)
-    if start.startswith(b"\x89HDF"):
-        import h5py
-
-        try:
-            with h5py.File(path, "r", locking=False) as hdf:
-                return bool(hdf.attrs.get("format") == "echocount-log")
-        except OSError:
-            return path.suffix == segment.SEALED
-    return (
-        path.suffix.lower() in _RAW_SUFFIXES
-        or start[:4] in (MAGIC, b"ECH1")
-        or start[4:] in (b"CON0", b"XML0")
-    )
 
 
 @contextmanager

@@ -8,9 +8,9 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-import echocount
 from analysis.abundance.result import Estimate
 from analysis.errors import DataError
+from echocount._version import __version__
 from echocount.report import figures, wording
 from echocount.report.chart import MAX_POINTS, map_figure
 from hw_config.errors import InputError
@@ -82,7 +82,7 @@ def render(result: Estimate, title: str | None = None, truth: float | None = Non
         losses=list(wording.flatten(result.summary.get("losses"))),
         recordings=[path.name for path in _recordings(result) if path.is_absolute()],
         settings=settings,
-        version=echocount.__version__,
+        version=__version__,
     )
 
 
@@ -100,11 +100,17 @@ def _echogram(result: Estimate) -> str | None:
     folder = result.source.parent if result.source.name == "intervals.csv" else result.source
     replayed = result.sample.table.origin not in (str(result.source), str(folder / "intervals.csv"))
     recorded = [folder / path for path in _recordings(result)[:3]]
-    for path in [folder] if replayed or (folder / "pings").is_dir() else recorded:
-        from echocount.api.exports import echogram_figure
+    if not (replayed or recorded or folder.is_dir()):
+        return None
+    # Loaded only now, because the report of a plain table needs no kernels.
+    from acquisition.reading.reader import Reader
+    from acquisition.reading.stored import Stored
+    from echocount.core.echogram import draw
 
+    for path in [folder] if replayed or Stored(folder).has_log else recorded:
         try:
-            figure = echogram_figure(path, result.channel)
+            with Reader(path, channel=result.channel) as reader:
+                figure = draw(reader)
         except (InputError, OSError):  # no pings, or the recording has moved
             continue
         figure.set_size_inches(figures.ECHOGRAM_IN)

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import echocount
-from acquisition.reading import reader as source
+from acquisition.reading import reader, stored
 from echocount import InputError
 from echocount.api.exports import KINDS
 
@@ -20,7 +20,7 @@ PLACED = {
 
 @pytest.fixture
 def no_recount(monkeypatch):
-    monkeypatch.setattr(source, "replay", lambda *args, **options: pytest.fail("it counted again"))
+    monkeypatch.setattr(reader, "replay_into", lambda *args, **options: pytest.fail("it counted again"))
 
 
 def test_the_seabed_command_gives_the_true_depths(cli, sea, tmp_path):
@@ -51,7 +51,7 @@ def test_echoes_are_the_fish_that_were_placed(tmp_path):
 def test_stored_results_in_small_chunks_give_the_same_table(sea, table, monkeypatch, request):
     counted = getattr(echocount, table)(sea[0], interval="20s")
     request.getfixturevalue("no_recount")
-    monkeypatch.setattr(source, "CHUNK_ROWS", 7)
+    monkeypatch.setattr(stored, "CHUNK_ROWS", 7)
     assert len(counted) > 50
     pd.testing.assert_frame_equal(getattr(echocount, table)(sea[2]), counted)
 

@@ -9,7 +9,8 @@ from typing import Annotated, Any
 import typer
 
 from echocount.cli.aboard.acquire import stop_on_signals
-from echocount.cli.common import Json, figure, option, plain, print_json, read_speed
+from echocount.cli.common import Json, figure, option, print_json, read_speed
+from echocount.core.plain import plain
 
 commands = typer.Typer()
 

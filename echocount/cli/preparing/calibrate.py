@@ -7,8 +7,9 @@ from typing import Annotated
 import typer
 
 from echocount.cli.ashore.replay import Recordings
-from echocount.cli.common import Config, Json, figure, plain, print_json, print_table, unreadable, warn
+from echocount.cli.common import Config, Json, figure, print_json, print_table, unreadable, warn
 from echocount.cli.counting_options import Profile
+from echocount.core.plain import plain
 
 commands = typer.Typer()
 calibrations = typer.Typer(help="Calibrate with a sphere, or test the whole chain.", no_args_is_help=True)

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from acquisition.reading.pings import Calibrated, first_pings, range_step_m
-from acquisition.reading.reader import Source
+from acquisition.reading.reader import Reader
 from acquisition.wire import simrad
 from dsp.ping.calibrate import is_sound
 
@@ -23,8 +23,8 @@ _MAX_SKIPPED_SAMPLES = 1 << 18
 class Converter:
     """`pings` counts the datagrams made."""
 
-    def __init__(self, source: Source) -> None:
-        self._source, self._first, self.pings = source, first_pings(source), 0
+    def __init__(self, reader: Reader) -> None:
+        self._reader, self._first, self.pings = reader, first_pings(reader), 0
         self._numbers = {channel: number for number, channel in enumerate(self._first, 1)}
 
     def configuration(self, time_ns: int) -> bytes:
@@ -51,12 +51,12 @@ class Converter:
         pings = piece.block.pings[index : index + 1]
         ping, channel = pings[0], piece.block.catalog.channels[pings["channel"][0]]
         if channel not in self._first or not is_sound(ping) or ping["first_sample"] > _MAX_SKIPPED_SAMPLES:
-            self._source.warn("pings with impossible settings were left out.")
+            self._reader.warn("pings with impossible settings were left out.")
             return b""
         if not piece.settings.sounder.calibrated and all(
             c.offset_db is None for c in piece.settings.calibration
         ):
-            self._source.warn("the sounder is uncalibrated, so Sv has an unknown offset.")
+            self._reader.warn("the sounder is uncalibrated, so Sv has an unknown offset.")
         # Not every reader honours a first sample other than 0, so the range before it is filled with silence.
         sv_db = np.full(round(ping["first_sample"]), _SILENCE_DB)
         if ping["count"]:

@@ -8,11 +8,11 @@ import h5netcdf
 import h5py
 import numpy as np
 
-import echocount
 from acquisition.reading.pings import Calibrated, calibrated, range_step_m
-from acquisition.reading.reader import Source
+from acquisition.reading.reader import Reader
 from dsp.arrays import Array
 from dsp.records import FLAG_NAMES, UNCALIBRATED
+from echocount._version import __version__
 
 FORMAT_VERSION = 1
 
@@ -39,23 +39,23 @@ _FROM_PINGS = {
 }
 
 
-def write(source: Source, path: Path) -> int:
+def write(reader: Reader, path: Path) -> int:
     """Write Sv(channel, ping, range_sample), with NaN past a ping's end. Returns the number of pings."""
-    numbers = [number for number, channel in source.chosen.items() if source.pings[channel]]
+    numbers = [number for number, channel in reader.chosen.items() if reader.pings[channel]]
     if not numbers:
-        raise source.no_pings()
-    channels = [source.chosen[number] for number in numbers]
-    counts = [source.pings[channel] for channel in channels]
+        raise reader.no_pings()
+    channels = [reader.chosen[number] for number in numbers]
+    counts = [reader.pings[channel] for channel in channels]
     with h5netcdf.File(path, "w") as file:
-        _define(file, source, len(channels), max(counts))
+        _define(file, reader, len(channels), max(counts))
         file["channel"][:] = np.array([channel.id for channel in channels], object)
         file["frequency_hz"][:] = [channel.frequency_hz for channel in channels]
     # Filled through h5py, which keeps a dataset open and so its half-written chunks in memory.
     with h5py.File(path, "r+", rdcc_nbytes=_CACHE_BYTES, rdcc_nslots=10_007) as hdf:
         variables = dict(hdf.items())
-        _write_picks(variables, source, numbers)
+        _write_picks(variables, reader, numbers)
         done = [0] * len(channels)
-        for piece in calibrated(source):
+        for piece in calibrated(reader):
             for channel, pings in piece.by_channel():
                 if channel in channels:
                     row = channels.index(channel)
@@ -68,20 +68,20 @@ def write(source: Source, path: Path) -> int:
         variables["range_sample"].resize(variables["Sv"].shape[2:])
         variables["range_sample"][:] = np.arange(variables["Sv"].shape[2])
     if done != counts:
-        source.warn(
-            f"{source.path}: {sum(counts) - sum(done):,} counted pings could not be read, and have no Sv."
+        reader.warn(
+            f"{reader.path}: {sum(counts) - sum(done):,} counted pings could not be read, and have no Sv."
         )
     return sum(done)
 
 
-def _define(file: h5netcdf.File, source: Source, channels: int, pings: int) -> None:
+def _define(file: h5netcdf.File, reader: Reader, channels: int, pings: int) -> None:
     file.attrs.update(
         Conventions="CF-1.9",
         title="Calibrated volume backscattering strength",
-        source=f"echocount {echocount.__version__}",
+        source=f"echocount {__version__}",
         comment="depth = transducer_depth_m + first_range_m + range_sample * range_step_m",
         format_version=FORMAT_VERSION,
-        settings=source.settings.model_dump_json(),
+        settings=reader.settings.model_dump_json(),
     )
     file.dimensions = {"channel": channels, "ping": pings, "range_sample": None}
 
@@ -121,10 +121,10 @@ def _define(file: h5netcdf.File, source: Source, channels: int, pings: int) -> N
     )
 
 
-def _write_picks(variables: dict[str, Any], source: Source, numbers: list[int]) -> None:
-    for chunk in source.rows("picks"):
+def _write_picks(variables: dict[str, Any], reader: Reader, numbers: list[int]) -> None:
+    for chunk in reader.rows("picks"):
         if (chunk["flags"] & UNCALIBRATED).any():
-            source.warn("the sounder is uncalibrated, so Sv has an unknown offset.")
+            reader.warn("the sounder is uncalibrated, so Sv has an unknown offset.")
         for row, number in enumerate(numbers):
             if len(picks := chunk[chunk["channel"] == number]):
                 place = np.s_[row, picks["ping"][0] : picks["ping"][-1] + 1]

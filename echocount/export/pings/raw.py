@@ -11,8 +11,7 @@ import numpy as np
 from acquisition.block import FRAME, GPS, NMEA, Block, sample_bytes
 from acquisition.decode.simrad_frames import PAYLOAD_AT
 from acquisition.reading.pings import calibrated
-from acquisition.reading.reader import Source
-from acquisition.replay.parts import find_parts
+from acquisition.reading.reader import Reader
 from acquisition.wire import simrad
 from dsp.arrays import Array, Record
 from echocount.export.pings import as_ek60
@@ -23,28 +22,28 @@ _MAX_EARLY_MESSAGES = 10_000
 _STATED = ("sound_speed_m_s", "absorption_db_m", "gain_db", "psi_db", "effective_duration_s")
 
 
-def write(source: Source, path: Path) -> int:
+def write(reader: Reader, path: Path) -> int:
     """Returns the number of pings written."""
-    start = next(((opened, block) for opened, block in source.blocks() if len(block.pings)), None)
+    start = next(((opened, block) for opened, block in reader.blocks() if len(block.pings)), None)
     if start is None:
-        raise source.no_pings()
+        raise reader.no_pings()
     settings, block = start[0].settings, start[1]
     if settings.sounder.format == "simrad":
         with path.open("wb") as file:
             skipped = _split_ping(block)
-            count = _copy(source, file, skipped)
-        _check_start(source, path, block.pings[skipped:])
+            count = _copy(reader, file, skipped)
+        _check_start(reader, path, block.pings[skipped:])
         if skipped:
-            source.warn(
+            reader.warn(
                 f"left out the first {skipped} of its pings, whose other channels are in the segment before."
             )
         return count
     with path.open("wb") as file:
-        converter, sentences = as_ek60.Converter(source), _Sentences(int(block.pings["time_ns"][0]))
+        converter, sentences = as_ek60.Converter(reader), _Sentences(int(block.pings["time_ns"][0]))
         file.write(converter.configuration(sentences.sounder_ns))
-        for piece in calibrated(source):
+        for piece in calibrated(reader):
             if piece.settings.sounder.format != settings.sounder.format:
-                raise _mixed(source)
+                raise _mixed(reader)
             for message, ping in _in_order(piece.block):
                 if message is None:
                     sentences.follow(int(piece.block.pings["time_ns"][ping]))
@@ -54,8 +53,8 @@ def write(source: Source, path: Path) -> int:
     return converter.pings
 
 
-def _mixed(source: Source) -> InputError:
-    return InputError(f"{source.path}: is from several kinds of sounder. Export each one's files apart.")
+def _mixed(reader: Reader) -> InputError:
+    return InputError(f"{reader.path}: is from several kinds of sounder. Export each one's files apart.")
 
 
 def _in_order(block: Block) -> Iterator[tuple[Record | None, int]]:
@@ -114,7 +113,7 @@ def _split_ping(block: Block) -> int:
     return first if first < np.count_nonzero(times_ns == times_ns[first]) else 0
 
 
-def _copy(source: Source, file: BinaryIO, skipped: int) -> int:
+def _copy(reader: Reader, file: BinaryIO, skipped: int) -> int:
     sentences, configuration, count = _Sentences(), b"", 0
     early: deque[tuple[Record, bytes]] = deque(maxlen=_MAX_EARLY_MESSAGES)
 
@@ -126,11 +125,11 @@ def _copy(source: Source, file: BinaryIO, skipped: int) -> int:
         elif message["kind"] == GPS:
             file.write(sentences.datagram(message, text))
 
-    for opened, block in source.blocks():
+    for opened, block in reader.blocks():
         if opened.settings.sounder.format != "simrad":
-            raise _mixed(source)
+            raise _mixed(reader)
         if _corrects_sv(opened.settings):
-            source.warn(
+            reader.warn(
                 "the .raw has the sounder's own calibration, not your changes. --as netcdf has those."
             )
         pings = _ping_datagrams(block)
@@ -150,9 +149,9 @@ def _copy(source: Source, file: BinaryIO, skipped: int) -> int:
                         continue
                     file.write(_missing_parameters(block, pings, [text for _, text in early]))
             if configures and text[4:8] != configuration[4:8]:
-                raise _mixed(source)
+                raise _mixed(reader)
             if configures and not configuration.startswith(text[PAYLOAD_AT:], PAYLOAD_AT):
-                source.warn(
+                reader.warn(
                     "the sounder's configuration changes part way, and other readers use only the first. "
                     "For them, export each file apart."
                 )
@@ -183,15 +182,14 @@ def _missing_parameters(block: Block, pings: list[bytes], early: list[bytes]) ->
     return found[:8] + pings[0][8:PAYLOAD_AT] + found[PAYLOAD_AT:] if found else b""
 
 
-def _check_start(source: Source, path: Path, logged: Array) -> None:
+def _check_start(reader: Reader, path: Path, logged: Array) -> None:
     """A segment from mid-cruise may depend on datagrams in earlier ones. Read it back to find out."""
-    opened = find_parts([path])[0].open()
-    again = next((block.pings for block in (opened.blocks if opened else ()) if len(block.pings)), logged[:0])
+    again = next((block.pings for _, block in Reader(path).blocks() if len(block.pings)), logged[:0])
     same = all(
         np.array_equal(again[name][:1], logged[name][:1], equal_nan=True) for name in ("time_ns", *_STATED)
     )
     if not same:
-        source.warn(
+        reader.warn(
             "the first pings' settings were sent before this part of the log, and differ in the .raw. "
             "Export the whole cruise to keep them."
         )

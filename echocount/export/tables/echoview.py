@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from acquisition.exchange.seabed_lines import NONE, UNVERIFIED
-from acquisition.reading.reader import Source
-from echocount.export.tables.cells import in_layers, positions_at, read_intervals, separate_layers
+from acquisition.reading.intervals import read_intervals
+from acquisition.reading.reader import Reader
+from echocount.export.tables.cells import in_layers, positions_at, separate_layers
 
 _HEADER = "EVBD 3 13.0.378.44817"  # the format, and the Echoview whose files we follow
 _USUAL_HZ = 38e3
@@ -16,29 +17,29 @@ _NO_DATA, _NO_DEPTH_M, _NO_POSITION, _EMPTY_DB = -9.9e37, -10000.99, 999.0, -999
 _PUNCTUATION = str.maketrans("T", " ", "-:.")
 
 
-def write_evl(source: Source, path: Path) -> int:
+def write_evl(reader: Reader, path: Path) -> int:
     """One channel's seabed, a point for each ping. Returns the number of points."""
-    pinged = {number: channel for number, channel in source.chosen.items() if source.pings[channel]}
+    pinged = {number: channel for number, channel in reader.chosen.items() if reader.pings[channel]}
     if not pinged:
-        raise source.no_pings()
+        raise reader.no_pings()
     number = min(pinged, key=lambda k: abs(pinged[k].frequency_hz - _USUAL_HZ))
     if len(pinged) > 1:
-        source.warn(f"a line has one channel, and this is {pinged[number].id}. For another, give --channel.")
+        reader.warn(f"a line has one channel, and this is {pinged[number].id}. For another, give --channel.")
     with path.open("w", encoding="utf-8-sig", newline="\r\n") as file:
-        file.write(f"{_HEADER}\n{source.pings[pinged[number]]}\n")
-        for chunk in source.rows("picks"):
+        file.write(f"{_HEADER}\n{reader.pings[pinged[number]]}\n")
+        for chunk in reader.rows("picks"):
             picks = chunk[chunk["channel"] == number]
             times = np.datetime_as_string(picks["time_ns"].astype("datetime64[ns]")).tolist()
             for time, depth_m in zip(times, picks["seabed_m"].tolist(), strict=True):
                 depth_m, status = (depth_m, UNVERIFIED) if depth_m > 0 else (_NO_DEPTH_M, NONE)
                 file.write(f"{time[:24].translate(_PUNCTUATION)}  {depth_m:.6f} {status}\n")
-    return source.pings[pinged[number]]
+    return reader.pings[pinged[number]]
 
 
-def integration(source: Source) -> Iterator[pd.DataFrame]:
+def integration(reader: Reader) -> Iterator[pd.DataFrame]:
     """A row for each interval, channel and layer, with Echoview's names and its marks for the unknown."""
-    rows = read_intervals(source)
-    rows = in_layers(rows, separate_layers(source, list(rows["layer"].unique())))
+    rows = read_intervals(reader)
+    rows = in_layers(rows, separate_layers(reader, list(rows["layer"].unique())))
     off_seabed, measured = rows["from_seabed"].astype(bool), rows["nasc"].notna()
     top_m = rows["near_m"].mask(off_seabed, (rows["seabed_m"] - rows["far_m"]).clip(lower=0))
     bottom_m = rows["far_m"].mask(off_seabed, (rows["seabed_m"] - rows["near_m"]).clip(lower=0))
@@ -58,8 +59,8 @@ def integration(source: Source) -> Iterator[pd.DataFrame]:
     middle = rows["start"] + (rows["end"] - rows["start"]) / 2
     for mark, times, places in (
         ("M", middle, rows),
-        ("S", rows["start"], positions_at(source, rows["start"])),
-        ("E", rows["end"], positions_at(source, rows["end"])),
+        ("S", rows["start"], positions_at(reader, rows["start"])),
+        ("E", rows["end"], positions_at(reader, rows["end"])),
     ):
         columns |= {
             f"Date_{mark}": times.dt.strftime("%Y%m%d"),

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from acquisition.counting.results import read_results
-from acquisition.reading.reader import CHUNK_ROWS, Source
+from acquisition.reading.intervals import read_intervals
+from acquisition.reading.reader import Reader
+from acquisition.reading.stored import CHUNK_ROWS, Rows
 from dsp.arrays import Array
-from echocount.export.tables.cells import read_intervals
 from echocount.export.tables.rows import decimals
 
 _BELOW_LEVEL_1_DB = 3  # weaker fish are heard only near the axis, so their classes would be too low
@@ -18,15 +18,15 @@ _HISTOGRAM_COLUMNS = (
 )
 
 
-def histogram(source: Source) -> Iterator[pd.DataFrame]:
+def histogram(reader: Reader) -> Iterator[pd.DataFrame]:
     """Fish per 1000 m³ in 1 dB classes, for each channel and layer. Intervals weigh as pings x thickness."""
-    intervals, sizes = read_intervals(source), read_results(source.folder, "sizes")
+    intervals, sizes = read_intervals(reader), reader.results.rows("sizes")
     yield pd.DataFrame(columns=_HISTOGRAM_COLUMNS)
     if intervals["flags"].str.contains("dense").any():
-        source.warn("some fish were too dense to count. The histogram holds only those that were counted.")
-    scale, steps_db = source.settings.scale, np.arange(sizes.dtype["fish"].shape[0] + 1)
+        reader.warn("some fish were too dense to count. The histogram holds only those that were counted.")
+    scale, steps_db = reader.settings.scale, np.arange(sizes.dtype["fish"].shape[0] + 1)
     for names, rows in intervals.groupby(["channel", "frequency_hz", "layer"], sort=False):
-        edges_db = sizes["first_db"][-1] + steps_db
+        edges_db = sizes.read(len(sizes) - 1, 1)["first_db"][0] + steps_db
         effort = (rows["pings"] * rows["thickness_m"]).fillna(0).to_numpy()
         density = _mean(sizes, rows.index.to_numpy(), effort, edges_db)
         kept = edges_db[:-1] > scale.edges_db[0] - _BELOW_LEVEL_1_DB - 0.01
@@ -42,10 +42,10 @@ def histogram(source: Source) -> Iterator[pd.DataFrame]:
         yield pd.DataFrame(dict(zip(_HISTOGRAM_COLUMNS, values, strict=True)))
 
 
-def _mean(sizes: Array, rows: Array, effort: Array, edges_db: Array) -> Array:
+def _mean(sizes: Rows, rows: Array, effort: Array, edges_db: Array) -> Array:
     total, weight = np.zeros(len(edges_db) - 1), 0.0
     for start in range(0, len(rows), CHUNK_ROWS):
-        chunk, weights = sizes[rows[start : start + CHUNK_ROWS]], effort[start : start + CHUNK_ROWS]
+        chunk, weights = sizes.take(rows[start : start + CHUNK_ROWS]), effort[start : start + CHUNK_ROWS]
         for first_db in np.unique(chunk["first_db"]):
             used = (chunk["first_db"] == first_db) & np.isfinite(chunk["fish"][:, 0])
             # If the levels were changed during the cruise, classes are shared out among the last ones.

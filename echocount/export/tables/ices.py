@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import echocount
 from acquisition.block import Channel
 from acquisition.counting.rows import csv_lines, rounded
+from acquisition.reading.intervals import read_intervals
 from acquisition.reading.pings import first_pings
-from acquisition.reading.reader import Source
+from acquisition.reading.reader import Reader
 from dsp.arrays import Record
-from echocount.export.tables.cells import in_layers, positions_at, read_intervals, separate_layers
+from echocount._version import __version__
+from echocount.export.tables.cells import in_layers, positions_at, separate_layers
 from echocount.export.tables.rows import csv_rows
 from hw_config.errors import InputError, suggest
 from hw_config.settings import MAX_LAYERS
@@ -59,10 +60,13 @@ def check_metadata(metadata: Mapping[str, str]) -> dict[str, str]:
     return {known[name.strip().lower()]: value for name, value in metadata.items()}
 
 
-def write(source: Source, path: Path, metadata: Mapping[str, str]) -> int:
-    """NASC by interval, channel and layer below the surface. Returns the number of Data records."""
+def write(reader: Reader, path: Path, metadata: Mapping[str, str], own_layers: bool) -> int:
+    """NASC by interval, channel and layer below the surface. Returns the number of Data records.
+
+    `own_layers` says that the user named the layers, so that others may not be counted in their place.
+    """
     given = check_metadata(metadata)
-    rows = _cells(source)
+    rows = _cells(reader, own_layers)
     values: dict[str, Any] = dict.fromkeys(_NEEDED, PLACEHOLDER) | {
         "CalibrationID": "C1",
         "DataAcquisitionID": "A1",
@@ -70,15 +74,15 @@ def write(source: Source, path: Path, metadata: Mapping[str, str]) -> int:
         "CruiseEndDate": f"{rows['end'].max():%Y-%m-%d}",
     }
     values |= given
-    channels = {c.id: (k + 1, c) for k, c in source.chosen.items() if (rows["channel"] == c.id).any()}
-    pings = first_pings(source, {channel for _, channel in channels.values()})
+    channels = {c.id: (k + 1, c) for k, c in reader.chosen.items() if (rows["channel"] == c.id).any()}
+    pings = first_pings(reader, {channel for _, channel in channels.values()})
     if any(channel not in pings for _, channel in channels.values()):
-        raise InputError(f"{source.path}: its recording no longer holds every channel. Replay it.")
+        raise InputError(f"{reader.path}: its recording no longer holds every channel. Replay it.")
     described = [
         values | _describe(k, channel, pings[channel][0]) | given for k, channel in channels.values()
     ]
     data = _data(
-        source, rows, rows["channel"].map({name: str(k) for name, (k, _) in channels.items()}), values
+        reader, rows, rows["channel"].map({name: str(k) for name, (k, _) in channels.items()}), values
     )
     with path.open("wb") as file:
         for table, names in _TABLES.items():
@@ -87,10 +91,10 @@ def write(source: Source, path: Path, metadata: Mapping[str, str]) -> int:
             file.write(csv_lines([table, "Record", *map(record.get, names)] for record in records))
         file.write(csv_lines([data.columns]) + csv_rows(data))
     if unknown := [name for name in _NEEDED if name not in given]:
-        source.warn(f"these are {PLACEHOLDER} until you give --meta NAME=VALUE: {', '.join(unknown)}.")
+        reader.warn(f"these are {PLACEHOLDER} until you give --meta NAME=VALUE: {', '.join(unknown)}.")
     if rows["flags"].str.contains("uncalibrated").any():
-        source.warn("the sounder is uncalibrated, so NASC has an unknown factor.")
-    source.warn(
+        reader.warn("the sounder is uncalibrated, so NASC has an unknown factor.")
+    reader.warn(
         "no ICES validator has checked this layout or its codes. Validate the file before you submit it."
     )
     return len(data)
@@ -100,31 +104,31 @@ def _surface_layers(rows: pd.DataFrame) -> list[str]:
     return [name for name in rows["layer"].unique() if not parse_layer(name).from_seabed]
 
 
-def _cells(source: Source) -> pd.DataFrame:
+def _cells(reader: Reader, own_layers: bool) -> pd.DataFrame:
     """The cells that the format can hold: measured, placed, and referred to the surface."""
-    rows = read_intervals(source)
+    rows = read_intervals(reader)
     if rows.empty:
-        raise source.no_pings()
+        raise reader.no_pings()
     placed = ["latitude", "distance_nmi"]
     if rows.dropna(subset=placed).empty:
         raise InputError(
-            f"{source.path}: has no positions, which ICES needs. "
+            f"{reader.path}: has no positions, which ICES needs. "
             "Replay it with --speed-knots, --course-deg and --start-position, and export the results."
         )
     if not _surface_layers(rows):
-        if source.has_own_layers:
+        if own_layers:
             raise InputError("ICES has no layers above the seabed. Give some like --layer surface:10-50.")
-        deepest_m = max(np.nanmax(picks["seabed_m"], initial=0) for picks in source.rows("picks")) or _DEEP_M
+        deepest_m = max(np.nanmax(picks["seabed_m"], initial=0) for picks in reader.rows("picks")) or _DEEP_M
         step_m = _LAYER_M * math.ceil(deepest_m / _LAYER_M / MAX_LAYERS)
-        source.count_in([f"surface:{top}-{top + step_m}" for top in range(0, math.ceil(deepest_m), step_m)])
-        source.warn(f"ICES has no layers above the seabed, so these are {step_m} m ones from the surface.")
-        rows = read_intervals(source)
-    rows = in_layers(rows, separate_layers(source, _surface_layers(rows))).dropna(subset="nasc")
+        reader.count_in([f"surface:{top}-{top + step_m}" for top in range(0, math.ceil(deepest_m), step_m)])
+        reader.warn(f"ICES has no layers above the seabed, so these are {step_m} m ones from the surface.")
+        rows = read_intervals(reader)
+    rows = in_layers(rows, separate_layers(reader, _surface_layers(rows))).dropna(subset="nasc")
     if lost := rows[placed].isna().any(axis=1).groupby(rows["interval"]).any().sum():
-        source.warn(f"left out {lost:,} of the intervals, for want of a position.")
+        reader.warn(f"left out {lost:,} of the intervals, for want of a position.")
     if (rows := rows.dropna(subset=placed)).empty:
         raise InputError(
-            f"{source.path}: no layer has a NASC. If the seabed is out of range, set seabed.required = false."
+            f"{reader.path}: no layer has a NASC. If the seabed is out of range, set seabed.required = false."
         )
     return rows
 
@@ -151,13 +155,13 @@ def _describe(number: int, channel: Channel, ping: Record) -> dict[str, Any]:
         "DataProcessingChannelID": channel.id,
         "DataProcessingOnAxisGainUnit": "dB",
         "DataProcessingSoftwareName": "echocount",
-        "DataProcessingSoftwareVersion": echocount.__version__,
+        "DataProcessingSoftwareVersion": __version__,
     }
 
 
-def _data(source: Source, rows: pd.DataFrame, numbers: pd.Series, values: dict[str, Any]) -> pd.DataFrame:
+def _data(reader: Reader, rows: pd.DataFrame, numbers: pd.Series, values: dict[str, Any]) -> pd.DataFrame:
     # Pings before the first fix have no position, and then the interval's mean stands in.
-    start = positions_at(source, rows["start"]).fillna(rows[["latitude", "longitude"]])
+    start = positions_at(reader, rows["start"]).fillna(rows[["latitude", "longitude"]])
     return pd.DataFrame(
         {
             "Data": "Data",
@@ -175,7 +179,7 @@ def _data(source: Source, rows: pd.DataFrame, numbers: pd.Series, values: dict[s
             "SamplePingAxisInterval": rows["distance_nmi"],
             "SamplePingAxisIntervalType": "distance",
             "SamplePingAxisIntervalUnit": "nmi",
-            "SampleSvThreshold": source.settings.integration.threshold_db,
+            "SampleSvThreshold": reader.settings.integration.threshold_db,
             "SamplePingAxisIntervalOrigin": "start",
             "DataSaCategory": values["DataSaCategory"],
             "DataEchoType": values.get("DataEchoType"),

@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from acquisition.counting.results import read_results
 from acquisition.counting.rows import csv_lines
-from acquisition.reading.reader import Source
+from acquisition.reading.reader import Reader
+from acquisition.reading.stored import ping_keys
 from dsp.arrays import Array
 
 
-def channel_names(source: Source, numbers: Array) -> Array:
+def channel_names(reader: Reader, numbers: Array) -> Array:
     """The id of each numbered channel."""
-    return np.array([channel.id for channel in source.pings], object)[numbers]
+    return np.array([channel.id for channel in reader.pings], object)[numbers]
 
 
 def utc(times_ns: Array) -> pd.DatetimeIndex:
@@ -27,28 +27,28 @@ def decimals(values: Array, places: int) -> Array:
     return np.asarray(values, float).round(places)
 
 
-def _whose(source: Source, rows: Array) -> dict[str, Array]:
+def _whose(reader: Reader, rows: Array) -> dict[str, Array]:
     return {
-        "channel": channel_names(source, rows["channel"]),
+        "channel": channel_names(reader, rows["channel"]),
         "ping": rows["ping"],
         "time": utc(rows["time_ns"]),
     }
 
 
-def seabed(source: Source) -> Iterator[pd.DataFrame]:
+def seabed(reader: Reader) -> Iterator[pd.DataFrame]:
     """A row for each ping."""
-    for picks in source.rows("picks"):
-        yield pd.DataFrame(_whose(source, picks) | {"seabed_m": decimals(picks["seabed_m"], 3)})
+    for picks in reader.rows("picks"):
+        yield pd.DataFrame(_whose(reader, picks) | {"seabed_m": decimals(picks["seabed_m"], 3)})
 
 
-def echoes_with_picks(source: Source) -> Iterator[tuple[Array, Array]]:
+def echoes_with_picks(reader: Reader) -> Iterator[tuple[Array, Array]]:
     """Chunks of echoes, and for each echo the pick of its ping. Both tables are in recorded order."""
-    table, start = read_results(source.folder, "picks"), 0
-    for echoes in source.rows("echoes"):
-        found, wanted, done = np.zeros(len(echoes), table.dtype), _keys(echoes), 0
+    table, start = reader.results.rows("picks"), 0
+    for echoes in reader.rows("echoes"):
+        found, wanted, done = np.zeros(len(echoes), table.dtype), ping_keys(echoes), 0
         while done < len(echoes) and start < len(table):
-            picks = np.asarray(table[start : start + 20_000])
-            places = pd.Index(_keys(picks)).get_indexer(wanted[done:])
+            picks = table.read(start, 20_000)
+            places = pd.Index(ping_keys(picks)).get_indexer(wanted[done:])
             count = int((places >= 0).sum())
             found[done : done + count] = picks[places[:count]]
             done += count
@@ -56,21 +56,17 @@ def echoes_with_picks(source: Source) -> Iterator[tuple[Array, Array]]:
         yield echoes, found
 
 
-def _keys(rows: Array) -> Array:
-    return np.asarray(rows["ping"] << 16 | rows["channel"])
-
-
-def echoes(source: Source) -> Iterator[pd.DataFrame]:
+def echoes(reader: Reader) -> Iterator[pd.DataFrame]:
     """A row for each single echo that reaches a level."""
-    for rows, picks in echoes_with_picks(source):
+    for rows, picks in echoes_with_picks(reader):
         measures = {"range_m": 3, "depth_m": 3, "sp_db": 2, "ts_db": 2, "along_deg": 2, "athwart_deg": 2}
         yield pd.DataFrame(
-            _whose(source, rows)
+            _whose(reader, rows)
             | {name: decimals(picks[name], 6) for name in ("latitude", "longitude")}
             | {name: decimals(rows[name], places) for name, places in measures.items()}
             | {
                 "height_m": decimals(picks["seabed_m"] - rows["depth_m"], 3),
-                "length_cm": decimals(source.settings.scale.length_cm(rows["ts_db"]), 1),
+                "length_cm": decimals(reader.settings.scale.length_cm(rows["ts_db"]), 1),
                 "level": rows["level"].astype(int),
                 "size_level": pd.Series(rows["size_level"], dtype="Int64").mask(np.isnan(rows["ts_db"])),
                 "pulse_lengths": decimals(rows["length"], 2),

@@ -5,24 +5,24 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from acquisition.reading.reader import Source
+from acquisition.reading.reader import Reader
 from dsp.arrays import Array
 from dsp.tracking.tracker import TARGET, Tracker
 from echocount.export.tables.rows import channel_names, decimals, echoes_with_picks, utc
 
 
-def tracks(source: Source) -> Iterator[pd.DataFrame]:
+def tracks(reader: Reader) -> Iterator[pd.DataFrame]:
     """A row for each fish, channel by channel. Echoes in a crowd are no single fish, and are left out."""
     done = 0
-    for number in source.chosen or [0]:
-        for found in _follow(source, number):
-            yield _track_rows(source, number, found, done)
+    for number in reader.chosen or [0]:
+        for found in _follow(reader, number):
+            yield _track_rows(reader, number, found, done)
             done += len(found)
 
 
-def _follow(source: Source, number: int) -> Iterator[Array]:
-    tracker = Tracker(source.settings.sounder.beam_width_deg)
-    for echoes, picks in echoes_with_picks(source):
+def _follow(reader: Reader, number: int) -> Iterator[Array]:
+    tracker = Tracker(reader.settings.sounder.beam_width_deg)
+    for echoes, picks in echoes_with_picks(reader):
         kept = (echoes["channel"] == number) & (echoes["dense"] == 0)
         targets = np.zeros(kept.sum(), TARGET)
         for name in TARGET.names or ():
@@ -31,19 +31,19 @@ def _follow(source: Source, number: int) -> Iterator[Array]:
     yield tracker.finish()
 
 
-def _track_rows(source: Source, number: int, found: Array, done: int) -> pd.DataFrame:
+def _track_rows(reader: Reader, number: int, found: Array, done: int) -> pd.DataFrame:
     split, echoes = found["split"], found["echoes"]
     if not split.all():
-        source.warn(
+        reader.warn(
             "a single beam cannot tell where in it a fish is, so ts_db and length_cm are as received, "
             "and too low. --as histogram corrects for the beam."
         )
     with np.errstate(invalid="ignore"):
         ts_db = 10 * np.log10(np.where(split, found["ts_sum"] / found["sized"], found["sp_sum"] / echoes))
-    depth_m, scale = found["depth_sum_m"] / echoes, source.settings.scale
+    depth_m, scale = found["depth_sum_m"] / echoes, reader.settings.scale
     return pd.DataFrame(
         {
-            "channel": channel_names(source, np.full(len(found), number)),
+            "channel": channel_names(reader, np.full(len(found), number)),
             "track": done + 1 + np.arange(len(found)),
             "first_ping": found["first_ping"],
             "last_ping": found["last_ping"],

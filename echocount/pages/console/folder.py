@@ -5,33 +5,12 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from acquisition.counting.results import INTERVALS, SUMMARY, read_results, read_summary
-from acquisition.log.segment import FOLDER
-from dsp.arrays import Array
+from acquisition.reading.stored import Stored, stamp
 from hw_config.errors import InputError
 from hw_config.settings import Settings
 
 _OLD_S = 3600  # a running `acquire` writes its summary with every log file
-
-
-def stamp(path: Path) -> str:
-    """Text that changes whenever a file does. Empty if there is no such file."""
-    try:
-        found = path.stat()
-    except OSError:
-        return ""
-    return f"{found.st_size}-{found.st_mtime_ns}"
-
-
-def read_rows(table: Array, first: int, count: int) -> Array:
-    """Rows of a mapped table, from its file. A restarted `acquire` cuts that short, which crashes a map."""
-    if not isinstance(table, np.memmap):
-        return table[first : first + count]
-    return np.fromfile(str(table.filename), table.dtype, count, offset=table.offset + first * table.itemsize)
 
 
 def _is_old(path: Path) -> bool:
@@ -43,13 +22,13 @@ def _is_old(path: Path) -> bool:
 
 @dataclass(frozen=True)
 class Facts:
-    """A cruise's summary, and how far it has come. `sources` are the recordings behind a replay's results."""
+    """A cruise's summary, and how far it has come. `has_sources` says that it names its recordings."""
 
     path: Path | None = None
     settings: Settings | None = None
     channels: dict[str, float] = field(default_factory=dict)
     losses: dict[str, int] = field(default_factory=dict)
-    sources: tuple[Path, ...] = ()
+    has_sources: bool = False
     has_log: bool = False
     is_old: bool = False
     summary_stamp: str = ""
@@ -76,13 +55,14 @@ def _read(old: Facts) -> Facts:
     path = old.path
     if path is None:
         return old
-    facts, summary_stamp = old, stamp(path / SUMMARY)
+    stored = Stored(path)
+    facts, summary_stamp = old, stamp(stored.summary_path)
     if summary_stamp and summary_stamp != old.summary_stamp:
         try:
-            facts = _summarised(path, read_summary(path))
+            facts = _summarised(stored)
         except (OSError, ValueError, KeyError, TypeError):
             facts = Facts(
-                path, problem=f"{path / SUMMARY} cannot be read. Replay the cruise to make it again."
+                path, problem=f"{stored.summary_path} cannot be read. Replay the cruise to make it again."
             )
         else:
             facts = replace(facts, summary_stamp=summary_stamp)
@@ -90,25 +70,25 @@ def _read(old: Facts) -> Facts:
         facts = Facts(path, problem=f"{path} is not on this computer. Give the console the cruise's folder.")
     elif not summary_stamp:
         facts = Facts(path)
-    span_ms = None
-    with suppress(OSError, InputError, IndexError):
-        picks = read_results(path, "picks")
-        first, last = (int(read_rows(picks, k, 1)["time_ns"][0]) / 1e6 for k in (0, len(picks) - 1))
-        span_ms = (first, last)
+    span_ms, has_log = None, False
+    with suppress(OSError, InputError):
+        has_log = stored.has_log
+        if span_ns := stored.span_ns():
+            span_ms = (span_ns[0] / 1e6, span_ns[1] / 1e6)
     return replace(
         facts,
-        is_old=_is_old(path / SUMMARY),
-        has_log=bool(stamp(path / FOLDER)),
-        intervals_stamp=stamp(path / INTERVALS),
+        is_old=_is_old(stored.summary_path),
+        has_log=has_log,
+        intervals_stamp=stamp(stored.intervals_path),
         span_ms=span_ms,
     )
 
 
-def _summarised(path: Path, summary: dict[str, Any]) -> Facts:
+def _summarised(stored: Stored) -> Facts:
     return Facts(
-        path,
-        Settings.model_validate(summary["settings"]),
-        {str(channel["id"]): float(channel["frequency_hz"]) for channel in summary["channels"]},
-        dict(summary["losses"]),
-        tuple(path / source for source in summary.get("sources", ())),
+        stored.folder,
+        stored.settings,
+        {channel.id: channel.frequency_hz for channel in stored.pings},
+        dict(stored.summary["losses"]),
+        bool(stored.summary.get("sources")),
     )

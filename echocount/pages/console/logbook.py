@@ -3,17 +3,9 @@
 import json
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
-import h5py
-
-from acquisition.block import EVENT
-from acquisition.log.reader import open_segment
-from acquisition.log.segment import FOLDER, JOURNAL, SEALED, segment_numbers, segment_path
+from acquisition.reading.logs import Event, Log, is_sealed, logged_events, sealed_path
 from echocount.pages.console.feed import KEPT_EVENTS
-from hw_config.errors import InputError
-
-Event = dict[str, Any]
 
 
 class Logbook:
@@ -27,7 +19,7 @@ class Logbook:
     def latest(self, cruise: Path | None, key: object, heard: Iterable[Event]) -> list[Event]:
         """The latest events, newest first. The log is read again when `key` changes."""
         if (cruise, key) != self._key:
-            self._key, self._logged = (cruise, key), self._read(cruise / FOLDER) if cruise else []
+            self._key, self._logged = (cruise, key), self._read(Log(cruise)) if cruise else []
         events = (
             {name: value for name, value in e.items() if name != "seq"} for e in (*self._logged, *heard)
         )
@@ -35,33 +27,18 @@ class Logbook:
             :KEPT_EVENTS
         ]
 
-    def _read(self, folder: Path) -> list[Event]:
+    def _read(self, log: Log) -> list[Event]:
         events: list[Event] = []
-        for number in reversed(segment_numbers(folder)):
-            sealed = segment_path(folder, number, SEALED)
+        for part in map(log.part, reversed(log.numbers())):
+            sealed = sealed_path(part)
             try:
-                if sealed not in self._sealed and sealed.exists():
-                    self._sealed[sealed] = _read_sealed(sealed)
-                events[:0] = self._sealed[sealed] if sealed in self._sealed else _read_journal(sealed)
-            except (InputError, OSError, KeyError, ValueError):
+                if sealed not in self._sealed and is_sealed(part):
+                    self._sealed[sealed] = logged_events(part)
+                events[:0] = self._sealed[sealed] if sealed in self._sealed else logged_events(part)
+            except (OSError, KeyError, ValueError):
                 events.insert(
                     0, {"kind": "warning", "text": f"{sealed} is damaged: its marks are not shown."}
                 )
             if len(events) >= KEPT_EVENTS:
                 break
         return events
-
-
-def _read_sealed(path: Path) -> list[Event]:
-    """Straight from its messages, since the reader of blocks would unpack every sample too."""
-    with h5py.File(path, "r", locking=False) as file:
-        messages, text = file["messages"][:], file["message_bytes"]
-        places = messages[messages["kind"] == EVENT][["start", "length"]].tolist()
-        return [json.loads(text[start : start + length].tobytes()) for start, length in places]
-
-
-def _read_journal(path: Path) -> list[Event]:
-    _, blocks = open_segment(path.with_suffix(JOURNAL))
-    return [
-        json.loads(b.text(message)) for b in blocks for message in b.messages[b.messages["kind"] == EVENT]
-    ]

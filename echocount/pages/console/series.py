@@ -1,16 +1,14 @@
 """intervals.csv at the size of a screen. Rows are summed as they are: a single beam's may be negative."""
 
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from acquisition.counting.results import read_results
 from acquisition.counting.rows import by_level
+from acquisition.reading.stored import Stored
 from analysis.tables import Table
 from dsp.arrays import Array
-from echocount.pages.console.folder import read_rows
 from hw_config.errors import InputError
 from hw_config.sizing import SizeScale
 
@@ -83,20 +81,19 @@ class Series:
         points = np.column_stack([*place, times_ms(self._table, "start", self._rows[middles]), fish.round(5)])
         return list(points[~np.isnan(points[:, :2]).any(axis=1)].tolist())
 
-    def sizes(self, folder: Path, scale: SizeScale, recent: bool) -> dict[str, Any] | None:
+    def sizes(self, stored: Stored, scale: SizeScale, recent: bool) -> dict[str, Any] | None:
         """Mean fish per 1000 m³ in 1 dB classes, with each class's edges as lengths, and its level."""
         with suppress(OSError, InputError, IndexError):
-            sizes = read_results(folder, "sizes")
+            sizes = stored.rows("sizes")
             chosen = np.flatnonzero((self._rows < len(sizes)) & (self._searched_m > 0))[
                 -BARS if recent else 0 :
             ]
             if not len(chosen):
                 return None
-            first_db = float(read_rows(sizes, self._rows[chosen[-1]], 1)["first_db"][0])
-            fish, searched_m = np.zeros(sizes["fish"].shape[1]), 0.0
-            for part in np.split(chosen, 1 + np.flatnonzero(np.diff(self._rows[chosen] // _ROWS_AT_ONCE))):
-                wanted = self._rows[part]
-                rows = read_rows(sizes, wanted[0], wanted[-1] + 1 - wanted[0])[wanted - wanted[0]]
+            first_db = float(sizes.read(self._rows[chosen[-1]], 1)["first_db"][0])
+            fish, searched_m = np.zeros(sizes.dtype["fish"].shape[0]), 0.0
+            for part in np.split(chosen, range(_ROWS_AT_ONCE, len(chosen), _ROWS_AT_ONCE)):
+                rows = sizes.take(self._rows[part])
                 # Rows from before a change of the levels have other classes.
                 alike = (rows["first_db"] == first_db) & ~np.isnan(rows["fish"][:, 0])
                 fish += self._searched_m[part][alike] @ rows["fish"][alike]

@@ -12,13 +12,14 @@ import numpy as np
 import shapely
 from pyproj import Geod
 
-from acquisition.counting.results import INTERVALS
+from acquisition.reading.stored import Stored
 from analysis.abundance.inputs.strata import Strata, read_strata
+from analysis.abundance.result import Estimate
 from analysis.errors import DataError
 from analysis.tables import Table, read_table, read_text
-from echocount.api.survey import Estimate, estimate
-from echocount.cli.common import plain
+from echocount.core.estimating import estimate
 from echocount.core.options import make_overrides
+from echocount.core.plain import plain
 from echocount.pages.console.advice import Stratum, advise
 from echocount.pages.console.folder import Facts
 from echocount.pages.console.series import Series, latest_rows, rows_named, times_ms
@@ -113,9 +114,10 @@ class SurveySoFar:
         return self._plan or (facts.settings.plan if facts.settings else ())
 
     def _fill(self, view: _View, facts: Facts, channel: str, layer: str) -> None:
-        if not facts.path or not facts.intervals_stamp or not _has_rows(facts.path / INTERVALS):
+        stored = Stored(facts.path) if facts.path and facts.intervals_stamp else None
+        if not stored or not _has_rows(stored.intervals_path):
             return
-        table = read_table(facts.path / INTERVALS)
+        table = read_table(stored.intervals_path)
         table.preload(_NUMBERS, ("start", "end", "channel", "layer", "stratum", "transect", "flags"))
         of_channel = rows_named(table, "channel", channel)
         rows = np.flatnonzero(of_channel & rows_named(table, "layer", layer))
@@ -124,7 +126,7 @@ class SurveySoFar:
         series = Series(table, rows)
         view.fields |= {"latest": latest_rows(table, of_channel), "track": series.track()}
         for name, recent in (("recent", True), ("whole", False)):
-            sizes = facts.settings and series.sizes(facts.path, facts.settings.scale, recent)
+            sizes = facts.settings and series.sizes(stored, facts.settings.scale, recent)
             view.fields[name] = {"bars": series.bars(recent), "sizes": sizes}
         codes, labels = table.labels("channel")
         result = estimate(table, self._strata, quick=True, channel=labels[codes[rows[0]]], layer=layer)

@@ -1,4 +1,4 @@
-"""Serve the page and its data until told to stop."""
+"""Serve a page and its data until told to stop."""
 
 import asyncio
 import errno
@@ -6,17 +6,12 @@ import logging
 import socket
 import threading
 from collections.abc import Awaitable, Callable
-from contextlib import ExitStack, closing
 from importlib.resources import files
 from pathlib import Path
 
 from aiohttp import web
 
 from analysis.errors import DataError
-from echocount.pages.console.feed import Feed
-from echocount.pages.console.folder import Folder
-from echocount.pages.console.routes import Routes
-from echocount.pages.console.survey_so_far import SurveySoFar
 from echocount.pages.guard import HEADERS, Guard
 from hw_config.errors import InputError
 
@@ -48,24 +43,13 @@ def listen(host: str, port: int) -> socket.socket:
 def serve(
     listener: socket.socket,
     guard: Guard,
-    cruise: Path | None,
-    endpoint: str | None,
-    survey: SurveySoFar,
-    hours_left: float | None,
+    package: str,
+    routes: list[web.RouteDef],
     stop: threading.Event,
     ready: Callable[[], None],
 ) -> None:
-    """Answer on `listener` until `stop` is set."""
-    folder, ended = Folder(cruise), threading.Event()
-    with ExitStack() as stack:
-        feed = stack.enter_context(closing(Feed(folder, endpoint)))
-        routes = stack.enter_context(closing(Routes(folder, feed, survey, guard, hours_left)))
-        for run in (folder.run, feed.run):
-            thread = threading.Thread(target=run, args=(ended,), name="console", daemon=True)
-            thread.start()
-            stack.callback(thread.join)
-            stack.callback(ended.set)
-        asyncio.run(_answer(_application(routes, guard), listener, stop, ready))
+    """Answer on `listener` with these routes, and with the page's files in `package`, until `stop` is set."""
+    asyncio.run(_answer(_application(package, routes, guard), listener, stop, ready))
 
 
 async def _answer(
@@ -83,10 +67,10 @@ async def _answer(
         await runner.cleanup()
 
 
-def _application(routes: Routes, guard: Guard) -> web.Application:
+def _application(package: str, routes: list[web.RouteDef], guard: Guard) -> web.Application:
     page = {
         file.name: (file.read_bytes(), kind)
-        for file in files("echocount.pages.console.page").iterdir()
+        for file in files(package).iterdir()
         if (kind := _TYPES.get(Path(file.name).suffix))
     }
 
@@ -109,5 +93,5 @@ def _application(routes: Routes, guard: Guard) -> web.Application:
 
     app = web.Application(middlewares=[checked], client_max_size=_MAX_REQUEST_BYTES)
     app.on_response_prepare.append(add_headers)
-    app.add_routes([*routes.table(), web.get("/", static), web.get("/{name}", static)])
+    app.add_routes([*routes, web.get("/", static), web.get("/{name}", static)])
     return app

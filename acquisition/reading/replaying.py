@@ -1,0 +1,137 @@
+"""Count recordings into a folder of results, for `replay` and for a reader that finds none."""
+
+import json
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from acquisition.count import Count
+from acquisition.counting.counter import Counter
+from acquisition.counting.results import FOLDER, SUMMARY, Results, read_results, result_paths
+from acquisition.exchange.corrections import Corrections
+from acquisition.log import segment
+from acquisition.replay.parts import Opened, find_parts
+from acquisition.replay.runner import count_parts
+from hw_config.errors import InputError
+from hw_config.loading import Overrides, load_settings
+from hw_config.specs import parse_interval
+
+Progress = Callable[[float, float], None]
+
+MAX_JOBS = 256
+
+
+def replay_into(
+    out: Path,
+    sources: Sequence[Path],
+    profile: str | None,
+    overrides: Overrides,
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    calibration: Path | None = None,
+    seabed: Sequence[Path] = (),
+    regions: Sequence[Path] = (),
+    progress: Progress | None = None,
+) -> Count:
+    """Count `sources` into the folder `out`. `echocount.replay` describes the arguments."""
+    if not 1 <= jobs <= MAX_JOBS:
+        raise InputError(f"{jobs} jobs are impossible. Give 1 to {MAX_JOBS}.")
+    parts = find_parts(sources, profile, overrides)
+    corrections = Corrections(seabed, regions)
+    edits = corrections.edits
+    if calibration:
+        overrides = overrides.add(str(calibration), corrections.calibration(calibration, parts))
+        parts = [replace(part, overrides=overrides) for part in parts]
+    if (out / segment.FOLDER).is_dir() or segment.segment_numbers(out):
+        raise InputError(f"{out}: holds a cruise's log, and its own results. Give --out another folder.")
+    if {path.resolve() for path in result_paths(out)} & {path.resolve() for path in sources}:
+        raise InputError(f"{out}: its results would overwrite an input. Give --out another folder.")
+    if out.is_file():
+        raise InputError(f"{out}: is a file. Give --out a folder.")
+
+    # Counted in a draft folder, so that a replay that fails leaves the last results as they were.
+    made_here = not out.exists()
+    out.mkdir(parents=True, exist_ok=True)
+    draft, counters = Path(tempfile.mkdtemp(prefix=".replay-", dir=out)), list[Counter]()
+    try:
+        with (
+            closing(Results(draft)) as results,
+            _workers(jobs if len(parts) > 1 else 1, scheduler) as (workers, lead),
+        ):
+
+            def counter_for(opened: Opened) -> Counter:
+                if not counters:
+                    counters.append(Counter(opened.settings, results, edits))
+                return counters[0]
+
+            problems = count_parts(parts, counter_for, edits, workers, lead, progress)
+            if problems and len(problems) == len(parts) and not (counters and any(counters[0].tally.pings)):
+                raise InputError("\n".join(dict.fromkeys(problems)))
+            counter = (
+                counters[0] if counters else Counter(load_settings(profile or "ek60", overrides), results)
+            )
+            counter.finish()
+            results.flush()
+        channel_ids = [channel.id for channel in counter.tally.channels]
+        corrections.check_reach(read_results(draft, "picks")["time_ns"], channel_ids)
+        summary: dict[str, Any] = counter.summary() | {
+            "sources": [str(path.resolve()) for path in sources],
+            "problems": problems,
+            # A log's settings may change along it, so the last ones are not enough to count it again.
+            "given": {"profile": profile, "changes": [values for _, values in overrides.changes]}
+            | corrections.record,
+        }
+        (draft / SUMMARY).write_text(json.dumps(summary, indent=2, default=_plain), encoding="utf-8")
+        (out / FOLDER).mkdir(exist_ok=True)
+        for path in (draft / SUMMARY, *reversed(result_paths(draft))):
+            path.replace(out / path.relative_to(draft))
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+        if made_here and not any(out.iterdir()):
+            out.rmdir()
+    warnings = corrections.warnings + counter.tally.warnings
+    if (
+        parse_interval(counter.tally.settings.output.interval).distance_nmi
+        and not counter.tally.navigation["distance_nmi"]
+    ):
+        warnings.append("the ship has no distance, so intervals ended every ten minutes. Give --speed-knots.")
+    return Count(out, counter.intervals, summary["channels"], summary["losses"], problems, warnings)
+
+
+def _plain(value: Any) -> Any:
+    """A setting that was given as a numpy value, or as another kind of collection, for JSON."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return dict(value) if isinstance(value, Mapping) else list(value)
+
+
+@contextmanager
+def _workers(jobs: int, scheduler: str | None) -> Iterator[tuple[Executor | None, int]]:
+    """Who measures ahead, and how many parts."""
+    if scheduler:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError(
+                '--scheduler needs Dask. In the checkout, run: pip install ".[cluster]"'
+            ) from None
+        try:
+            client = Client(scheduler, timeout=10, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"no Dask scheduler answers at {scheduler}: {error}") from None
+        with client:
+            yield client.get_executor(pure=False), 2 * max(sum(client.nthreads().values()), 1)
+    elif jobs > 1:
+        threads = ThreadPoolExecutor(jobs, "measure")
+        try:
+            yield threads, jobs
+        finally:
+            threads.shutdown(cancel_futures=True)
+    else:
+        yield None, 0

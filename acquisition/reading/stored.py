@@ -1,0 +1,129 @@
+"""The results in a folder as they are now. `acquire` may be adding to them, or cutting them back."""
+
+import csv
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from acquisition.block import Channel
+from acquisition.counting.results import INTERVALS, SUMMARY, read_results, read_summary, result_paths
+from acquisition.counting.rows import iso_time
+from acquisition.log.segment import FOLDER
+from dsp.arrays import Array
+from hw_config.settings import Settings
+from hw_config.validation import validate
+
+CHUNK_ROWS = 100_000
+
+
+def stamp(path: Path) -> str:
+    """Text that changes whenever a file does. Empty if there is no such file."""
+    try:
+        found = path.stat()
+    except OSError:
+        return ""
+    return f"{found.st_size}-{found.st_mtime_ns}"
+
+
+def ping_keys(rows: Array) -> Array:
+    """A number for the ping of each pick or echo, which no ping of another channel shares."""
+    return np.asarray(rows["ping"] << 16 | rows["channel"])
+
+
+class Rows:
+    """The `picks`, `echoes` or `sizes` that a folder held when this was made.
+
+    Rows are read and not mapped, because a map crashes if a restarted `acquire` cuts its file short.
+    """
+
+    def __init__(self, folder: Path, name: str) -> None:
+        table = read_results(folder, name)
+        self.dtype, self._count = table.dtype, len(table)
+        self._place = (str(table.filename), table.offset) if isinstance(table, np.memmap) else None
+
+    def __len__(self) -> int:
+        return self._count
+
+    def read(self, first: int, count: int) -> Array:
+        """Up to `count` rows, from row number `first`."""
+        count = min(count, self._count - first)
+        if self._place is None or count <= 0:
+            return np.empty(0, self.dtype)
+        path, offset = self._place
+        return np.fromfile(path, self.dtype, count, offset=offset + first * self.dtype.itemsize)
+
+    def chunks(self, first: int = 0) -> Iterator[Array]:
+        """The rows from number `first` on, a chunk at a time. There is always one chunk."""
+        for start in range(first, max(self._count, first + 1), CHUNK_ROWS):
+            yield self.read(start, CHUNK_ROWS)
+
+    def take(self, numbers: Array) -> Array:
+        """The rows with these numbers, which must rise."""
+        groups = np.split(numbers, 1 + np.flatnonzero(np.diff(numbers // CHUNK_ROWS)))
+        return np.concatenate([self.read(g[0], g[-1] + 1 - g[0])[g - g[0]] for g in groups])
+
+
+class Stored:
+    """A cruise's folder or a replay's. It never counts, and reads the summary only once."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.summary_path, self.intervals_path = folder, folder / SUMMARY, folder / INTERVALS
+
+    @property
+    def files(self) -> list[Path]:
+        """Every file that a count writes."""
+        return [self.summary_path, *result_paths(self.folder)]
+
+    @property
+    def has_log(self) -> bool:
+        """Whether the folder is a cruise's, and so holds the pings too."""
+        return (self.folder / FOLDER).is_dir()
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The content of summary.json."""
+        return read_summary(self.folder)
+
+    @cached_property
+    def settings(self) -> Settings:
+        """The settings with which the count ended."""
+        return validate(Settings, self.summary["settings"], self.summary_path)
+
+    @cached_property
+    def pings(self) -> dict[Channel, int]:
+        """The number of pings counted in each channel, in the order that the results number the channels."""
+        return {
+            Channel(str(entry["id"]), float(entry["frequency_hz"])): entry["pings"]
+            for entry in self.summary["channels"]
+        }
+
+    def rows(self, name: str) -> Rows:
+        """The `picks`, `echoes` or `sizes` so far."""
+        return Rows(self.folder, name)
+
+    def span_ns(self) -> tuple[int, int] | None:
+        """The times of the first ping counted and of the last, if there are any."""
+        picks = self.rows("picks")
+        ends = [*picks.read(0, 1)["time_ns"].tolist(), *picks.read(len(picks) - 1, 1)["time_ns"].tolist()]
+        return (ends[0], ends[1]) if len(ends) == 2 else None
+
+    def is_whole(self) -> bool:
+        """Whether every file is there, and they all describe the same pings."""
+        if not all(path.is_file() for path in self.files):
+            return False
+        try:
+            picks, sizes, _ = map(self.rows, ("picks", "sizes", "echoes"))
+            with self.intervals_path.open(encoding="utf-8", newline="") as file:
+                ends = [row["end"] for row in csv.DictReader(file)]
+            if len(picks) != sum(self.pings.values()) or len(sizes) != len(ends):
+                return False
+            if not self.has_log:
+                return True
+            # A cruise may be live, or have been killed, with pings that no closed interval holds.
+            span_ns = self.span_ns()
+            return bool(span_ns and ends and ends[-1] >= iso_time(span_ns[1]))
+        except (OSError, ValueError, KeyError, TypeError, csv.Error):
+            return False
