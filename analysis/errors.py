@@ -1,5 +1,7 @@
 """The error that analysis raises for input it cannot use."""
 
+from hw_config.errors import EchocountError
 
-class DataError(ValueError):
+
+class DataError(EchocountError):
     """A table or an option cannot be used. The message names the place and the cure."""

@@ -14,6 +14,7 @@ refuse_hidden_packages()
 # Each of these modules lists its public names in `__all__`. Lightest first.
 _TOPICS = (
     "recordings",
+    "reading",
     "counting",
     "live",
     "watching",
@@ -27,15 +28,12 @@ _TOPICS = (
     "demonstration",
 )
 
-if TYPE_CHECKING:
-    pass
-
 
 def _public_names() -> list[str]:
     return [name for topic in _TOPICS for name in import_module(f"echocount.api.{topic}").__all__]
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> Any:
     if name == "__all__":
         return _public_names()
     if not name.startswith("_"):
@@ -47,5 +45,20 @@ def __getattr__(name: str) -> Any:
     raise AttributeError(f"module 'echocount' has no attribute '{name}'")
 
 
-def __dir__() -> list[str]:
-    return _public_names()
+# Editors and type checkers follow these imports. They must not see `__getattr__`, or any name would pass.
+if TYPE_CHECKING:
+    from echocount.api.calibration import *
+    from echocount.api.counting import *
+    from echocount.api.demonstration import *
+    from echocount.api.emulation import *
+    from echocount.api.exports import *
+    from echocount.api.live import *
+    from echocount.api.mapping import *
+    from echocount.api.planning import *
+    from echocount.api.reading import *
+    from echocount.api.recordings import *
+    from echocount.api.stock import *
+    from echocount.api.survey import *
+    from echocount.api.watching import *
+else:
+    __getattr__, __dir__ = _load, _public_names

@@ -1,10 +1,17 @@
-"""The error raised for settings, recordings and devices that cannot be used."""
+"""The base of our errors, and the one for settings, recordings and devices that cannot be used.
+
+`analysis` takes its base class from here, so this module may import only the standard library.
+"""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 
-class InputError(ValueError):
+class EchocountError(ValueError):
+    """The base of every error that echocount raises for bad input. The message says what to do."""
+
+
+class InputError(EchocountError):
     """Input cannot be used. The message names the file, the place and the cure."""
 
 

@@ -1,7 +1,10 @@
 """What importing and starting echocount does, and does not do."""
 
+import os
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -52,3 +55,43 @@ def test_a_user_s_file_that_hides_a_package_is_named(tmp_path):
     (tmp_path / "analysis.py").write_text("import echocount\n")
     done = subprocess.run([sys.executable, "analysis.py"], cwd=tmp_path, capture_output=True, text=True)
     assert "analysis.py hides echocount's own package 'analysis'. Rename it" in done.stderr
+
+
+def test_one_class_catches_both_of_our_errors(tmp_path):
+    with pytest.raises(echocount.EchocountError) as recording:
+        echocount.info(tmp_path / "absent.raw")
+    (tmp_path / "empty.csv").touch()
+    with pytest.raises(echocount.EchocountError) as table:
+        echocount.read_table(tmp_path / "empty.csv")
+    assert (recording.type, table.type) == (echocount.InputError, echocount.DataError)
+
+
+def test_a_type_checker_sees_every_public_name_and_no_other(tmp_path, request):
+    lines = [
+        "import echocount",
+        "echocount.replya",
+        *(f"reveal_type(echocount.{name})" for name in echocount.__all__),
+    ]
+    (tmp_path / "mine.py").write_text("\n".join(lines))
+    cache = request.config.rootpath / ".mypy_cache" / "user"
+    done = subprocess.run(
+        [
+            sys.executable,
+            "-m",
+            "mypy",
+            "--strict",
+            "--follow-imports=silent",
+            f"--cache-dir={cache}",
+            "mine.py",
+        ],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(Path(echocount.__file__).parents[1])},
+        capture_output=True,
+        text=True,
+    )
+    (error,) = re.findall(r"error: .*", done.stdout)
+    assert "replya" in error
+    revealed = dict(zip(echocount.__all__, re.findall(r'Revealed type is "(.*)"', done.stdout), strict=True))
+    assert [name for name, shown in revealed.items() if not shown.startswith("def (")] == []
+    assert "jobs: " in revealed["replay"] and revealed["replay"].endswith(".Count")
+    assert "strata: " in revealed["estimate"] and revealed["estimate"].endswith(".Estimate")

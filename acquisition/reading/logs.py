@@ -5,9 +5,9 @@ h5py is imported where it is used, because it is slow to load and Simrad files n
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from acquisition.block import EVENT, Block
+from acquisition.block import EVENT, Block, Channel
 from acquisition.counting.results import SUMMARY
 from acquisition.log.journal import MAGIC, read_journal
 from acquisition.log.reader import open_segment
@@ -72,18 +72,25 @@ def logged_pings(part: Part) -> int:
         return len(file["pings"])
 
 
-def sealed_times_ns(part: Part) -> Array | None:
-    """The times of a sealed segment's pings. None for any other part, and for a damaged one."""
+class Contents(NamedTuple):
+    """A segment's channels, and the time of each of its pings."""
+
+    channels: list[Channel]
+    times_ns: Array
+
+
+def sealed_contents(part: Part) -> Contents | None:
+    """What a sealed segment holds. None for any other part, and for a damaged one."""
     if not is_sealed(part):
         return None
     import h5py
 
     try:
         with h5py.File(sealed_path(part), "r", locking=False) as file:
-            times_ns: Array = file["pings"]["time_ns"]
+            channels = [Channel(name.decode(), float(hz)) for name, hz in file["channels"][:]]
+            return Contents(channels, file["pings"]["time_ns"])
     except (OSError, KeyError, ValueError):
         return None
-    return times_ns
 
 
 def is_log_folder(folder: Path) -> bool:

@@ -1,11 +1,13 @@
 """A recording's pings with the user's calibration, and their Sv."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from acquisition.block import Block, Channel
+from acquisition.reading.channels import matching, no_channel
+from acquisition.reading.logs import sealed_contents
 from acquisition.reading.measuring import Painter
 from acquisition.reading.reader import Reader
 from acquisition.replay.parts import Part
@@ -49,7 +51,7 @@ def range_step_m(pings: Array) -> Array:
     return np.asarray(pings["sound_speed_m_s"] * pings["sample_interval_s"] / 2)
 
 
-def calibrated(reader: Reader, parts: Sequence[Part] | None = None) -> Iterator[Calibrated]:
+def calibrated(reader: Reader, parts: Iterable[Part] | None = None) -> Iterator[Calibrated]:
     """Every block of the recording, or of some of its `parts`."""
     settings = catalog = None
     for opened, block in reader.blocks(parts):
@@ -61,6 +63,34 @@ def calibrated(reader: Reader, parts: Sequence[Part] | None = None) -> Iterator[
             overrides = from_bytes(b"".join(rows), OVERRIDE)
         apply_overrides(block.pings, overrides)
         yield Calibrated(block, opened.settings, painter)
+
+
+def pings_between(
+    reader: Reader, channel: str | int | None, start_ns: int, end_ns: int
+) -> Iterator[tuple[Block, Array]]:
+    """Each block, and its pings of `channel` from `start_ns` up to `end_ns`. Nothing is counted."""
+
+    def is_due(times_ns: Array) -> Array:
+        return (times_ns >= start_ns) & (times_ns < end_ns)
+
+    seen: list[Channel] = []  # in the order that they first appear, which gives them their numbers
+
+    def due_parts() -> Iterator[Part]:
+        for part in reader.parts:
+            contents = sealed_contents(part)
+            if contents is None or is_due(contents.times_ns).any():
+                yield part
+            else:
+                seen.extend([each for each in contents.channels if each not in seen])
+
+    for piece in calibrated(reader, due_parts()):
+        pings, catalog = piece.block.pings, piece.block.catalog.channels
+        seen.extend([each for each in catalog if each not in seen])
+        wanted = matching(seen, channel).values()
+        slots = [slot for slot, each in enumerate(catalog) if each in wanted]
+        yield piece.block, pings[is_due(pings["time_ns"]) & np.isin(pings["channel"], slots)]
+    if seen and not matching(seen, channel):
+        raise no_channel(reader.path, seen, channel)
 
 
 def first_pings(reader: Reader, wanted: set[Channel] | None = None) -> dict[Channel, Array]:

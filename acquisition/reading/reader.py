@@ -1,7 +1,7 @@
 """A recording with its results: the pings behind a path, and results that cover all of them."""
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
@@ -62,11 +62,10 @@ class Reader(ExitStack):
                 )
         return find_parts(self._recordings, self._profile, self._overrides)
 
-    def blocks(self, parts: Sequence[Part] | None = None) -> Iterator[tuple[Opened, Block]]:
+    def blocks(self, parts: Iterable[Part] | None = None) -> Iterator[tuple[Opened, Block]]:
         """Every block as recorded, or those of some `parts`. A bad part is read as far as it can be."""
-        parts = self.parts if parts is None else parts
-        done, total, read_any = 0, sum(part.size_bytes for part in parts), False
-        for part in parts:
+        done, total, read_any = 0, sum(part.size_bytes for part in self.parts), False
+        for part in self.parts if parts is None else parts:
             read_bytes = 0
             try:
                 opened = part.open()
@@ -77,7 +76,7 @@ class Reader(ExitStack):
                     if self._progress:
                         self._progress(done + min(read_bytes, part.size_bytes), total)
             except InputError as error:
-                if not read_any and part is parts[-1]:
+                if not read_any and part is self.parts[-1]:
                     raise
                 self.warn(str(error))
             done += part.size_bytes
@@ -170,6 +169,7 @@ class Reader(ExitStack):
         _ = self.parts  # says so if a recording has moved
         scratch = tempfile.TemporaryDirectory(prefix="echocount-", ignore_cleanup_errors=True)
         folder = Path(self.enter_context(scratch))
+        self.callback(self.__dict__.pop, "results", None)  # so that a closed reader counts again if asked
         replay_into(
             folder,
             self._recordings,

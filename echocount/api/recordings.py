@@ -2,19 +2,30 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
 from dsp.arrays import Array, from_bytes
 from dsp.records import COMPLEX, ENCODINGS, PING
 from echocount.core.options import Name, Options, as_paths, make_overrides
-from hw_config.errors import InputError
+from hw_config.errors import EchocountError, InputError
 
 if TYPE_CHECKING:
+    from acquisition.block import Block
     from acquisition.reading.overview import Overview
 
-__all__ = ["InputError", "Ping", "angles_deg", "info", "range_m", "read_pings", "sp_db", "sv_db"]
+__all__ = [
+    "EchocountError",
+    "InputError",
+    "Ping",
+    "angles_deg",
+    "info",
+    "range_m",
+    "read_pings",
+    "sp_db",
+    "sv_db",
+]
 
 _NOT_SETTINGS = {
     "time_ns",
@@ -58,34 +69,31 @@ def read_pings(
 
     A captured serial stream needs its `profile`. A calibration in `config` applies to `sv_db` and `sp_db`.
     """
-    from acquisition.replay.parts import find_parts
+    from acquisition.replay.parts import calibrated_blocks, find_parts
 
-    return _pings(find_parts(as_paths(path), profile, make_overrides(options)))
+    blocks = calibrated_blocks(find_parts(as_paths(path), profile, make_overrides(options)))
+    return (ping for block in blocks for ping in pings_in(block, block.pings))
 
 
-def _pings(parts: list[Any]) -> Iterator[Ping]:
-    from acquisition.replay.parts import calibrated_blocks
-
-    for block in calibrated_blocks(parts):
-        for row in block.pings:
-            angles = None
-            if row["angles_at"] >= 0:
-                angles = (
-                    np.frombuffer(block.data, np.int8, 2 * row["count"], row["angles_at"])
-                    .reshape(-1, 2)
-                    .copy()
-                )
-            replica = block.catalog.replicas[row["replica"]] if row["replica"] >= 0 else None
-            channel, own_row = block.catalog.channels[row["channel"]], from_bytes(row.tobytes(), PING)
-            yield Ping(
-                channel.id,
-                channel.frequency_hz,
-                int(row["time_ns"]),
-                block.samples(row),
-                angles,
-                own_row,
-                replica,
+def pings_in(block: "Block", rows: Array) -> Iterator[Ping]:
+    """Some rows of a block's table of pings, each with its own copy of its samples."""
+    for row in rows:
+        angles = None
+        if row["angles_at"] >= 0:
+            angles = (
+                np.frombuffer(block.data, np.int8, 2 * row["count"], row["angles_at"]).reshape(-1, 2).copy()
             )
+        replica = block.catalog.replicas[row["replica"]] if row["replica"] >= 0 else None
+        channel, own_row = block.catalog.channels[row["channel"]], from_bytes(row.tobytes(), PING)
+        yield Ping(
+            channel.id,
+            channel.frequency_hz,
+            int(row["time_ns"]),
+            block.samples(row),
+            angles,
+            own_row,
+            replica,
+        )
 
 
 def _for_kernels(ping: Ping) -> tuple[Array, Array, Array]:

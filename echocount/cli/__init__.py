@@ -81,8 +81,7 @@ def _options(
 
 def main() -> None:
     """Run a command. Bad input ends with its message and exit status 2."""
-    from analysis.errors import DataError
-    from hw_config.errors import InputError
+    from hw_config.errors import EchocountError
 
     for stream in (sys.stdout, sys.stderr):
         # A Windows console or pipe may not have every character of a name.
@@ -90,7 +89,7 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     try:
         app(prog_name="echocount")
-    except (InputError, DataError) as error:
+    except EchocountError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
     except OSError as error:

@@ -11,9 +11,8 @@ from pathlib import Path
 
 from aiohttp import web
 
-from analysis.errors import DataError
 from echocount.pages.guard import HEADERS, Guard
-from hw_config.errors import InputError
+from hw_config.errors import EchocountError, InputError
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
@@ -85,7 +84,7 @@ def _application(package: str, routes: list[web.RouteDef], guard: Guard) -> web.
             raise web.HTTPForbidden(text=refusal)
         try:
             return await handler(request)
-        except (InputError, DataError) as error:
+        except EchocountError as error:
             raise web.HTTPBadRequest(text=str(error)) from None
 
     async def add_headers(request: web.Request, response: web.StreamResponse) -> None:

@@ -69,11 +69,14 @@ def test_the_log_gives_the_echogram_that_was_published(survey, finished, forward
     assert len(live) > 900
     for name in ("time", "binary", "top_m", "bottom_m"):
         assert [ping[name] for ping in drawn] == [ping[name] for ping in live]
-    # Each file is measured afresh, so its first pings remember no seabed.
-    same = [
-        (a["seabed_m"], a["echoes"]) == (b["seabed_m"], b["echoes"]) for a, b in zip(drawn, live, strict=True)
+    channel = live[0]["channel"]
+    assert [ping["seabed_m"] for ping in drawn] == [
+        None if np.isnan(depth_m) else pytest.approx(depth_m, abs=0.0011)
+        for depth_m in echocount.seabed_table(survey.folder, channel=channel)["seabed_m"]
     ]
-    assert np.mean(same) > 0.95
+    assert sum(len(ping["echoes"]) for ping in drawn) == len(
+        echocount.echo_table(survey.folder, channel=channel)
+    )
 
 
 def test_any_time_is_found(survey, finished):
