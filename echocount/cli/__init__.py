@@ -7,22 +7,13 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-import echocount
-from echocount.cli import (
-    aboard,
-    ashore,
-    assess,
-    calibrate,
-    console,
-    demo,
-    design,
-    emulate,
-    estimate,
-    export,
-    index,
-    sounder,
-    spatial,
-)
+from echocount._version import __version__
+from echocount.cli.aboard import acquire, console
+from echocount.cli.abundance import estimate, spatial
+from echocount.cli.ashore import export, replay
+from echocount.cli.bench import demo, emulate
+from echocount.cli.preparing import calibrate, design, sounder
+from echocount.cli.stock import assess, index
 
 _TOPICS = {
     "On the bench": ("demo", "emulate"),
@@ -55,7 +46,19 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for module in (aboard, ashore, calibrate, console, demo, design, emulate, estimate, export, sounder, spatial):
+for module in (
+    acquire,
+    replay,
+    calibrate,
+    console,
+    demo,
+    design,
+    emulate,
+    estimate,
+    export,
+    sounder,
+    spatial,
+):
     app.add_typer(module.commands)
 app.add_typer(index.commands, name="index")
 app.add_typer(assess.commands, name="assess")
@@ -63,7 +66,7 @@ app.add_typer(assess.commands, name="assess")
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"echocount {echocount.__version__}")
+        print(f"echocount {__version__}")
         raise typer.Exit
 
 
@@ -78,8 +81,7 @@ def _options(
 
 def main() -> None:
     """Run a command. Bad input ends with its message and exit status 2."""
-    from analysis.errors import DataError
-    from hw_config.errors import InputError
+    from hw_config.errors import EchocountError
 
     for stream in (sys.stdout, sys.stderr):
         # A Windows console or pipe may not have every character of a name.
@@ -87,7 +89,7 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     try:
         app(prog_name="echocount")
-    except (InputError, DataError) as error:
+    except EchocountError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
     except OSError as error:

@@ -1,0 +1,191 @@
+"""A recording with its results: the pings behind a path, and results that cover all of them."""
+
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from acquisition.block import Block, Channel
+from acquisition.exchange.corrections import fingerprint
+from acquisition.reading.channels import matching, no_channel
+from acquisition.reading.logs import Event, logged_events, logged_pings, sealed_path
+from acquisition.reading.replaying import Progress, replay_into
+from acquisition.reading.stored import Stored
+from acquisition.replay.parts import Opened, Part, find_parts
+from dsp.arrays import Array
+from hw_config.errors import InputError
+from hw_config.loading import Overrides
+from hw_config.settings import Settings
+
+
+class Reader(ExitStack):
+    """Reads a recording, or a folder of results. Nothing is counted until results are asked for.
+
+    `channel` narrows `chosen` and `rows`, and may be changed. `warnings` gathers what the user should know.
+    Closing the reader deletes any results that it made.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        profile: str | None = None,
+        overrides: Overrides | None = None,
+        channel: str | int | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        super().__init__()
+        self.path, self.channel, self.warnings = path, channel, list[str]()
+        self._profile, self._overrides, self._progress = profile, overrides or Overrides(), progress
+        self._stored, self._recordings = Stored(path), [path]
+        self._unchanged = not self._overrides.changes
+        self._corrections: dict[str, dict[Path, str]] = {}  # the digest of each file that a replay was given
+        self._replayed = not self._stored.has_log and self._stored.summary_path.is_file()
+        if self._replayed:
+            self._follow_replay()
+
+    @property
+    def inputs(self) -> list[Path]:
+        """The recordings, and the files of corrections that they were counted with."""
+        return [*self._recordings, *(path for found in self._corrections.values() for path in found)]
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        """The recording's parts, with the user's changes."""
+        for path in self._recordings:
+            if self._replayed and not path.exists():
+                raise InputError(
+                    f"{self.path}: was counted from {path}, which is no longer there. "
+                    "Put it back, or replay it from where it is now."
+                )
+        return find_parts(self._recordings, self._profile, self._overrides)
+
+    def blocks(self, parts: Iterable[Part] | None = None) -> Iterator[tuple[Opened, Block]]:
+        """Every block as recorded, or those of some `parts`. A bad part is read as far as it can be."""
+        done, total, read_any = 0, sum(part.size_bytes for part in self.parts), False
+        for part in self.parts if parts is None else parts:
+            read_bytes = 0
+            try:
+                opened = part.open()
+                for block in opened.blocks if opened else ():
+                    assert opened
+                    read_any, read_bytes = True, read_bytes + len(block.data)
+                    yield opened, block
+                    if self._progress:
+                        self._progress(done + min(read_bytes, part.size_bytes), total)
+            except InputError as error:
+                if not read_any and part is self.parts[-1]:
+                    raise
+                self.warn(str(error))
+            done += part.size_bytes
+
+    def events(self) -> list[Event]:
+        """The marks and alarms in recorded order. Only a log holds any."""
+        events = []
+        for part in self.parts:
+            try:
+                events += logged_events(part) if part.kind == "log" else []
+            except (OSError, KeyError, ValueError):
+                self.warn(f"{sealed_path(part)}: is damaged, so its marks are left out.")
+        return events
+
+    @cached_property
+    def results(self) -> Stored:
+        """Results for every ping: the stored ones if they will do, or else a new count."""
+        results = self._stored if self._unchanged and self._is_counted() else self._count()
+        for problem in results.summary.get("problems", ()):
+            self.warn(problem)
+        return results
+
+    @property
+    def settings(self) -> Settings:
+        """The settings with which the count ended."""
+        return self.results.settings
+
+    @property
+    def pings(self) -> dict[Channel, int]:
+        """The number of pings counted in each channel, in the order that the results number the channels."""
+        return self.results.pings
+
+    @property
+    def chosen(self) -> dict[int, Channel]:
+        """The channels that `channel` names, by their number in the results."""
+        channels = list(self.pings)
+        if not (found := matching(channels, self.channel)) and self.channel is not None:
+            raise no_channel(self.path, channels, self.channel)
+        return found
+
+    def rows(self, name: str, every_channel: bool = False) -> Iterator[Array]:
+        """The chosen channels' `picks` or `echoes`, a chunk at a time. There is always one chunk."""
+        for chunk in self.results.rows(name).chunks():
+            yield chunk if every_channel else chunk[np.isin(chunk["channel"], list(self.chosen))]
+
+    def count_in(self, layers: list[str]) -> None:
+        """From now on, give results for these layers."""
+        self._overrides = self._overrides.add("--layer", {"output": {"layers": layers}})
+        self._unchanged = False
+        self.__dict__.pop("results", None)
+
+    def warn(self, message: str) -> None:
+        """Add a warning, once."""
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def no_pings(self) -> InputError:
+        """The error for an export that needs at least one ping."""
+        return InputError(f"{self.path}: holds no pings to export. `echocount info` shows what it holds.")
+
+    def _follow_replay(self) -> None:
+        """Take up the recordings and the changes that a replay was given. The user's own changes win."""
+        summary = self._stored.summary
+        try:
+            self._recordings = [self.path / name for name in summary["sources"]]
+            given = summary.get("given", {"profile": None, "changes": []})
+            earlier = [("config", {**values}) for values in given["changes"]]
+            self._overrides = Overrides([*earlier, *self._overrides.changes])
+            self._unchanged &= self._profile in (None, given["profile"], summary["settings"]["profile"])
+            self._profile = self._profile or given["profile"]
+            self._corrections = {
+                name: {Path(file["path"]): file["sha256"] for file in given.get(name, ())}
+                for name in ("seabed", "regions", "calibration")
+            }
+        except (KeyError, TypeError, AttributeError):
+            raise InputError(
+                f"{self._stored.summary_path}: is not from echocount, or is damaged. Replay the recording."
+            ) from None
+
+    def _is_counted(self) -> bool:
+        if not self._stored.is_whole():
+            return False
+        try:
+            # A live cruise's log runs ahead of its results.
+            return self._replayed or sum(self._stored.pings.values()) == sum(map(logged_pings, self.parts))
+        except (OSError, ValueError, KeyError, TypeError):
+            return False
+
+    def _count(self) -> Stored:
+        _ = self.parts  # says so if a recording has moved
+        scratch = tempfile.TemporaryDirectory(prefix="echocount-", ignore_cleanup_errors=True)
+        folder = Path(self.enter_context(scratch))
+        self.callback(self.__dict__.pop, "results", None)  # so that a closed reader counts again if asked
+        replay_into(
+            folder,
+            self._recordings,
+            self._profile,
+            self._overrides,
+            seabed=self._unaltered("seabed"),
+            regions=self._unaltered("regions"),
+            progress=self._progress,
+        )
+        return Stored(folder)
+
+    def _unaltered(self, name: str) -> list[Path]:
+        files = self._corrections.get(name, {})
+        for path, digest in files.items():
+            if not path.is_file() or fingerprint(path)["sha256"] != digest:
+                raise InputError(
+                    f"{self.path}: was counted with {path}, which has since changed or moved. Replay again."
+                )
+        return list(files)
