@@ -71,6 +71,11 @@ def subkernel(function: F) -> F:
     return cast(F, register_jitable(fastmath=False, **_OPTIONS)(function))
 
 
+def inlined(function: F) -> F:
+    """A subkernel that returns part of an array, or records. Without the runtime, only an inlined one can."""
+    return cast(F, numba.njit(inline="always")(function))
+
+
 def vectorised(function: F) -> F:
     """A subkernel whose sums may be reordered into vector lanes. The order is fixed, so results repeat."""
     return cast(F, register_jitable(fastmath={"reassoc", "contract", "nsz"}, **_OPTIONS)(function))

@@ -52,7 +52,9 @@ def compressed_samples(replica: Array) -> float:
     spectrum = np.abs(np.fft.fft(replica, 2 * len(replica))) ** 2
     # The band may wrap round the sampling rate. Padding must go in its gap, opposite its middle.
     middle = np.angle(spectrum @ np.exp(2j * np.pi * np.arange(len(spectrum)) / len(spectrum)))
-    centred = np.roll(spectrum, len(spectrum) // 2 - round(np.nan_to_num(middle) / (2 * np.pi) * len(spectrum)))
+    centred = np.roll(
+        spectrum, len(spectrum) // 2 - round(np.nan_to_num(middle) / (2 * np.pi) * len(spectrum))
+    )
     amplitude = np.abs(np.fft.ifft(centred, _FINE_STEPS * len(centred)))
     return max(np.count_nonzero(amplitude >= amplitude.max() / 2) / _FINE_STEPS, 1.0)
 

@@ -48,7 +48,10 @@ class Calibrator:
         self._catalog, self.replicas = catalog, pack_replicas(catalog.replicas)
         for channel in catalog.channels:
             if channel not in self.channels:
-                self.channels, self.setups = (*self.channels, channel), grown(self.setups, len(self.setups) + 1)
+                self.channels, self.setups = (
+                    (*self.channels, channel),
+                    grown(self.setups, len(self.setups) + 1),
+                )
                 self.setups["override"][-1] = make_override(self._settings, *channel)[0]
         self.slots = np.array([self.channels.index(channel) for channel in catalog.channels], np.int64)
         self._new_tables()

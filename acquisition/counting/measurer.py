@@ -88,7 +88,9 @@ class Measurer:
     def glance(self) -> Measurement:
         """Provisional results for the block just taken, from the pings so far. Call it before `settle`."""
         held = [self._held[-1]] if self._newest < self.taken else []
-        return self._measurement(held, (self._newest, self.taken), int(self._store.done[VOTE]), self._new_fixes)
+        return self._measurement(
+            held, (self._newest, self.taken), int(self._store.done[VOTE]), self._new_fixes
+        )
 
     def backlog(self) -> Measurement:
         """Provisional results for all the pings that are waiting."""
@@ -173,7 +175,14 @@ class Measurer:
     def _source(
         self, block: Block, attitudes_deg: Array, edits: Array
     ) -> tuple[Array, Bytes, Array, Array, Array, Array]:
-        return block.pings, block.data, self._calibrator.replicas, self._calibrator.slots, attitudes_deg, edits
+        return (
+            block.pings,
+            block.data,
+            self._calibrator.replicas,
+            self._calibrator.slots,
+            attitudes_deg,
+            edits,
+        )
 
     def _setup(self) -> tuple[Array, Array, Array, Array]:
         return self._rules, self._calibrator.setups, self._calibrator.tables, self._calibrator.work

@@ -25,7 +25,14 @@ COLUMNS = (
     *("pings", "volume_m3", *by_level("count"), *by_level("density"), *by_level("corrected")),
     *("nasc", "sv_db", "flags"),
     *("effort_nmi", "thickness_m", "nv", "dead_zone_m", "dead_zone_nasc", "dead_zone_fish_m2"),
-    *("suspect_reasons", "pings_left_out", "noise_nasc", "interference_nasc", "false_seabed_nasc", "motion_nasc"),
+    *(
+        "suspect_reasons",
+        "pings_left_out",
+        "noise_nasc",
+        "interference_nasc",
+        "false_seabed_nasc",
+        "motion_nasc",
+    ),
 )
 
 

@@ -128,8 +128,12 @@ class Tally:
         rows = []
         for slot, layer in means:
             doubts = row_doubts(self._sums[slot, layer], self._by_channel[slot]["open"], found[slot, layer])
-            doubts |= channel_doubts(found[slot, layer], [found[other, layer] for other in slots if other != slot])
-            rows.append(self._row((*when, *self._whose(slot, layer), *where), slot, layer, found[slot, layer], doubts))
+            doubts |= channel_doubts(
+                found[slot, layer], [found[other, layer] for other in slots if other != slot]
+            )
+            rows.append(
+                self._row((*when, *self._whose(slot, layer), *where), slot, layer, found[slot, layer], doubts)
+            )
         histograms = np.array([self._histogram(sums) for sums in means.values()])
         self._sums.view(np.uint8).fill(0)
         self._by_channel["open"] = 0
@@ -144,7 +148,9 @@ class Tally:
     @property
     def navigation_losses(self) -> dict[str, int]:
         """The wild fixes and the gaps so far, if there were any."""
-        return dict(+Counter(wild_fixes=int(self._voyage["nav"]["rejected"][0]), gaps=int(self._voyage["gaps"][0])))
+        return dict(
+            +Counter(wild_fixes=int(self._voyage["nav"]["rejected"][0]), gaps=int(self._voyage["gaps"][0]))
+        )
 
     @property
     def warnings(self) -> list[str]:
@@ -254,7 +260,10 @@ class Tally:
             ";".join(flag_names(flags)),
             None if opening[-1] is None else round(float(sums["effort_m"]) / NMI_M, 6),
             rounded(found.thickness_m, 6),
-            *(rounded(v, 4) for v in (found.nv, found.dead_zone_m, found.dead_zone_nasc, found.dead_zone_fish_m2)),
+            *(
+                rounded(v, 4)
+                for v in (found.nv, found.dead_zone_m, found.dead_zone_nasc, found.dead_zone_fish_m2)
+            ),
             ";".join(doubt_names(doubts)),
             int(seen["seen"] - plain["pings"]),
             *(rounded(value, 4) for value in cleaned),

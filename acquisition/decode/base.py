@@ -8,8 +8,8 @@ import numpy as np
 from acquisition.block import MESSAGE, Block, Catalog, Channel
 from dsp.arrays import Array, Bytes, Record, record
 from dsp.jit import subkernel
-from dsp.rules import sounder_values
 from dsp.records import PING
+from dsp.rules import sounder_values
 from hw_config.settings import Settings
 
 LOSS_NAMES = ("bad_frames", "skipped_bytes", "lost_frames", "skipped_frames", "unconfigured_pings")

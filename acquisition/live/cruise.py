@@ -174,7 +174,9 @@ class Cruise:
     def _note_start(self, segment: int) -> None:
         """A segment begins. Forget those before it that the window no longer needs."""
         measurer = self.counter.measurer
-        starts = [start for start in self._starts if start[0] is measurer] + [(measurer, segment, measurer.taken)]
+        starts = [start for start in self._starts if start[0] is measurer] + [
+            (measurer, segment, measurer.taken)
+        ]
         needed = [k for k, (_, _, taken) in enumerate(starts) if taken < measurer.first_needed]
         self._starts = starts[needed[-1] if needed else 0 :]
 

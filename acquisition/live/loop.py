@@ -160,7 +160,9 @@ class Loop:
     def _seabed_problem(self) -> str | None:
         """What it means for the count that no seabed has been seen for a while, if anything."""
         if not self._health.in_deep_water():
-            return "The seabed is lost, so nothing is being counted." if self._settings.seabed.required else None
+            return (
+                "The seabed is lost, so nothing is being counted." if self._settings.seabed.required else None
+            )
         if all(parse_layer(layer).from_seabed for layer in self._settings.output.layers):
             return "The seabed is beyond the range and every layer is measured from it, so nothing is being counted."
         return None

@@ -7,7 +7,7 @@ import numpy as np
 
 from acquisition.block import Block, Channel
 from acquisition.counting.counter import Counter
-from acquisition.counting.measurer import Measurement, Measurer
+from acquisition.counting.measurer import Measurement
 from acquisition.counting.results import Results
 from acquisition.counting.tally import Interval
 from acquisition.live.publisher import echogram_fields
@@ -17,17 +17,6 @@ from dsp.arrays import Array
 from hw_config.settings import Settings
 
 Take = Callable[[Array, Array], None]
-
-
-class Painter:
-    """Turns pings into Sv, and measures nothing."""
-
-    def __init__(self, settings: Settings) -> None:
-        self._measurer = Measurer(settings)
-
-    def draw(self, block: Block, bins: int) -> tuple[Array, Array]:
-        """Each ping's mean Sv in dB in `bins` equal steps, and the depths of its top and bottom."""
-        return self._measurer.draw(block, bins)
 
 
 class _Unstored(Results):
@@ -59,7 +48,7 @@ class Recount:
 
     def add(self, block: Block) -> None:
         """Count the next block."""
-        self._counter.add(self._counter.measurer.measure(block))
+        self._counter.count(block)
 
     def finish(self) -> None:
         """End the count."""

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from acquisition.block import Block, Channel
+from acquisition.counting.calibrator import Calibrator
 from acquisition.reading.channels import matching, no_channel
 from acquisition.reading.logs import sealed_contents
-from acquisition.reading.measuring import Painter
 from acquisition.reading.reader import Reader
 from acquisition.replay.parts import Part
 from dsp.arrays import Array, from_bytes
 from dsp.ping.calibrate import OVERRIDE
 from dsp.ping.display import apply_overrides
-from dsp.ping.rules import make_override
+from dsp.rules import make_override
 from hw_config.settings import Settings
 
 
@@ -24,7 +24,7 @@ class Calibrated:
 
     block: Block
     settings: Settings
-    painter: Painter
+    calibrator: Calibrator
 
     def by_channel(self) -> Iterator[tuple[Channel, Array]]:
         """Each channel that has pings here, and those pings."""
@@ -33,8 +33,8 @@ class Calibrated:
             yield self.block.catalog.channels[number], pings[pings["channel"] == number]
 
     def draw(self, pings: Array, bins: int) -> tuple[Array, Array]:
-        """As `Painter.draw`, for some of the block's pings."""
-        return self.painter.draw(replace(self.block, pings=pings), bins)
+        """As `Calibrator.draw`, for some of the block's pings."""
+        return self.calibrator.draw(replace(self.block, pings=pings), bins)
 
     def sv_db(self, pings: Array) -> Array:
         """Sv for pings with the same number of samples. NaN where there is no value; silence is -200."""
@@ -56,13 +56,13 @@ def calibrated(reader: Reader, parts: Iterable[Part] | None = None) -> Iterator[
     settings = catalog = None
     for opened, block in reader.blocks(parts):
         if opened.settings is not settings:
-            settings, painter, catalog = opened.settings, Painter(opened.settings), None
+            settings, calibrator, catalog = opened.settings, Calibrator(opened.settings), None
         if block.catalog is not catalog:
             catalog = block.catalog
             rows = (make_override(opened.settings, *channel).tobytes() for channel in catalog.channels)
             overrides = from_bytes(b"".join(rows), OVERRIDE)
         apply_overrides(block.pings, overrides)
-        yield Calibrated(block, opened.settings, painter)
+        yield Calibrated(block, opened.settings, calibrator)
 
 
 def pings_between(

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from acquisition.block import Block, Channel
+from acquisition.counting.calibrator import Calibrator
 from acquisition.live.publisher import ECHOGRAM_BINS, echogram_bytes
 from acquisition.reading.logs import Log, sealed_path
 from acquisition.reading.lookup import Found, Lookup
-from acquisition.reading.measuring import Painter, Recount, message_fields
+from acquisition.reading.measuring import Recount, message_fields
 from acquisition.reading.reader import Reader
 from acquisition.reading.stored import Stored, stamp
 from acquisition.replay.parts import Part
@@ -70,12 +71,12 @@ class Traces:
         times_ns, channels, depths = list[int](), list[Channel](), list[Array]()
         try:
             if opened := part.open():
-                painter = Painter(opened.settings)
+                calibrator = Calibrator(opened.settings)
                 for block in opened.blocks:
                     times_ns += block.pings["time_ns"].tolist()
                     channels += [block.catalog.channels[slot] for slot in block.pings["channel"].tolist()]
                     if len((own := _only(block, channel_id)).pings):
-                        sv_db, depths_m = painter.draw(own, ECHOGRAM_BINS)
+                        sv_db, depths_m = calibrator.draw(own, ECHOGRAM_BINS)
                         drawing.times_ns += own.pings["time_ns"].tolist()
                         drawing.samples += [trace.tobytes() for trace in echogram_bytes(sv_db)]
                         depths.append(depths_m)

@@ -7,7 +7,7 @@ or else the scattering layers. The seabed's peak will not do, as it fades by its
 import math
 
 from dsp.arrays import Array, Record
-from dsp.jit import subkernel
+from dsp.jit import inlined, subkernel
 from dsp.ping.levels import BANDS, measure_bands
 from dsp.ping.trace import sample_at_depth, sv_scale, total
 from dsp.window.rows import UNDER_SEABED, WHOLE_PING, Window, quantile, samples_of, sort, sounds_alike
@@ -48,7 +48,9 @@ def measure_levels(window: Window, p: int) -> None:
     tail = sample_at_depth(trace, row["seabed_m"]) + _TAIL_START_PULSES * trace["width"] if found else 0
     for kind, start in ((UNDER_SEABED, tail), (WHOLE_PING, trace["clear"])):
         size = _band_samples(row, kind)
-        row["clear_bands"][kind] = measure_bands(trace, samples_of(window, row), start, size, row["levels_db"][kind])
+        row["clear_bands"][kind] = measure_bands(
+            trace, samples_of(window, row), start, size, row["levels_db"][kind]
+        )
 
 
 @subkernel
@@ -73,7 +75,7 @@ def _level_db(row: Record, kind: int, bands: int) -> float:
     return sum_db / count
 
 
-@subkernel
+@inlined
 def _gather(window: Window, rows: Array, row: Record, kind: int, bands: int, start: int) -> Array:
     """The sorted levels of those of `rows` that compare with `row`, in the work space from `start` on."""
     stop = start

@@ -8,7 +8,7 @@ the proven ones point out the rest. With no such proof nearby, every lone echo i
 import math
 
 from dsp.arrays import Array, Record
-from dsp.jit import subkernel
+from dsp.jit import inlined, subkernel
 from dsp.ping.impulses import LIKE_A_FISH, LONE, LONG, SPIKE, contrast_with
 from dsp.ping.trace import background, gain_at, mean, range_at, sample_at_depth
 from dsp.seabed.matching import reaches
@@ -45,7 +45,7 @@ _PARTNER, _BEAMS_OVERLAP_M, _TOGETHER_S = 300.0, 15.0, 0.01
 _MAX_SKIRT_PULSES = 3
 
 
-@subkernel
+@inlined
 def impulses_of(window: Window, p: int) -> Array:
     """A row's impulses."""
     return window.impulses[p, : window.rows[p]["impulse_count"]]
@@ -59,7 +59,9 @@ def compare_with_next(window: Window, p: int) -> None:
     for k in range(len(found)):
         if q >= 0:
             after = window.rows[q]
-            contrast = contrast_with(found[k], row["trace"], samples_of(window, row), after["trace"], samples_of(window, after))
+            contrast = contrast_with(
+                found[k], row["trace"], samples_of(window, row), after["trace"], samples_of(window, after)
+            )
             found[k]["contrast"] = min(found[k]["contrast"], contrast, 1e30)
         if found[k]["shape"] == SPIKE or LONE <= found[k]["contrast"] < math.inf:
             found[count], count = found[k], count + 1
@@ -80,7 +82,9 @@ def _is_proven(window: Window, q: int, impulse: Record, fish_stay: bool) -> bool
         seabed = window.candidates[q, row["tracked"]]
         if impulse["depth_m"] > seabed["top_m"] - row["trace"]["pulse_m"]:
             early = range_at(row["trace"], impulse["peak"]) < _BEFORE_SECOND_ECHO * seabed["range_m"]
-            return bool(early and impulse["depth_m"] > seabed["end_m"] and impulse["standing"] > _BURIED_STANDS_OUT)
+            return bool(
+                early and impulse["depth_m"] > seabed["end_m"] and impulse["standing"] > _BURIED_STANDS_OUT
+            )
     if impulse["shape"] == LONG:
         return _pings_overlap(row, impulse)
     if impulse["shape"] == LIKE_A_FISH:
@@ -102,7 +106,10 @@ def _is_like_the_proven(window: Window, p: int, impulse: Record) -> bool:
     for q in near:
         found = impulses_of(window, q)
         for k in range(len(found)):
-            if found[k]["shape"] != SPIKE and abs(found[k]["power_db"] - impulse["power_db"]) <= _SAME_POWER_DB:
+            if (
+                found[k]["shape"] != SPIKE
+                and abs(found[k]["power_db"] - impulse["power_db"]) <= _SAME_POWER_DB
+            ):
                 if abs(found[k]["depth_m"] - impulse["depth_m"]) <= band_m:
                     here += found[k]["shape"] == LIKE_A_FISH
                 else:
@@ -149,6 +156,8 @@ def pulse_span(trace: Record, sp: Array, impulse: Record) -> tuple[int, int, flo
     around = float(sp[impulse["peak"]]) / impulse["standing"]
     while start > max(impulse["first"] - _MAX_SKIRT_PULSES * width, 0) and around < sp[start - 1] < sp[start]:
         start -= 1
-    while stop < min(impulse["last"] + _MAX_SKIRT_PULSES * width, len(sp)) and around < sp[stop] < sp[stop - 1]:
+    while (
+        stop < min(impulse["last"] + _MAX_SKIRT_PULSES * width, len(sp)) and around < sp[stop] < sp[stop - 1]
+    ):
         stop += 1
     return start, stop, min(mean(sp, start - width, start), mean(sp, stop, stop + width), around)

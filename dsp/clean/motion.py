@@ -71,10 +71,20 @@ def dunford(x: np.float32) -> np.float32:
 def correct_spread(ping: Record, trace: Record, turn_deg: Array, spread: Array, out: Array) -> None:
     """`spread` times each sample's factor."""
     scale = 2 * math.radians(1.0) / trace["beam_rad"]
-    r1, r2, r3 = np.float32(scale * turn_deg[0, 0]), np.float32(scale * turn_deg[0, 1]), np.float32(scale * turn_deg[0, 2])
-    p1, p2, p3 = np.float32(scale * turn_deg[1, 0]), np.float32(scale * turn_deg[1, 1]), np.float32(scale * turn_deg[1, 2])
+    r1, r2, r3 = (
+        np.float32(scale * turn_deg[0, 0]),
+        np.float32(scale * turn_deg[0, 1]),
+        np.float32(scale * turn_deg[0, 2]),
+    )
+    p1, p2, p3 = (
+        np.float32(scale * turn_deg[1, 0]),
+        np.float32(scale * turn_deg[1, 1]),
+        np.float32(scale * turn_deg[1, 2]),
+    )
     step_s, first = np.float32(ping["sample_interval_s"]), np.float32(ping["first_sample"])
     for i in range(len(out)):
         t = (first + np.float32(np.int32(i))) * step_s
         roll, pitch = t * (r1 + t * (r2 + t * r3)), t * (p1 + t * (p2 + t * p3))
-        out[i] = spread[i] * dunford(min(np.sqrt(roll * roll + pitch * pitch), np.float32(2 * MAX_TURN_BEAMS)))
+        out[i] = spread[i] * dunford(
+            min(np.sqrt(roll * roll + pitch * pitch), np.float32(2 * MAX_TURN_BEAMS))
+        )

@@ -72,7 +72,9 @@ def find_dense(sounding: Sounding, rules: Record, water: Water, spans: Array) ->
 
 
 @subkernel
-def _share_around(sounding: Sounding, echo: tuple[int, int], open_water: tuple[int, int], level: float) -> float:
+def _share_around(
+    sounding: Sounding, echo: tuple[int, int], open_water: tuple[int, int], level: float
+) -> float:
     """The share of the open water near an echo that reaches `level`."""
     (first, last), (start, stop), sp, width = echo, open_water, sounding.sp, sounding.trace["width"]
     reach = _NEIGHBOURHOOD_PULSES * width

@@ -39,7 +39,11 @@ def cut_pulses(sounding: Sounding, water: Water, impulses: Array, cuts: Array) -
     """Replace foreign pulses by the level around them. Returns how many cuts it has listed."""
     count = 0
     for k in range(len(impulses)):
-        if impulses[k]["foreign"] and impulses[k]["last"] >= water.top and impulses[k]["first"] < water.bottom:
+        if (
+            impulses[k]["foreign"]
+            and impulses[k]["last"] >= water.top
+            and impulses[k]["first"] < water.bottom
+        ):
             start, stop, level = pulse_span(sounding.trace, sounding.sp, impulses[k])
             range_m = range_at(sounding.trace, impulses[k]["peak"])
             _note(cuts[count], PULSE_CUT, range_m, range_m, _lower(sounding, water, start, stop, level))
@@ -51,7 +55,10 @@ def cut_pulses(sounding: Sounding, water: Water, impulses: Array, cuts: Array) -
 def cut_false_seabed(sounding: Sounding, water: Water, verdict: Record, cut: Record) -> None:
     """Silence the verdict's false seabed."""
     trace = sounding.trace
-    near_m, far_m = verdict["false_top_m"] - trace["transducer_m"], verdict["false_end_m"] - trace["transducer_m"]
+    near_m, far_m = (
+        verdict["false_top_m"] - trace["transducer_m"],
+        verdict["false_end_m"] - trace["transducer_m"],
+    )
     sa = _lower(sounding, water, sample_at(trace, near_m), sample_at(trace, far_m), 0.0)
     _note(cut, FALSE_SEABED_CUT, near_m, far_m, sa)
 

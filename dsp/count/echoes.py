@@ -81,7 +81,9 @@ def _locate(sounding: Sounding, first: int, peak: int, last: int) -> tuple[float
 
 
 @subkernel
-def _size(sounding: Sounding, rules: Record, samples: tuple[int, int], strength: float, snr: float, echo: Record) -> None:
+def _size(
+    sounding: Sounding, rules: Record, samples: tuple[int, int], strength: float, snr: float, echo: Record
+) -> None:
     """Give an echo its direction, its strength and its levels."""
     angles, loss_db = (math.nan, math.nan, math.nan), math.nan
     if sounding.trace["split"]:
@@ -102,13 +104,20 @@ def find_echoes(sounding: Sounding, rules: Record, water: Water, dense: Array, o
     beam_sr *= rules["accepted_area"] if split else 1.0
     shortest = rules["min_length"] * pulse if pulse >= _MIN_SAMPLES_FOR_LENGTH else 1e-9
     count, span, last = 0, 0, water.top - 1
-    while (peak := next_peak(sp, sounding.cells, rules["floor_sp"], last + 1, water.bottom)) < water.bottom:
+    while True:
+        peak = next_peak(sp, sounding.cells, rules["floor_sp"], last + 1, water.bottom)
+        if peak >= water.bottom:
+            return count
         first, last, length = envelope(sp, peak, rules["determination"])
         if length == 0:
             last = peak
             continue
         snr = sp[peak] / max(background(trace, gain[peak]), 1e-30)
-        if not shortest <= length <= rules["max_length"] * pulse or snr < rules["min_snr"] or gain[first] == 0:
+        if (
+            not shortest <= length <= rules["max_length"] * pulse
+            or snr < rules["min_snr"]
+            or gain[first] == 0
+        ):
             continue
         range_m, strength = _locate(sounding, first, peak, last)
         if not water.top_m <= range_m < min(water.reach_m, water.quiet_m):
@@ -128,4 +137,3 @@ def find_echoes(sounding: Sounding, rules: Record, water: Water, dense: Array, o
         echo["weight"] = echo["overlap"] / (beam_sr * range_m * range_m) if usable else 0.0
         echo["time_ns"], echo["length"] = ping["time_ns"], length / pulse
         echo["range_m"], echo["depth_m"] = range_m, range_m + trace["transducer_m"]
-    return count

@@ -11,7 +11,7 @@ from dsp.count.echoes import find_echoes
 from dsp.count.integration import Integrand, integrate
 from dsp.count.layers import Found, bin_layers, outside_layers
 from dsp.count.water import Water, bound_water
-from dsp.jit import kernel, subkernel
+from dsp.jit import inlined, kernel, subkernel
 from dsp.ping.calibrate import GAIN, SPREAD, fill_tables, is_split, to_db
 from dsp.ping.replicas import taps_of
 from dsp.ping.trace import CELL_SAMPLES, TRACE, Sounding, sum_cells
@@ -31,13 +31,24 @@ SETTLED = -1  # in place of the number of rows that have voted, when nothing is 
 @subkernel
 def _begin_pick(row: Record, slot: int, verdict: Record, pick: Record) -> None:
     pick["time_ns"], pick["channel"], pick["split"] = row["ping"]["time_ns"], slot, is_split(row["ping"])
-    pick["seabed_m"], pick["flags"], pick["left_out"] = verdict["seabed_m"], verdict["flags"], verdict["left_out"]
+    pick["seabed_m"], pick["flags"], pick["left_out"] = (
+        verdict["seabed_m"],
+        verdict["flags"],
+        verdict["left_out"],
+    )
     pick["noise_db"] = pick["top_m"] = pick["bottom_m"] = math.nan
     pick["cut_top_m"] = pick["cut_bottom_m"] = pick["pulse_m"] = math.nan
 
 
 @subkernel
-def _clean(sounding: Sounding, rules: Record, water: Water, rejected: tuple[Record, Array, Array], cuts: Array, pick: Record) -> int:
+def _clean(
+    sounding: Sounding,
+    rules: Record,
+    water: Water,
+    rejected: tuple[Record, Array, Array],
+    cuts: Array,
+    pick: Record,
+) -> int:
     """Take out what the verdict, the foreign pulses and the user's edits reject. Returns the number of cuts."""
     verdict, impulses, edits = rejected
     count = cut_pulses(sounding, water, impulses, cuts)
@@ -57,7 +68,7 @@ def _clean(sounding: Sounding, rules: Record, water: Water, rejected: tuple[Reco
     return count
 
 
-@subkernel
+@inlined
 def _integrand(sounding: Sounding, verdict: Record, weights: Array) -> Integrand:
     if verdict["notes"] & MOTION_CORRECTED:
         correct_spread(sounding.ping, sounding.trace, verdict["turn_deg"], sounding.spread, weights)
@@ -65,8 +76,10 @@ def _integrand(sounding: Sounding, verdict: Record, weights: Array) -> Integrand
     return Integrand(sounding, sounding.spread, verdict["noise"])
 
 
-@subkernel
-def _take_up(window: Window, p: int, block: tuple[Bytes, Array], tables: Array, work: Array, room: Record) -> Sounding:
+@inlined
+def _take_up(
+    window: Window, p: int, block: tuple[Bytes, Array], tables: Array, work: Array, room: Record
+) -> Sounding:
     """Row `p`, with a copy of its samples."""
     row, trace, (data, replicas) = window.rows[p], room["trace"], block
     room["trace"] = row["trace"]
@@ -75,7 +88,9 @@ def _take_up(window: Window, p: int, block: tuple[Bytes, Array], tables: Array, 
     for i in range(count):
         sp[i] = source[i]
     replica, cells = replicas[taps_of(row["ping"], replicas)], work[CELLS, : -(-count // CELL_SAMPLES)]
-    return Sounding(row["ping"], data, replica, trace, sp[:count], tables[GAIN, :count], tables[SPREAD, :count], cells)
+    return Sounding(
+        row["ping"], data, replica, trace, sp[:count], tables[GAIN, :count], tables[SPREAD, :count], cells
+    )
 
 
 @kernel

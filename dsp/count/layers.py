@@ -98,7 +98,9 @@ def _integrate_layer(
     if thickness_m < 1e-6:
         return
     cell["integrated_m"] = thickness_m
-    cell["sa"], cell["occupied_m"], cell["echo_sum"], cell["noise_removed_sa"] = integrate(integrand, rules, near_m, far_m)
+    cell["sa"], cell["occupied_m"], cell["echo_sum"], cell["noise_removed_sa"] = integrate(
+        integrand, rules, near_m, far_m
+    )
     if found.verdict["notes"] & MOTION_CORRECTED:
         as_heard = Integrand(sounding, sounding.spread, integrand.noise)
         cell["motion_sa"] = cell["sa"] - integrate(as_heard, rules, near_m, far_m).sa
@@ -128,7 +130,10 @@ def _doubts(sounding: Sounding, found: Found, near_m: float, far_m: float) -> in
     if verdict["doubt_top_m"] < bottom_m and verdict["doubt_end_m"] > top_m:
         doubts |= DOUBT_SEABED
     ground_m = min(far_m, water.seabed_m)
-    if verdict["notes"] & CUT_SIDE_LOBES and ground_m - water.bottom_m > _HIDDEN_SHARE * (ground_m - near_m) > 0:
+    if (
+        verdict["notes"] & CUT_SIDE_LOBES
+        and ground_m - water.bottom_m > _HIDDEN_SHARE * (ground_m - near_m) > 0
+    ):
         doubts |= DOUBT_SLOPE
     if verdict["notes"] & MOTION_CORRECTED:
         seconds = (near_m + min(far_m, water.bottom_m)) / sounding.ping["sound_speed_m_s"]

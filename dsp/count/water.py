@@ -44,7 +44,8 @@ def bound_water(sounding: Sounding, rules: Record, verdict: Record) -> Water:
     top_m = max(rules["blank_m"], trace["sending_m"], range_at(trace, trace["clear"] - 0.5))
     bottom_m = min(range_at(trace, count - 0.5), verdict["stop_m"] - trace["transducer_m"])
     if not math.isnan(seabed_m):
-        if (edge := sample_at(trace, seabed_m)) < count:
+        edge = sample_at(trace, seabed_m)
+        if edge < count:
             toe = foot(trace, sounding.sp, edge, 0, _FOOT_FLOORS * rules["floor_sp"])
             bottom_m = min(bottom_m, range_at(trace, toe - 0.5))
         # A compressed pulse has side lobes, which reach one whole pulse ahead of the seabed.

@@ -55,7 +55,9 @@ def _fill_blocks(sounding: Sounding, size: int, blocks: Array) -> None:
         sum_ = sp[b * size]
         for i in range(b * size + 1, (b + 1) * size):
             sum_ += sp[i]
-        blocks[b] = sum_ * (1.0 if trace["gain_applied"] else spread[b * size + size // 2] * trace["sv_per_sp"])
+        blocks[b] = sum_ * (
+            1.0 if trace["gain_applied"] else spread[b * size + size // 2] * trace["sv_per_sp"]
+        )
         blocks[b] /= size
 
 

@@ -113,7 +113,9 @@ def _shape(sounding: Sounding, rules: Record, impulse: Record) -> int:
     if trace["pulse"] >= _MIN_SAMPLES_FOR_SPIKES and 0 < envelope(sp, impulse["peak"], 0.25)[2] < (
         _SPIKE_PULSES * trace["pulse"]
     ):
-        beside = max(mean(sp, first - 1 - trace["width"], first - 1), mean(sp, last + 2, last + 2 + trace["width"]))
+        beside = max(
+            mean(sp, first - 1 - trace["width"], first - 1), mean(sp, last + 2, last + 2 + trace["width"])
+        )
         if sp[impulse["peak"]] > _SPIKE_STANDS_OUT * beside:
             return SPIKE
     return LIKE_A_FISH

@@ -28,7 +28,9 @@ def _backing(window: Window, q: int, proposer: Record, echo: Record) -> int:
     """What row `q` says of another's seabed. Higher frequencies absorb an alias, and so speak against it."""
     row, trace, j = window.rows[q], window.rows[q]["trace"], _echo_of(window, q, proposer, echo)
     if j >= 0:
-        return _CHOSE if j == row["tracked"] else _HAS_ECHO if window.candidates[q, j]["kind"] != PASSING else 0
+        return (
+            _CHOSE if j == row["tracked"] else _HAS_ECHO if window.candidates[q, j]["kind"] != PASSING else 0
+        )
     if row["tracked"] >= 0 or not reaches(row, echo["end_m"]) or not could_be_an_alias(proposer, echo):
         return 0
     at = sample_at_depth(trace, echo["top_m"])

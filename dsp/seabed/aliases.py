@@ -44,7 +44,9 @@ def could_be_an_alias(row: Record, echo: Record) -> bool:
     true_m = _true_range_m(row, echo)
     if row["interval_s"] <= 0 or true_m > _DEEPEST_M or row["trace"]["clipping"] < math.inf:
         return False
-    loss_db = 2 * to_db(true_m / echo["range_m"]) + 2 * row["trace"]["absorption_db_m"] * (true_m - echo["range_m"])
+    loss_db = 2 * to_db(true_m / echo["range_m"]) + 2 * row["trace"]["absorption_db_m"] * (
+        true_m - echo["range_m"]
+    )
     return bool(echo["sv_db"] + to_db(2 * echo["rise_m"]) + loss_db <= _HARDEST_DB)
 
 
@@ -70,7 +72,9 @@ def is_false_seabed(row: Record, echo: Record, lasting: Lasting) -> bool:
     trace, sloping = row["trace"], lasting.ramp >= GROUND_RAMP
     if lasting.margin_db >= 0:
         # Sloping ground truly at this range would be heard in the side lobes first, and so rise slowly.
-        slope_tan = (lasting.length_m - trace["pulse_m"]) / (_SWEEP_BEAMS * trace["beam_rad"] * echo["range_m"])
+        slope_tan = (lasting.length_m - trace["pulse_m"]) / (
+            _SWEEP_BEAMS * trace["beam_rad"] * echo["range_m"]
+        )
         return sloping and slope_tan > _STEEPEST_TAN and could_be_an_alias(row, echo)
     if sloping:
         return True

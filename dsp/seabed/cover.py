@@ -61,7 +61,9 @@ def _bare_beside(window: Window, near: Array, place: int, side: int, bare_m: flo
 
 
 @subkernel
-def _bare_seabed(window: Window, near: Array, place: int, bare_m: float, height_m: float) -> tuple[float, float]:
+def _bare_seabed(
+    window: Window, near: Array, place: int, bare_m: float, height_m: float
+) -> tuple[float, float]:
     """The depth and the Sp in dB that the bare seabed on either side would have here. NaN if it is rough."""
     a = _bare_beside(window, near, place, -1, bare_m, height_m)
     b = _bare_beside(window, near, place, 1, bare_m, height_m)

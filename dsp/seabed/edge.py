@@ -67,7 +67,9 @@ def leading_edge(trace: Record, rules: Record, sp: Array, peak: int) -> float:
     """
     width, top, gain = trace["width"], trace["clear"], gain_at(trace, peak)
     noise = min(_ABOVE_NOISE * background(trace, gain), _BODY * sp[peak])
-    farthest = max(top, peak - _RISE_PULSES * width - int(_RISE_SHARE * range_at(trace, peak) / trace["step_m"]))
+    farthest = max(
+        top, peak - _RISE_PULSES * width - int(_RISE_SHARE * range_at(trace, peak) / trace["step_m"])
+    )
     saturated = is_clipped(trace, sp[peak], gain)
     if saturated:
         body = climb(sp, peak, farthest, _SATURATED_BODY * sp[peak], 3 * width)

@@ -29,13 +29,15 @@ def _first_strong(window: Window, p: int) -> int:
 @subkernel
 def guess_seabed(window: Window, p: int, voted: int, rules: Record, verdict: Record) -> None:
     """Take the echo nearest to the channel's last vote. Only the rows before `voted` have voted."""
-    row, q, votes = window.rows[p], p, 0
-    while (q := step(window.links, p, q, -1, TRACK_REACH)) >= 0 and window.rows[q]["vote"] < 0:
-        votes += q < voted
+    row, q, votes = window.rows[p], step(window.links, p, p, -1, TRACK_REACH), 0
+    while q >= 0 and window.rows[q]["vote"] < 0:
+        q, votes = step(window.links, p, q, -1, TRACK_REACH), votes + (q < voted)
     k = _first_strong(window, p) if votes == 0 else -1
     if q >= 0:
         last = window.candidates[q, window.rows[q]["vote"]]
-        same = nearest(candidates_of(window, p), last, slack_m(last["range_m"], seconds_apart(row, window.rows[q])))
+        same = nearest(
+            candidates_of(window, p), last, slack_m(last["range_m"], seconds_apart(row, window.rows[q]))
+        )
         k = same if same >= 0 else k
     if k >= 0:
         edge = leading_edge(row["trace"], rules, samples_of(window, row), window.candidates[p, k]["peak"])

@@ -3,7 +3,7 @@
 import math
 
 from dsp.arrays import Array, Record
-from dsp.jit import subkernel
+from dsp.jit import inlined, subkernel
 from dsp.ping.trace import depth_at
 from dsp.window.rows import Window, seconds_apart
 
@@ -15,7 +15,7 @@ _MAX_BOUNCES = 3
 _MULTIPLE_SLACK_SHARE = 0.04
 
 
-@subkernel
+@inlined
 def candidates_of(window: Window, p: int) -> Array:
     """A row's candidates, by depth."""
     return window.candidates[p, : window.rows[p]["candidate_count"]]

@@ -79,7 +79,9 @@ def _is_ground(window: Window, near: Array, place: int, k: int, before: Trail, a
     if thick and echo["sv_db"] < _DENSEST_SCHOOL_DB and not echo["clipped"]:
         lasts = found >= _NEARLY_ALL * len(near)
     else:
-        lasts = found >= _LASTING_SHARE * len(near) or max(before.found, after.found) >= _NEARLY_ALL * TRACK_REACH
+        lasts = (
+            found >= _LASTING_SHARE * len(near) or max(before.found, after.found) >= _NEARLY_ALL * TRACK_REACH
+        )
     return lasts or _is_like_the_seabed_around(window, near, echo["margin_db"])
 
 

@@ -5,7 +5,13 @@ import math
 from dsp.arrays import Array, Record
 from dsp.jit import subkernel
 from dsp.ping.calibrate import from_db
-from dsp.seabed.aliases import GROUND_RAMP, Lasting, could_be_an_alias, is_false_seabed, moves_with_the_interval
+from dsp.seabed.aliases import (
+    GROUND_RAMP,
+    Lasting,
+    could_be_an_alias,
+    is_false_seabed,
+    moves_with_the_interval,
+)
 from dsp.seabed.matching import candidates_of, is_multiple, nearest, reaches, slack_m
 from dsp.window.rows import (
     FALSE_SEABED,
@@ -113,7 +119,9 @@ def _is_outdone(trace: Record, found: Array, k: int, later: Record) -> bool:
     if _has_second_echo(trace, found, k) and later["range_m"] < _FAR_BEYOND * first["range_m"]:
         return bool(not first["clipped"] and later["sv_db"] > first["sv_db"] + _SECOND_ECHO_GAIN_DB)
     shorter = first["end_m"] - first["top_m"] < (later["end_m"] - later["top_m"]) / _SCHOOL_LENGTHS
-    if _is_much_longer(first, later) or (first["clipped"] and shorter and not is_multiple(trace, later, first)):
+    if _is_much_longer(first, later) or (
+        first["clipped"] and shorter and not is_multiple(trace, later, first)
+    ):
         return bool(stronger_db > -_OUTSHINES_DB)
     return bool(stronger_db > _OUTSHINES_DB)
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from dsp.arrays import Array, Record
 from dsp.records import CLIPPED, DAMAGE, DENSE, EXCLUDED, UNCALIBRATED, UNSIZED
-from dsp.tally.sums import BACKSCATTER, CLEAR_ECHOES, CROWDED_ECHOES
 from dsp.tally.navigation import NMI_M
+from dsp.tally.sums import BACKSCATTER, CLEAR_ECHOES, CROWDED_ECHOES
 from hw_config.sizing import LEVELS
 
 NASC_PER_SA = 4 * math.pi * NMI_M**2

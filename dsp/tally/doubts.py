@@ -39,7 +39,9 @@ def row_doubts(sums: Record, interval: Record, found: Densities) -> int:
     """The doubts about a layer, from its own sums and its channel's."""
     plain, seen = sums["totals"][BY_PING], interval["seen"]
     doubts = 0
-    for bit, (pings, sa) in enumerate(zip(sums["doubted"].tolist(), sums["doubted_sa"].tolist(), strict=True)):
+    for bit, (pings, sa) in enumerate(
+        zip(sums["doubted"].tolist(), sums["doubted_sa"].tolist(), strict=True)
+    ):
         if pings >= _DOUBTED_SHARE * seen or (pings and sa >= _DOUBTED_SHARE * plain["sa"] > 0):
             doubts |= 1 << bit
     if not plain["pings"]:

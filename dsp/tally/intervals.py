@@ -6,8 +6,8 @@ from dsp.arrays import Array, Record, record
 from dsp.jit import kernel, subkernel
 from dsp.records import CLOCK, GAP, NO_GPS
 from dsp.tally.navigation import FRESH_NS, NAVIGATOR, NMI_M, offset_m, take_fix, wrap_deg
-from dsp.tally.transects import locate
 from dsp.tally.sums import Sizing, add_cell, add_echo, add_pick
+from dsp.tally.transects import locate
 
 _SECOND_NS = 10**9
 _MIN_GAP_NS = 3 * _SECOND_NS
@@ -17,7 +17,11 @@ _LONGEST_BLIND_NS = 600 * _SECOND_NS  # a distance interval with no position clo
 _SPEED_SPAN_NS = 4 * _SECOND_NS  # over less, the scatter of fixes shows as changes of speed
 
 # Settings, with NaN for a speed or course that the operator did not give.
-COURSE = record(("duration_ns", "i8"), "distance_m max_speed_m_s speed_m_s course_deg corridor_m first_db", ("weighted", "?"))
+COURSE = record(
+    ("duration_ns", "i8"),
+    "distance_m max_speed_m_s speed_m_s course_deg corridor_m first_db",
+    ("weighted", "?"),
+)
 
 # The ship, and the interval in hand. `odometer_m` leaves gaps out. The interval ends at `until_ns` or
 # `until_m`, which keep to a grid while `on_grid`. `segment` and `transect` are -1 off the plan. The speed was
@@ -162,7 +166,9 @@ def _take_fix(voyage: Record, course: Record, segments: Array, fix: Record) -> N
         voyage["positions"], voyage["latitude_sum"], voyage["longitude_sum"] = 0, 0.0, 0.0
     voyage["latitude"], voyage["longitude"], voyage["fixed"] = latitude, longitude, True
     heading_deg = nav["course_deg"] if nav["moving"] else math.nan
-    voyage["segment"] = locate(segments, voyage["segment"], latitude, longitude, heading_deg, course["corridor_m"])
+    voyage["segment"] = locate(
+        segments, voyage["segment"], latitude, longitude, heading_deg, course["corridor_m"]
+    )
 
 
 @subkernel

@@ -55,7 +55,9 @@ _CROWDED_TRUST = 0.01
 # How many echoes "nearby" reaches back. A single beam needs more, as each says less about size.
 _NEARBY_SPLIT, _NEARBY_SINGLE = 500, 10_000
 
-_UNDER_WAY_M_S = 1.0  # a sounder that never goes this fast is moored or drifting, and its speed is mostly jitter
+_UNDER_WAY_M_S = (
+    1.0  # a sounder that never goes this fast is moored or drifting, and its speed is mostly jitter
+)
 _UNEVEN = 0.2  # speeds whose standard deviation is under this share of their mean are taken as steady
 
 
@@ -122,9 +124,9 @@ def _add_weighted(cell: Record, weight: float, totals: Record) -> None:
 def add_cell(cell: Record, pick: Record, step_m: float, speed_m_s: float, sums: Record) -> None:
     """Add one layer of a ping, which has taken the ship `step_m` farther."""
     # Each layer says itself whether it is dense.
-    if flags := int(pick["flags"]) & ~DENSE | int(cell["flags"]):
-        for bit in range(_FLAGS):
-            sums["flagged"][bit] += flags >> bit & 1
+    flags = int(pick["flags"]) & ~DENSE | int(cell["flags"])
+    for bit in range(_FLAGS if flags else 0):
+        sums["flagged"][bit] += flags >> bit & 1
     for bit in range(_DOUBTS if cell["doubts"] else 0):
         sums["doubted"][bit] += cell["doubts"] >> bit & 1
         sums["doubted_sa"][bit] += cell["sa"] * (cell["doubts"] >> bit & 1)
@@ -147,7 +149,9 @@ def _remember(nearby: Array, meaning: Array, echo: Record, reach: int) -> None:
 
 
 @subkernel
-def add_echo(echo: Record, sizing: Sizing, cells: Array, speed_m_s: float, sums: Array, nearby: Array) -> None:
+def add_echo(
+    echo: Record, sizing: Sizing, cells: Array, speed_m_s: float, sums: Array, nearby: Array
+) -> None:
     """Add an echo's fish to its layers, and to the sizes nearby. The last of those is the channel's."""
     strength_db = echo["ts_db"] if sizing.split else echo["sp_db"]
     index = int(min(max((strength_db - sizing.first_db) / BIN_DB, 0.0), BINS - 1))
@@ -162,7 +166,10 @@ def add_echo(echo: Record, sizing: Sizing, cells: Array, speed_m_s: float, sums:
         if cells[k]["near_m"] <= echo["range_m"] < cells[k]["far_m"]:
             _remember(nearby[k], meaning, echo, reach)
             for way in range(2 if speed_m_s > 0 else 1):
-                totals, fish = sums[k]["totals"][way], echo["weight"] * (speed_m_s if way == BY_DISTANCE else 1.0)
+                totals, fish = (
+                    sums[k]["totals"][way],
+                    echo["weight"] * (speed_m_s if way == BY_DISTANCE else 1.0),
+                )
                 (totals["compensated"] if sizing.split else totals["received"])[index] += fish
                 for level in range(LEVELS):
                     totals["fish"][level] += fish * meaning[level]

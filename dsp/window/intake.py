@@ -45,7 +45,9 @@ def _link(window: Window, p: int, slot: int) -> None:
     for distance in range(1, min(p, LINK_ROWS // 2) + 1):
         if links[p - distance]["slot"] == slot:
             link["before"] = links[p - distance]["after"] = distance
-            window.rows[p]["interval_s"] = (ping["time_ns"] - window.rows[p - distance]["ping"]["time_ns"]) / 1e9
+            window.rows[p]["interval_s"] = (
+                ping["time_ns"] - window.rows[p - distance]["ping"]["time_ns"]
+            ) / 1e9
             break
     if p == 0:
         link["clock"] = 0
@@ -53,7 +55,7 @@ def _link(window: Window, p: int, slot: int) -> None:
     # With channels at different rates, a round is a ping of the fastest.
     in_round = min(link["before"] or LINK_ROWS, links[p - 1]["before"] or LINK_ROWS)
     raw_bytes = 8 if ping["encoding"] == COMPLEX else 4
-    held_bytes = ping["count"] * (raw_bytes * int(ping["sectors"]) + _BYTES_PER_SAMPLE)
+    held_bytes = int(ping["count"]) * (raw_bytes * int(ping["sectors"]) + _BYTES_PER_SAMPLE)
     tick = max(ROUND // in_round, held_bytes * LAG * ROUND // WINDOW_BYTES)
     link["clock"] = links[p - 1]["clock"] + ((MEMORY + 1) * ROUND if _follows_gap(window.rows, p) else tick)
 
@@ -65,7 +67,9 @@ def _begin_row(row: Record, flags: int) -> None:
     row["candidate_count"] = row["impulse_count"] = row["followed_echoes"] = 0
     row["vote"] = row["tracked"] = row["agreed"] = -1
     row["guide_m"] = row["seabed_m"] = row["onset_m"] = verdict["seabed_m"] = math.nan
-    verdict["false_top_m"] = verdict["false_end_m"] = verdict["doubt_top_m"] = verdict["doubt_end_m"] = math.nan
+    verdict["false_top_m"] = verdict["false_end_m"] = verdict["doubt_top_m"] = verdict["doubt_end_m"] = (
+        math.nan
+    )
     verdict["stop_m"], verdict["noise"] = math.inf, 0.0
     verdict["doubts"] = verdict["notes"] = verdict["left_out"] = 0
     row["disputed"] = row["covered"] = False

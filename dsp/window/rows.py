@@ -8,7 +8,7 @@ and parallel replay exact.
 from typing import NamedTuple
 
 from dsp.arrays import Array, Record, record
-from dsp.jit import subkernel
+from dsp.jit import inlined, subkernel
 from dsp.ping.levels import BANDS
 from dsp.ping.trace import TRACE
 from dsp.records import PING
@@ -89,7 +89,7 @@ class Window(NamedTuple):
 NEAR_ROOM = 1024  # far more rows than any step's reach holds
 
 
-@subkernel
+@inlined
 def samples_of(window: Window, row: Record) -> Array:
     """A row's Sp."""
     return window.samples[row["samples_at"] : row["samples_at"] + row["trace"]["count"]]
@@ -112,18 +112,20 @@ def step(links: Array, origin: int, p: int, side: int, reach: int) -> int:
 @subkernel
 def neighbours(window: Window, p: int, reach: int) -> tuple[Array, int]:
     """The active rows of `p`'s channel within `reach` rounds, in order, and the place of `p` among them."""
-    middle = first = last = len(window.near) // 2
-    window.near[middle] = p
-    while first > 0 and (q := step(window.links, p, window.near[first], -1, reach)) >= 0:
+    links, near = window.links, window.near
+    middle = first = last = len(near) // 2
+    near[middle], q = p, step(links, p, p, -1, reach)
+    while q >= 0 and first > 0:
         first -= 1
-        window.near[first] = q
-    while last < len(window.near) - 1 and (q := step(window.links, p, window.near[last], 1, reach)) >= 0:
+        near[first], q = q, step(links, p, q, -1, reach)
+    q = step(links, p, p, 1, reach)
+    while q >= 0 and last < len(near) - 1:
         last += 1
-        window.near[last] = q
-    return window.near[first : last + 1], middle - first
+        near[last], q = q, step(links, p, q, 1, reach)
+    return near[first : last + 1], middle - first
 
 
-@subkernel
+@inlined
 def other_channels(window: Window, p: int, reach: int) -> Array:
     """For each other channel, its active row that is nearest in time to `p`, within `reach` rounds."""
     links, rows, near, count = window.links, window.rows, window.near, 0

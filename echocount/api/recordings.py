@@ -97,7 +97,7 @@ def pings_in(block: "Block", rows: Array) -> Iterator[Ping]:
 
 
 def _for_kernels(ping: Ping) -> tuple[Array, Array, Array]:
-    from dsp.ping.measure import pack_replicas
+    from dsp.ping.replicas import pack_replicas
 
     row, is_complex = ping._row.copy(), np.iscomplexobj(ping.samples)
     samples = np.asarray(ping.samples, np.complex64 if is_complex else ENCODINGS[row["encoding"][0]].dtype)

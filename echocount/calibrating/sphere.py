@@ -9,7 +9,7 @@ import numpy as np
 
 from acquisition.block import Block, Channel
 from dsp.arrays import Array
-from dsp.ping.measure import pack_replicas
+from dsp.ping.replicas import pack_replicas
 from dsp.records import ACTIVE, COMPLEX_HALF
 from dsp.sphere.finding import MIN_ECHOES, POINT, Track, find_tracks, point_echoes
 from dsp.sphere.fitting import Fit, fit_single_beam, fit_split_beam
