@@ -10,7 +10,17 @@ from dsp.arrays import Array, Record
 from dsp.jit import inlined, subkernel
 from dsp.ping.levels import BANDS, measure_bands
 from dsp.ping.trace import sample_at_depth, sv_scale, total
-from dsp.window.rows import UNDER_SEABED, WHOLE_PING, Window, quantile, samples_of, sort, sounds_alike
+from dsp.window.rows import (
+    UNDER_SEABED,
+    VOTE_REACH,
+    WHOLE_PING,
+    Window,
+    quantile,
+    samples_of,
+    sort,
+    sounds_alike,
+    step,
+)
 
 # The tail starts this many pulse lengths under the seabed. It is this long, plus this share of the range,
 # but ends before the second echo.
@@ -22,11 +32,13 @@ _MIN_PINGS, _MIN_SIDE_PINGS, _MIN_LAYER_BANDS = 8, 4, 3
 # The least loss that is blamed on bubbles. Layers are patchy, and need more than the seabed does.
 _SEABED_LOSS_DB, _LAYER_LOSS_DB = 3.0, 6.0
 _SIGMAS = 3.2
+_BESIDE_ONE = 0.6  # bubbles come in runs, so beside a weakened ping this share of the loss is enough
 _SPECKLE_DB = 5.57  # the standard deviation of one independent sample
 # Bubbles only ever weaken, so the level and its scatter are taken from the louder pings. These two quantiles
 # of a normal distribution are one standard deviation apart.
 _USUAL, _HIGH = 0.6, 0.9
 
+_LOUD_PEAK_DB = 2.0  # above the mean of the pings around
 _SHADOWING_SA = 1e-3  # a school with this Σ sv Δr (a NASC of 43,000) can itself weaken the seabed
 
 
@@ -41,11 +53,23 @@ def _band_samples(row: Record, kind: int) -> int:
 
 
 @subkernel
+def _top_m(window: Window, q: int, otherwise_m: float) -> float:
+    agreed = window.rows[q]["agreed"] if q >= 0 else -1
+    return float(window.candidates[q, agreed]["top_m"]) if agreed >= 0 else otherwise_m
+
+
+@subkernel
 def measure_levels(window: Window, p: int) -> None:
     """Fill in a row's `levels_db`, once its seabed is placed."""
     row = window.rows[p]
-    trace, found = row["trace"], row["seabed_m"] > 0
-    tail = sample_at_depth(trace, row["seabed_m"]) + _TAIL_START_PULSES * trace["width"] if found else 0
+    trace, ground_m = row["trace"], row["seabed_m"]
+    if row["onset_m"] > 0:
+        # A tail that starts late is quieter. On a slope the top of the echo wanders, so it goes by its neighbours' too.
+        own_m = _top_m(window, p, ground_m)
+        before_m = _top_m(window, step(window.links, p, p, -1, VOTE_REACH), own_m)
+        after_m = _top_m(window, step(window.links, p, p, 1, VOTE_REACH), own_m)
+        ground_m = min(own_m, max(before_m, after_m))
+    tail = sample_at_depth(trace, ground_m) + _TAIL_START_PULSES * trace["width"] if ground_m > 0 else 0
     for kind, start in ((UNDER_SEABED, tail), (WHOLE_PING, trace["clear"])):
         size = _band_samples(row, kind)
         row["clear_bands"][kind] = measure_bands(
@@ -92,8 +116,8 @@ def _is_weaker(window: Window, near: Array, place: int, kind: int, bands: int, l
     row = window.rows[near[place]]
     own_db, louder = _level_db(row, kind, bands), 0
     for q in near:
-        louder += _level_db(window.rows[q], kind, bands) > own_db + least_db
-    if louder < (1 - _USUAL) * _MIN_PINGS:
+        louder += _level_db(window.rows[q], kind, bands) > own_db + _BESIDE_ONE * least_db
+    if louder < max(_MIN_SIDE_PINGS, (1 - _USUAL) / 2 * len(near)):
         return False
     before = _gather(window, near[:place], row, kind, bands, 0)
     after = _gather(window, near[place + 1 :], row, kind, bands, len(before))
@@ -104,7 +128,11 @@ def _is_weaker(window: Window, near: Array, place: int, kind: int, bands: int, l
     for side in (before, after):
         usual_db = min(usual_db, quantile(side, _USUAL)) if len(side) >= _MIN_SIDE_PINGS else usual_db
     sort(both)
-    return usual_db - own_db > max(least_db, _SIGMAS * (quantile(both, _HIGH) - quantile(both, _USUAL)))
+    least_db = max(least_db, _SIGMAS * (quantile(both, _HIGH) - quantile(both, _USUAL)))
+    in_a_run = False
+    for i in range(max(place - 1, 0), min(place + 2, len(near))):
+        in_a_run |= usual_db - _level_db(window.rows[near[i]], kind, bands) > least_db
+    return in_a_run and usual_db - own_db > _BESIDE_ONE * least_db
 
 
 @subkernel
@@ -115,6 +143,18 @@ def _may_be_shadowed(window: Window, row: Record) -> bool:
     for i in range(max(trace["clear"], stop // 4), stop, size):
         sa += total(sp[i : min(i + size, stop)]) * sv_scale(trace, i + size / 2) * trace["step_m"]
     return bool(row["covered"] or sa > _SHADOWING_SA)
+
+
+@subkernel
+def _has_strong_peak(window: Window, near: Array, row: Record, p: int) -> bool:
+    """A beam that stands upright for a moment in a rolling ship also has a quiet tail, but a loud peak."""
+    sum_db, count = 0.0, 0
+    for q in near:
+        if window.rows[q]["agreed"] >= 0:
+            sum_db, count = sum_db + window.candidates[q, window.rows[q]["agreed"]]["sv_db"], count + 1
+    return bool(
+        row["agreed"] >= 0 and window.candidates[p, row["agreed"]]["sv_db"] > sum_db / count + _LOUD_PEAK_DB
+    )
 
 
 @subkernel
@@ -130,4 +170,6 @@ def is_weakened(window: Window, near: Array, place: int) -> bool:
             return False
     independent = max(count * _band_samples(row, kind) / row["trace"]["pulse"], 1.0)
     least_db = max(least_db, _SIGMAS * _SPECKLE_DB / math.sqrt(independent))
-    return _is_weaker(window, near, place, kind, bands, least_db) and not _may_be_shadowed(window, row)
+    if not _is_weaker(window, near, place, kind, bands, least_db):
+        return False
+    return not (_has_strong_peak(window, near, row, near[place]) or _may_be_shadowed(window, row))

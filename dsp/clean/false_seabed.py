@@ -5,25 +5,26 @@ import math
 from dsp.arrays import Array
 from dsp.jit import subkernel
 from dsp.seabed.agree import is_false
-from dsp.seabed.aliases import GROUND_RAMP
+from dsp.seabed.aliases import is_alias_of_multiple
 from dsp.seabed.matching import candidates_of
 from dsp.window.rows import GROUND, UNEXPLAINED, Window
 
 # The edge of a school can look like ground for a few pings. A false seabed stays.
-_FALSE_SHARE, _UNEXPLAINED_SHARE = 0.4, 0.85
+_FALSE_SHARE, _UNEXPLAINED_SHARE = 0.3, 0.85
 _TAIL_LENGTHS = 1.0  # an echo's tail goes on for this many times the length of its body
 _STRONG_AS_GROUND_DB = -20.0
 
 
 @subkernel
 def _false_echo(window: Window, q: int) -> int:
-    """A row's first false seabed in the water, or -1. With a seabed in range, only a ramp is proof."""
+    """A row's first false seabed in the water, or -1."""
     row, found = window.rows[q], candidates_of(window, q)
     for k in range(len(found)):
-        if is_false(window, q, k) and not found[k]["end_m"] + row["trace"]["pulse_m"] >= row["seabed_m"]:
-            ramp = math.hypot(found[k]["ramp_along"], found[k]["ramp_athwart"])
-            if math.isnan(row["seabed_m"]) or ramp >= GROUND_RAMP / 2:
-                return k
+        if is_false(window, q, k) and (
+            math.isnan(row["seabed_m"])
+            or (found[k]["end_m"] < row["seabed_m"] and is_alias_of_multiple(row, found[k]))
+        ):
+            return k
     return -1
 
 

@@ -9,7 +9,7 @@ import math
 
 from dsp.arrays import Array, Record
 from dsp.jit import inlined, subkernel
-from dsp.ping.impulses import LIKE_A_FISH, LONE, LONG, SPIKE, contrast_with
+from dsp.ping.impulses import LIKE_A_FISH, LONE, LONG, LONG_AND_FLAT, SPIKE, TOO_LOUD, UNSTEADY, contrast_with
 from dsp.ping.trace import background, gain_at, mean, range_at, sample_at_depth
 from dsp.seabed.matching import reaches
 from dsp.window.rows import (
@@ -33,7 +33,8 @@ _SAME_POWER_DB = 8.0
 # Where a ship at this speed moves under this share of the beam's footprint between pings, anything in the
 # water is heard in the next ping too, though a fish may fade.
 _FASTEST_M_S, _FOOTPRINT_SHARE = 6.0, 0.8
-_NEVER_FADES = 300.0
+_FADED, _NEVER_FADES = 100.0, 300.0  # a fish seldom fades by the first factor, and hardly ever by the second
+_SPECKLE_PEAKS = 8.0  # the highest speckle near a depth is within this factor of the mean
 _BURIED_STANDS_OUT = 100.0
 _BEFORE_SECOND_ECHO = 1.9  # times the seabed's range
 
@@ -52,10 +53,21 @@ def impulses_of(window: Window, p: int) -> Array:
 
 
 @subkernel
+def _swing_rad(window: Window, p: int, q: int) -> float:
+    """The angle between two rows' beams, or zero if that is not known."""
+    ours, theirs = window.rows[p]["attitude_deg"], window.rows[p if q < 0 else q]["attitude_deg"]
+    swing_deg = math.hypot(ours[0] - theirs[0], ours[1] - theirs[1])
+    return 0.0 if math.isnan(swing_deg) else math.radians(swing_deg)
+
+
+@subkernel
 def compare_with_next(window: Window, p: int) -> None:
     """Keep only those of a row's impulses that the next ping lacks too."""
     row, found, count = window.rows[p], impulses_of(window, p), 0
     q = step(window.links, p, p, 1, VOTE_REACH)
+    row["swing_rad"] = max(
+        _swing_rad(window, p, q), _swing_rad(window, p, step(window.links, p, p, -1, VOTE_REACH))
+    )
     for k in range(len(found)):
         if q >= 0:
             after = window.rows[q]
@@ -70,8 +82,8 @@ def compare_with_next(window: Window, p: int) -> None:
 
 @subkernel
 def _pings_overlap(row: Record, impulse: Record) -> bool:
-    footprint_m = range_at(row["trace"], impulse["peak"]) * row["trace"]["beam_rad"]
-    return bool(0 < _FASTEST_M_S * row["interval_s"] < _FOOTPRINT_SHARE * footprint_m)
+    moved_rad = _FASTEST_M_S * row["interval_s"] / range_at(row["trace"], impulse["peak"]) + row["swing_rad"]
+    return bool(row["interval_s"] > 0 and moved_rad < _FOOTPRINT_SHARE * row["trace"]["beam_rad"])
 
 
 @subkernel
@@ -85,13 +97,16 @@ def _is_proven(window: Window, q: int, impulse: Record, fish_stay: bool) -> bool
             return bool(
                 early and impulse["depth_m"] > seabed["end_m"] and impulse["standing"] > _BURIED_STANDS_OUT
             )
-    if impulse["shape"] == LONG:
+    shape = impulse["shape"]
+    if shape == LONG:
         return _pings_overlap(row, impulse)
-    if impulse["shape"] == LIKE_A_FISH:
-        # A single beam has no angles to go by.
-        vanishes = fish_stay and impulse["contrast"] > _NEVER_FADES and _pings_overlap(row, impulse)
-        return bool(vanishes and not row["trace"]["split"])
-    return True
+    if shape == TOO_LOUD:
+        # A fish is heard far off the axis if the beam has turned since sending.
+        return bool(row["swing_rad"] < row["trace"]["beam_rad"] / 2)
+    if shape == UNSTEADY or (shape == LIKE_A_FISH and not row["trace"]["split"]):
+        # Two fish at one range have unsteady angles too, and a single beam has no angles to go by.
+        return bool(fish_stay and impulse["contrast"] > _NEVER_FADES and _pings_overlap(row, impulse))
+    return bool(shape == SPIKE or shape == LONG_AND_FLAT)
 
 
 @subkernel
@@ -126,13 +141,20 @@ def _has_no_partner(window: Window, p: int, impulse: Record) -> bool:
     for q in other_channels(window, p, 1):
         other = window.rows[q]
         trace, at = other["trace"], sample_at_depth(other["trace"], impulse["depth_m"])
-        if seconds_apart(row, other) <= _TOGETHER_S and reaches(other, impulse["depth_m"]):
+        as_wide = trace["beam_rad"] >= _FOOTPRINT_SHARE * row["trace"]["beam_rad"]
+        if as_wide and seconds_apart(row, other) <= _TOGETHER_S and reaches(other, impulse["depth_m"]):
             reach = trace["width"] + int(row["trace"]["sending_m"] / trace["step_m"])
             energy = mean(samples_of(window, other), at - reach, at + reach + 1) * (2 * reach + 1)
             if energy / trace["pulse"] > least_sp or background(trace, gain_at(trace, at)) > least_sp:
                 return False
             deaf += 1
     return deaf > 0 and range_at(row["trace"], impulse["peak"]) > _BEAMS_OVERLAP_M
+
+
+@subkernel
+def _least_contrast(row: Record, impulse: Record) -> float:
+    """A fish that has only faded leaves a trace in the next ping, where a pulse leaves the bare water."""
+    return float(min(_FADED, impulse["standing"] / _SPECKLE_PEAKS)) if _pings_overlap(row, impulse) else LONE
 
 
 @subkernel
@@ -145,7 +167,10 @@ def judge_impulses(window: Window, p: int) -> None:
             impulse["foreign"] = (
                 _is_proven(window, p, impulse, False)
                 or _has_no_partner(window, p, impulse)
-                or _is_like_the_proven(window, p, impulse)
+                or (
+                    impulse["contrast"] >= _least_contrast(row, impulse)
+                    and _is_like_the_proven(window, p, impulse)
+                )
             )
 
 

@@ -11,7 +11,7 @@ from dsp.ping.trace import gain_at, sample_at_depth, sv_scale
 from dsp.window.rows import Window, quantile, sort, sounds_alike
 
 _LEVEL = 1.25  # bands within 1 dB of the quietest have the same power
-_MIN_BANDS = 3
+_MIN_RUN, _MIN_SCATTERED = 3, 6  # such bands side by side, or anywhere. A few apart may agree by chance.
 _MIN_GAIN_SPAN = 1.8  # 2.5 dB: an even layer's power would differ by this much between those bands
 _MIN_PINGS = 3
 
@@ -41,14 +41,19 @@ def measured_noise(window: Window, near: Array, p: int) -> float:
         lowest = min(lowest, profile[band])
     if pings < _MIN_PINGS or lowest > pings * LOUDEST_BAND / 2:
         return 0.0
-    count, first, last = 0, BANDS, 0
+    count, start, level_run = 0, 0, False
     for band in range(BANDS):
         if profile[band] <= _LEVEL * lowest:
-            profile[count], count, first, last = profile[band], count + 1, min(first, band), band
-    if count < _MIN_BANDS or _sv_gain(row["trace"], last) < _MIN_GAIN_SPAN * _sv_gain(row["trace"], first):
+            profile[count], count = profile[band], count + 1
+            spans = _sv_gain(row["trace"], band) >= _MIN_GAIN_SPAN * _sv_gain(row["trace"], start)
+            level_run |= spans and band - start + 1 >= _MIN_RUN
+        else:
+            start = band + 1
+    if not level_run and count < _MIN_SCATTERED:
         return 0.0
     sort(profile[:count])
-    return float(row["trace"]["noise"] * quantile(profile[:count], 0.5) / pings)
+    # Faint echoes can only raise a band, so the lower ones are the purer.
+    return float(row["trace"]["noise"] * quantile(profile[:count], 1 / 3) / pings)
 
 
 @subkernel

@@ -7,11 +7,12 @@ from dsp.beam import cone_sr, lobe_loss_db
 from dsp.count.crowding import overlap
 from dsp.count.water import Water
 from dsp.jit import subkernel
-from dsp.ping.calibrate import from_db, to_db
+from dsp.ping.calibrate import from_db, range_gain, to_db
 from dsp.ping.peaks import direction, envelope, next_peak, steady_limit_deg
-from dsp.ping.trace import Sounding, background, range_at
+from dsp.ping.trace import Sounding, background, range_at, sure_noise, total
 
 _MIN_SAMPLES_FOR_LENGTH = 2  # to a pulse. With fewer, an echo's length says little.
+_TARGET_HALF_M = 0.15  # compressed echoes that are this near to each other are parts of one target
 _BESIDE_SCHOOL_PULSES = 12
 
 
@@ -39,16 +40,20 @@ def _centre_and_strength(trace: Record, sp: Array, gain: Array, first: int, last
 
 
 @subkernel
-def _compressed_peak(trace: Record, sp: Array, peak: int) -> tuple[float, float]:
-    """Where between samples a compressed echo's peak lies, and its Sp there.
+def _compressed_strength(sounding: Sounding, peak: int) -> float:
+    """A compressed echo's Sp as a mean over its band, from its energy. Zero if a higher peak is part of it.
 
-    The main lobe is taken for a Gaussian of the pulse's known length, through the two highest samples. The
-    third is no guide: on a real EK80 it lies near the first null.
+    A real EK80 samples at 1.5 times its bandwidth, so the highest sample varies by 1.3 dB with the echo's
+    delay. Its energy does not, and takes in the later parts that a chirp resolves in a fish or a sphere.
     """
-    side = 1 if sp[peak + 1] > sp[peak - 1] else -1
-    sharpness = math.log(4) / (trace["pulse"] / 2) ** 2
-    offset = min(max(0.5 + math.log(max(sp[peak + side] / sp[peak], 1e-6)) / (2 * sharpness), 0.0), 0.5)
-    return peak + side * offset, sp[peak] * math.exp(sharpness * offset * offset)
+    trace, ping, sp = sounding.trace, sounding.ping, sounding.sp
+    reach = max(int(_TARGET_HALF_M / trace["step_m"]), 2 * trace["width"])
+    target = sp[max(peak - reach, 0) : peak + reach + 1]
+    for value in target:
+        if value > sp[peak]:
+            return 0.0
+    energy = total(target) - len(target) * sure_noise(trace, sounding.gain[peak])
+    return float(energy * ping["sample_interval_s"] / ping["effective_duration_s"])
 
 
 @subkernel
@@ -71,12 +76,12 @@ def echo_delay_m(ping: Record) -> float:
 def _locate(sounding: Sounding, first: int, peak: int, last: int) -> tuple[float, float]:
     """The range of an echo's target, and its Sp."""
     trace = sounding.trace
+    centre, strength = _centre_and_strength(trace, sounding.sp, sounding.gain, first, last)
     if trace["compressed"]:
-        centre, strength = _compressed_peak(trace, sounding.sp, peak)
         # Range gain was applied as if the echo lagged its target, which a compressed one does not.
         range_m = range_at(trace, centre)
-        return range_m, strength * (range_m * range_m * sounding.spread[peak]) ** 2
-    centre, strength = _centre_and_strength(trace, sounding.sp, sounding.gain, first, last)
+        gain = range_gain(range_m, trace["absorption_db_m"])
+        return range_m, _compressed_strength(sounding, peak) * gain / sounding.gain[peak]
     return range_at(trace, centre) - echo_delay_m(sounding.ping), strength
 
 
@@ -120,7 +125,7 @@ def find_echoes(sounding: Sounding, rules: Record, water: Water, dense: Array, o
         ):
             continue
         range_m, strength = _locate(sounding, first, peak, last)
-        if not water.top_m <= range_m < min(water.reach_m, water.quiet_m):
+        if strength <= 0 or not water.top_m <= range_m < min(water.reach_m, water.quiet_m):
             continue
         echo, count = out[count], count + 1
         _size(sounding, rules, (first, last), strength, snr, echo)

@@ -130,10 +130,8 @@ def _doubts(sounding: Sounding, found: Found, near_m: float, far_m: float) -> in
     if verdict["doubt_top_m"] < bottom_m and verdict["doubt_end_m"] > top_m:
         doubts |= DOUBT_SEABED
     ground_m = min(far_m, water.seabed_m)
-    if (
-        verdict["notes"] & CUT_SIDE_LOBES
-        and ground_m - water.bottom_m > _HIDDEN_SHARE * (ground_m - near_m) > 0
-    ):
+    guessed = ground_m - water.bottom_m > max(_HIDDEN_SHARE * (ground_m - near_m), 2 * trace["pulse_m"])
+    if verdict["notes"] & CUT_SIDE_LOBES and guessed:
         doubts |= DOUBT_SLOPE
     if verdict["notes"] & MOTION_CORRECTED:
         seconds = (near_m + min(far_m, water.bottom_m)) / sounding.ping["sound_speed_m_s"]

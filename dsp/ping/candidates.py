@@ -11,6 +11,7 @@ from dsp.ping.trace import (
     count_above,
     depth_at,
     is_clipped,
+    mean_db,
     range_at,
     sample_at,
     sv_scale,
@@ -18,17 +19,20 @@ from dsp.ping.trace import (
 )
 
 MAX_CANDIDATES = 8
+QUARTERS = 4
 
 CANDIDATE = record(
     "top_m end_m",  # the depths between which it is within 15 dB of its peak
     "rise_m",  # from its top to the middle of its energy
     "range_m sv_db sp_db",  # at its strongest two pulse lengths
     "margin_db",  # above the least that the settings allow a seabed
-    "ramp_along ramp_athwart",  # how its direction turns from top to end, in half beam widths
+    "tail_db",  # how much louder the water is just after it than just before
+    ("bearings", "f4", (QUARTERS, 2)),  # along and athwart for each quarter of it, in half beam widths
     ("peak", "i8"),
     ("brief", "?"),  # it has a single fish's shape, and could be one
     ("clipped", "?"),
     ("kind", "u1"),  # what the window made of it
+    ("may_be_alias", "?"),  # and whether, as ground, it could be an earlier ping's
 )
 
 _BODY = 10**-1.5  # an echo's body is all that is within 15 dB of its peak
@@ -44,7 +48,7 @@ _GAP_BLOCKS, _GAP_SHARE, _MAX_GAP_SHARE = 2, 0.015, 0.3
 
 # A single fish has under this much energy in peak pulses, and is soon down by this factor.
 _FISH_ENERGY_PULSES, _FISH_SKIRT = 1.4, 50.0
-_RAMP_POINTS = 8
+_BEARING_POINTS = 2 * QUARTERS
 
 
 @vectorised
@@ -103,16 +107,16 @@ def _strongest(sp: Array, start: int, stop: int) -> int:
 
 
 @subkernel
-def _measure_ramp(sounding: Sounding, start: int, stop: int, out: Record) -> None:
+def _take_bearings(sounding: Sounding, start: int, stop: int, bearings: Array) -> None:
     """Sloping ground is met by one side of the beam first and by the other last. Fish show no such order."""
-    ping, half = sounding.ping, _RAMP_POINTS // 2
-    for k in range(_RAMP_POINTS):
-        first = start + k * (stop - start) // _RAMP_POINTS
-        i = _strongest(sounding.sp, first, start + (k + 1) * (stop - start) // _RAMP_POINTS)
+    ping = sounding.ping
+    for k in range(_BEARING_POINTS):
+        first = start + k * (stop - start) // _BEARING_POINTS
+        i = _strongest(sounding.sp, first, start + (k + 1) * (stop - start) // _BEARING_POINTS)
         along, athwart = angles_deg(ping, sounding.data, sounding.replica, i)
-        weight = (2.0 if k >= half else -2.0) / half
-        out["ramp_along"] += weight * along / ping["width_along_deg"]
-        out["ramp_athwart"] += weight * athwart / ping["width_athwart_deg"]
+        # The mean of two points, in half beam widths.
+        bearings[k // 2, 0] += along / ping["width_along_deg"]
+        bearings[k // 2, 1] += athwart / ping["width_athwart_deg"]
 
 
 @subkernel
@@ -144,9 +148,15 @@ def _describe(sounding: Sounding, rules: Record, size: int, body: tuple[int, int
         and out["sv_db"] < NEVER_IN_THE_WATER_DB
         and not out["clipped"]
     )
-    out["ramp_along"] = out["ramp_athwart"] = 0.0
-    if trace["split"] and body[2] - body[0] >= 2 and stop - start >= _RAMP_POINTS:
-        _measure_ramp(sounding, start, stop, out)
+    before, after = (
+        sp[max(2 * start - stop - size, 0) : max(start - size, 0)],
+        sp[stop + size : 2 * stop - start + size],
+    )
+    out["tail_db"] = mean_db(after) - mean_db(before) if len(before) and len(after) else 0.0
+    for k in range(QUARTERS):
+        out["bearings"][k, 0] = out["bearings"][k, 1] = 0.0
+    if trace["split"] and body[2] - body[0] >= 2 and stop - start >= _BEARING_POINTS:
+        _take_bearings(sounding, start, stop, out["bearings"])
 
 
 @subkernel

@@ -22,9 +22,9 @@ from dsp.ping.trace import (
 
 MAX_IMPULSES = 32
 
-# Its shape: far shorter than our pulse; like an echo of ours; like one, but of no possible fish;
-# far longer; or far longer and of a steady power.
-SPIKE, LIKE_A_FISH, UNLIKE_A_FISH, LONG, LONG_AND_FLAT = range(5)
+# Its shape: far shorter than our pulse; like a fish's echo; so, but with unsteady angles; so, but too loud
+# for its direction; far longer than our pulse; or far longer and of a steady power.
+SPIKE, LIKE_A_FISH, UNSTEADY, TOO_LOUD, LONG, LONG_AND_FLAT = range(6)
 
 IMPULSE = record(
     *((name, "i4") for name in ("first", "peak", "last")),
@@ -90,19 +90,22 @@ def _is_flat(sounding: Sounding, first: int, last: int) -> bool:
 
 
 @subkernel
-def _could_be_a_fish(sounding: Sounding, rules: Record, impulse: Record) -> bool:
+def _fish_shape(sounding: Sounding, rules: Record, impulse: Record) -> int:
     """A foreign pulse comes from no direction, and often from one in which only a whale would be so loud."""
     ping, trace, peak = sounding.ping, sounding.trace, impulse["peak"]
     strength = float(sounding.sp[peak])
     if not trace["split"]:
-        return bool(strength < rules["fish_max_sp"])
+        # A converter behind the range gain is set so that no fish saturates it.
+        clipped = trace["gain_applied"] and is_clipped(trace, strength, 1.0)
+        return TOO_LOUD if clipped or strength >= rules["fish_max_sp"] else LIKE_A_FISH
     along, athwart, sd_deg = direction(sounding, impulse["first"], impulse["last"])
     snr = strength / max(background(trace, sounding.gain[peak]), 1e-30)
     x, y = 2 * along / ping["width_along_deg"], 2 * athwart / ping["width_athwart_deg"]
     # The model's cross term holds only in the main lobe.
     loss_db = lobe_loss_db(math.hypot(x, y), 0.0)
-    steady = sd_deg <= _UNSTEADY * steady_limit_deg(ping, rules, snr)
-    return bool(steady and strength * from_db(min(loss_db, 100.0)) < rules["fish_max_sp"])
+    if strength * from_db(min(loss_db, 100.0)) >= rules["fish_max_sp"]:
+        return TOO_LOUD
+    return UNSTEADY if sd_deg > _UNSTEADY * steady_limit_deg(ping, rules, snr) else LIKE_A_FISH
 
 
 @subkernel
@@ -123,7 +126,7 @@ def _shape(sounding: Sounding, rules: Record, impulse: Record) -> int:
 
 @subkernel
 def _keep(found: Array, count: int) -> int:
-    """Take in the impulse at `count`. When the list is full, the nearest weak one makes way."""
+    """Take in the impulse at `count`. When the list is full, the one that stands out least makes way."""
     if count < MAX_IMPULSES:
         return count + 1
     weakest = 0
@@ -167,8 +170,8 @@ def find_impulses(sounding: Sounding, rules: Record, before: Record, before_sp: 
             impulse["contrast"] = min(contrast_with(impulse, trace, sp, before, before_sp), 1e30)
         if impulse["shape"] != SPIKE and impulse["contrast"] < LONE:
             continue
-        if impulse["shape"] == LIKE_A_FISH and not _could_be_a_fish(sounding, rules, impulse):
-            impulse["shape"] = UNLIKE_A_FISH
+        if impulse["shape"] == LIKE_A_FISH:
+            impulse["shape"] = _fish_shape(sounding, rules, impulse)
         impulse["depth_m"], impulse["foreign"] = depth_at(trace, peak), impulse["shape"] == SPIKE
         impulse["power_db"] = to_db(float(sp[peak]) / max(float(sounding.gain[peak]), 1e-20))
         count = _keep(found, count)

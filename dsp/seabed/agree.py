@@ -4,6 +4,7 @@ from dsp.arrays import Array, Record
 from dsp.jit import subkernel
 from dsp.ping.calibrate import from_db
 from dsp.ping.trace import background, gain_at, sample_at_depth, sv_scale
+from dsp.records import DOUBT_CHANNELS, DOUBT_FALSE_SEABED
 from dsp.seabed.aliases import could_be_an_alias
 from dsp.seabed.matching import candidates_of, is_multiple, nearest, overlaps, reaches, slack_m
 from dsp.window.rows import AGREE_REACH, FALSE_SEABED, PASSING, Window, other_channels, seconds_apart
@@ -59,12 +60,22 @@ def _best_backed(window: Window, p: int, others: Array) -> int:
 
 
 @subkernel
+def _may_be_alias(window: Window, q: int) -> bool:
+    row = window.rows[q]
+    return bool(row["tracked"] < 0 or window.candidates[q, row["tracked"]]["may_be_alias"])
+
+
+@subkernel
 def agree(window: Window, p: int) -> None:
     """Choose a row's seabed with the other channels."""
-    row = window.rows[p]
-    best = _best_backed(window, p, other_channels(window, p, AGREE_REACH))
+    row, others = window.rows[p], other_channels(window, p, AGREE_REACH)
+    best = _best_backed(window, p, others)
     if best < 0:
         return
+    unproven = _may_be_alias(window, p)
+    for q in others:
+        unproven &= _may_be_alias(window, q)
+    row["verdict"]["doubts"] |= DOUBT_FALSE_SEABED if unproven else 0
     guide = window.candidates[best, window.rows[best]["tracked"]]
     row["agreed"] = _echo_of(window, p, window.rows[best], guide)
     own = row["tracked"]
@@ -72,7 +83,8 @@ def agree(window: Window, p: int) -> None:
         return
     if own >= 0 and not is_multiple(row["trace"], window.candidates[p, own], guide):
         # It may point another way, or have a wrong draft. Nothing here can say which channel is right.
-        row["agreed"], row["disputed"] = own, True
+        row["agreed"] = own
+        row["verdict"]["doubts"] |= DOUBT_CHANNELS
     else:
         row["guide_m"] = guide["top_m"]
 

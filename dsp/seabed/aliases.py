@@ -6,18 +6,21 @@ from typing import NamedTuple
 from dsp.arrays import Array, Record
 from dsp.jit import subkernel
 from dsp.ping.calibrate import to_db
-from dsp.seabed.matching import candidates_of, slack_m
+from dsp.seabed.matching import MAX_BOUNCES, candidates_of, slack_m
 from dsp.window.rows import Window
 
-# A direction that turns by this many half beam widths through an echo, ping after ping, shows ground.
-GROUND_RAMP = 0.6
+# A slope spreads the seabed's echo, which may then be this much weaker than the settings' least.
+SPREAD_BY_SLOPE_DB = 8.0
 
 _HARDEST_DB = -3.0  # no seabed's scattering strength is more
 _DEEPEST_M = 11_000.0
 _STEEPEST_TAN = 1.0  # 45°. Ground that seems steeper is gentler ground that is much farther off.
+_LIKELY_TAN = 0.6  # 30°
 _SWEEP_BEAMS = 1.5  # an echo's body spans this many beam widths of a slope
 _FAINTEST_FLAT_DB = -55.0  # with no ramp to go by, a fainter band could well be a thin layer
 _FLAT_SKEW = 0.4  # a flat seabed's echo has half its energy in this much of its length
+_FLAT_TAIL_DB = 10.0  # and its side lobes leave the water after it this much louder than that before
+_SLOPING_PULSES = 4  # an echo that is shorter may be a few fish
 _MIN_MOVES, _MOVED_SHARE = 3, 0.6
 
 
@@ -29,7 +32,8 @@ class Lasting(NamedTuple):
     sv_db: float
     length_m: float
     rise_m: float
-    ramp: float
+    tail_db: float
+    sloping: bool
     brief: bool
 
 
@@ -69,16 +73,29 @@ def moves_with_the_interval(window: Window, near: Array, p: int, echo: Record) -
 @subkernel
 def is_false_seabed(row: Record, echo: Record, lasting: Lasting) -> bool:
     """Whether an echo that lasts is ground, but not a seabed under the ship that can be followed."""
-    trace, sloping = row["trace"], lasting.ramp >= GROUND_RAMP
-    if lasting.margin_db >= 0:
-        # Sloping ground truly at this range would be heard in the side lobes first, and so rise slowly.
-        slope_tan = (lasting.length_m - trace["pulse_m"]) / (
-            _SWEEP_BEAMS * trace["beam_rad"] * echo["range_m"]
-        )
-        return sloping and slope_tan > _STEEPEST_TAN and could_be_an_alias(row, echo)
-    if sloping:
-        return True
+    trace = row["trace"]
+    if lasting.sloping and lasting.length_m >= _SLOPING_PULSES * trace["pulse_m"]:
+        sweep_m = _SWEEP_BEAMS * trace["beam_rad"] * echo["range_m"]
+        slope_tan = (lasting.length_m - trace["pulse_m"]) / sweep_m
+        # A true slope's echo rises as slowly as it falls, since its side lobes come first.
+        true_slope = slope_tan < _LIKELY_TAN and lasting.rise_m > _FLAT_SKEW * lasting.length_m
+        if could_be_an_alias(row, echo) and not true_slope:
+            return bool(slope_tan > _STEEPEST_TAN or lasting.margin_db < 0)
+        return bool(lasting.margin_db < -SPREAD_BY_SLOPE_DB)
     # A flat seabed's echo is as long as its beam is curved, at its true range.
     flat_m = 3 * trace["pulse_m"] + _true_range_m(row, echo) * trace["beam_rad"] ** 2 / 2
     sharp = lasting.length_m <= flat_m and lasting.rise_m <= _FLAT_SKEW * lasting.length_m
-    return bool(sharp and not lasting.brief and lasting.sv_db >= _FAINTEST_FLAT_DB)
+    faint = lasting.margin_db < 0 and lasting.sv_db >= _FAINTEST_FLAT_DB
+    return bool(sharp and faint and not lasting.brief and lasting.tail_db >= _FLAT_TAIL_DB)
+
+
+@subkernel
+def is_alias_of_multiple(row: Record, echo: Record) -> bool:
+    """Whether an echo lies where the last ping's second, third or fourth echo of the seabed would."""
+    trace = row["trace"]
+    seabed_m, true_m = row["seabed_m"] - trace["transducer_m"], _true_range_m(row, echo)
+    slack = slack_m(true_m, 0.0) + echo["end_m"] - echo["top_m"]
+    for bounces in range(1, MAX_BOUNCES + 1):
+        if -slack <= true_m - (bounces + 1) * seabed_m <= bounces * trace["transducer_m"] + slack:
+            return True
+    return False

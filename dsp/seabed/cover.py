@@ -6,7 +6,7 @@ rise in the ground, both move.
 
 import math
 
-from dsp.arrays import Array, Record
+from dsp.arrays import Array
 from dsp.jit import subkernel
 from dsp.ping.calibrate import from_db
 from dsp.ping.trace import count_above, depth_at, mean, sample_at_depth, sv_scale
@@ -24,10 +24,16 @@ _VISIBLE_STEP = 4.0
 
 
 @subkernel
+def _top_m(window: Window, q: int) -> float:
+    """Where a row's seabed echo begins, with all that is joined to it."""
+    return float(min(window.rows[q]["edge_m"], window.candidates[q, window.rows[q]["agreed"]]["top_m"]))
+
+
+@subkernel
 def _length_m(window: Window, q: int) -> float:
-    """The length of a row's seabed echo, or NaN."""
+    """The length of that echo, or NaN if there is none."""
     k = window.rows[q]["agreed"]
-    return float(window.candidates[q, k]["end_m"] - window.candidates[q, k]["top_m"]) if k >= 0 else math.nan
+    return float(window.candidates[q, k]["end_m"] - _top_m(window, q)) if k >= 0 else math.nan
 
 
 @subkernel
@@ -79,20 +85,20 @@ def _bare_seabed(
 
 
 @subkernel
-def seabed_under_school(window: Window, near: Array, place: int, echo: Record) -> float:
+def seabed_under_school(window: Window, near: Array, place: int) -> float:
     """The seabed's depth, if a school lies on it in this ping; else NaN."""
-    row = window.rows[near[place]]
+    row, top_m = window.rows[near[place]], _top_m(window, near[place])
     trace, sp, width = row["trace"], samples_of(window, row), row["trace"]["width"]
-    lowest_m, length_m = max(_LOWEST_M, _LOWEST_PULSES * trace["pulse_m"]), echo["end_m"] - echo["top_m"]
+    lowest_m, length_m = max(_LOWEST_M, _LOWEST_PULSES * trace["pulse_m"]), _length_m(window, near[place])
     if length_m <= lowest_m + trace["pulse_m"]:
         return math.nan
     bare_m = _bare_length_m(window, near, min(length_m - lowest_m, length_m / (1 + _LOWEST_SHARE)))
     if math.isnan(bare_m):
         return math.nan
     seabed_m, bare_db = _bare_seabed(window, near, place, bare_m, length_m - bare_m)
-    if not seabed_m - echo["top_m"] >= lowest_m:
+    if not seabed_m - top_m >= lowest_m:
         return math.nan
-    top, ground = sample_at_depth(trace, echo["top_m"]), sample_at_depth(trace, seabed_m)
+    top, ground = sample_at_depth(trace, top_m), sample_at_depth(trace, seabed_m)
     school, span = mean(sp, top, ground), max(2 * width, int(bare_m / 2 / trace["step_m"]))
     under = mean(sp, ground, ground + span)
     filled = count_above(sp[top:ground], _FILLED_LEVEL * school) >= _FILLED_SHARE * (ground - top)

@@ -11,7 +11,7 @@ from dsp.window.rows import Window, seconds_apart
 # that of a 20° slope at 8 knots. It never moves a quarter of its range, or it could become its second echo.
 _SLACK_M, _SLACK_SHARE, _CLIMB_M_S, _MAX_SLACK_SHARE = 0.3, 0.02, 1.5, 0.25
 
-_MAX_BOUNCES = 3
+MAX_BOUNCES = 3
 _MULTIPLE_SLACK_SHARE = 0.04
 
 
@@ -34,11 +34,17 @@ def overlaps(a: Record, b: Record, slack: float) -> bool:
 
 
 @subkernel
+def middle_m(echo: Record) -> float:
+    """The depth above which an echo has half its energy."""
+    return float(echo["top_m"] + echo["rise_m"])
+
+
+@subkernel
 def nearest(found: Array, echo: Record, slack: float) -> int:
-    """The candidate that overlaps `echo` and ends nearest to it, or -1. Fish move a top, but never an end."""
+    """The candidate that overlaps `echo` and whose middle is nearest to its, or -1."""
     best, best_m = -1, math.inf
     for k in range(len(found)):
-        apart_m = abs(found[k]["end_m"] - echo["end_m"])
+        apart_m = abs(middle_m(found[k]) - middle_m(echo))
         if apart_m < best_m and overlaps(found[k], echo, slack):
             best, best_m = k, apart_m
     return best
@@ -64,7 +70,7 @@ def is_multiple(trace: Record, later: Record, first: Record) -> bool:
     """Whether an echo lies where `first` would come again, after bouncing off the hull or the surface."""
     near_m, far_m = first["top_m"] - trace["transducer_m"], first["range_m"]
     slack = _MULTIPLE_SLACK_SHARE * later["range_m"] + trace["pulse_m"]
-    for bounces in range(1, _MAX_BOUNCES + 1):
+    for bounces in range(1, MAX_BOUNCES + 1):
         latest_m = (bounces + 1) * far_m + bounces * max(trace["transducer_m"], 0.0)
         if (bounces + 1) * near_m - slack <= later["top_m"] - trace["transducer_m"] <= latest_m + slack:
             return True

@@ -64,21 +64,32 @@ def lose_seabed(verdict: Record, rules: Record) -> None:
 
 
 @subkernel
+def find_edge(window: Window, p: int, rules: Record) -> None:
+    """Fill in a row's `edge_m`, once its echo is agreed."""
+    row = window.rows[p]
+    if row["agreed"] >= 0:
+        peak = window.candidates[p, row["agreed"]]["peak"]
+        row["edge_m"] = depth_at(
+            row["trace"], leading_edge(row["trace"], rules, samples_of(window, row), peak)
+        )
+
+
+@subkernel
 def place_seabed(window: Window, p: int, rules: Record) -> None:
     """Fill in a row's `seabed_m`. The user's line overrides all that the window has found."""
     row = window.rows[p]
     trace, verdict = row["trace"], row["verdict"]
     near, place = neighbours(window, p, PLACE_REACH)
     if row["given_m"] > 0:
-        row["seabed_m"] = row["given_m"]
+        row["seabed_m"], verdict["doubts"] = row["given_m"], 0
     elif row["given_m"] == 0:
         lose_seabed(verdict, rules)
     elif row["agreed"] >= 0:
-        echo, sp = window.candidates[p, row["agreed"]], samples_of(window, row)
-        row["seabed_m"] = seabed_under_school(window, near, place, echo)
+        sp = samples_of(window, row)
+        row["seabed_m"] = seabed_under_school(window, near, place)
         row["covered"] = row["seabed_m"] > 0
         if not row["covered"]:
-            row["seabed_m"] = depth_at(trace, leading_edge(trace, rules, sp, echo["peak"]))
+            row["seabed_m"] = row["edge_m"]
             row["onset_m"] = onset_m(trace, sp, min(sample_at_depth(trace, row["seabed_m"]), len(sp) - 1))
     elif row["guide_m"] > 0:
         row["seabed_m"] = row["guide_m"]

@@ -9,16 +9,20 @@ import math
 from dsp.arrays import Array, Record
 from dsp.jit import subkernel
 from dsp.ping.trace import background, depth_at, gain_at, mean, range_at, sv_scale
+from dsp.records import CUT_SIDE_LOBES
 from dsp.seabed.edge import climb
-from dsp.window.rows import Window, quantile, sort
+from dsp.seabed.ramp import SUMS, add_ramp, begin_ramp, has_slope
+from dsp.window.rows import Window, around, quantile, sort
 
 _STEEPEST_SHARE = 0.2  # of the range: the first arrival on a slope of 37°
 _HARMLESS_SV = 1e-8  # -80 dB
 _ABOVE_WATER = 4.0
 _WATER_PULSES, _WATER_STRETCHES = 2, 3
 
+_PLANE_PINGS = 8  # to each side, over which the ground is taken to be a plane
 _BODY_HALF_BEAMS = 0.79  # the angle at which the two-way beam is 15 dB down, in beam widths
-_SLOPE_MARGIN = 1.3
+_SLOPE_MARGIN = 1.3  # the slope may be this many times what the rise says
+_SLOPE_SKEW = 0.25  # of its length, the least that a slope's echo takes to rise
 
 
 @subkernel
@@ -46,25 +50,60 @@ def slope_rad(trace: Record, range_m: float, rise_m: float) -> float:
 
 
 @subkernel
-def first_arrival_m(window: Window, near: Array, p: int) -> float:
+def _median_rise_m(window: Window, near: Array) -> float:
+    """The usual rise of the seabed's echo if that is from a slope, else zero. Mud too makes a long echo."""
+    values, count, length_m = window.values[SUMS:], 0, 0.0
+    begin_ramp(window.values)
+    for q in near:
+        if window.rows[q]["onset_m"] > 0:
+            echo = window.candidates[q, window.rows[q]["agreed"]]
+            add_ramp(echo, window.values)
+            values[count], count, length_m = (
+                echo["rise_m"],
+                count + 1,
+                length_m + echo["end_m"] - echo["top_m"],
+            )
+    if count == 0 or (window.rows[near[0]]["trace"]["split"] and not has_slope(window.values, count)):
+        return 0.0
+    sort(values[:count])
+    rise_m = quantile(values[:count], 0.5)
+    return rise_m if rise_m >= _SLOPE_SKEW * length_m / count else 0.0
+
+
+@subkernel
+def first_arrival_m(window: Window, rows: Array, place: int) -> float:
     """The depth at which the water must end because of side lobes, or infinity on level ground."""
-    row, values = window.rows[p], window.values
+    row, near = window.rows[rows[place]], rows[around(rows, place, _PLANE_PINGS)]
+    values, count = window.values, 0
     if row["agreed"] < 0:
         return math.inf
-    trace, echo, count, rise_m = row["trace"], window.candidates[p, row["agreed"]], 0, 0.0
-    for q in near:
-        other = window.rows[q]
-        if other["onset_m"] > 0:
-            values[count], count = other["onset_m"], count + 1
-            rise_m += window.candidates[q, other["agreed"]]["rise_m"]
-    if count == 0:
-        return math.inf
-    slope = slope_rad(trace, echo["range_m"], rise_m / count)
-    if slope <= _BODY_HALF_BEAMS * trace["beam_rad"]:
+    trace, range_m = row["trace"], row["seabed_m"] - row["trace"]["transducer_m"]
+    rise_m = _median_rise_m(window, near)
+    slope = slope_rad(trace, range_m, rise_m)
+    if not slope > _BODY_HALF_BEAMS * trace["beam_rad"]:
         return math.inf  # the main lobe meets the ground first
+    for q in near:
+        values[count] = window.rows[q]["onset_m"]
+        count += values[count] > 0
     # A fish that touches the echo moves its onset in a few pings only.
     sort(values[:count])
-    usual_m = quantile(values[:count], 0.5)
-    heard_m = max(min(row["onset_m"], usual_m), usual_m - trace["pulse_m"]) if row["onset_m"] > 0 else usual_m
-    axis_m = echo["top_m"] + rise_m / count - trace["pulse_m"]
-    return float(max(heard_m, axis_m - echo["range_m"] * (1 - math.cos(_SLOPE_MARGIN * slope))))
+    heard_m = quantile(values[:count], 0.5)
+    if row["onset_m"] < heard_m:
+        heard_m = max(row["onset_m"], heard_m - trace["pulse_m"])
+    # Roll moves one ping's main lobe up or down the slope, but not the first arrival.
+    top_m = 0.0
+    for q in near:
+        top_m += (
+            window.candidates[q, window.rows[q]["agreed"]]["top_m"] if window.rows[q]["onset_m"] > 0 else 0.0
+        )
+    axis_m = top_m / count + rise_m - trace["pulse_m"]
+    return float(max(heard_m, axis_m - range_m * (1 - math.cos(_SLOPE_MARGIN * slope))))
+
+
+@subkernel
+def avoid_side_lobes(window: Window, p: int, arrival_m: float, rules: Record) -> None:
+    """End a row's water above the first arrival. Its seabed is then where the main lobe meets the slope."""
+    row, verdict = window.rows[p], window.rows[p]["verdict"]
+    verdict["stop_m"] = min(verdict["stop_m"], arrival_m, verdict["seabed_m"] - rules["backstep_m"])
+    verdict["seabed_m"] = max(verdict["seabed_m"], window.candidates[p, row["agreed"]]["top_m"])
+    verdict["notes"] |= CUT_SIDE_LOBES

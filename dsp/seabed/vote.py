@@ -1,18 +1,17 @@
 """Step 1: each ping votes for one of its candidates, knowing which of them the next few pings have too."""
 
-import math
-
 from dsp.arrays import Array, Record
 from dsp.jit import subkernel
 from dsp.ping.calibrate import from_db
 from dsp.seabed.aliases import (
-    GROUND_RAMP,
+    SPREAD_BY_SLOPE_DB,
     Lasting,
     could_be_an_alias,
     is_false_seabed,
     moves_with_the_interval,
 )
 from dsp.seabed.matching import candidates_of, is_multiple, nearest, reaches, slack_m
+from dsp.seabed.ramp import add_ramp, begin_ramp, has_ramp
 from dsp.window.rows import (
     FALSE_SEABED,
     GROUND,
@@ -24,8 +23,6 @@ from dsp.window.rows import (
     neighbours,
     seconds_apart,
 )
-
-_MIN_RAMP_PINGS = 5  # in fewer, a ramp may be chance
 
 # A seabed's echo lasts three pulse lengths, plus this depth of sediment, plus this share of the beam's
 # footprint (a slope of 12°). One that is longer, and whose energy is not at its start, may be a school.
@@ -43,20 +40,24 @@ _SCHOOL_LENGTHS = 1.5  # a school is this much longer than the seabed's echo und
 def _follow(window: Window, near: Array, p: int, echo: Record) -> tuple[Lasting, int]:
     """A candidate's means over the rows that have it, and how many rows reach its depth."""
     pings = able = briefs = 0
-    margin_db = sv_db = length_m = rise_m = along = athwart = 0.0
+    margin_db = sv_db = length_m = rise_m = tail_db = 0.0
+    begin_ramp(window.values)
     for q in near:
         slack = slack_m(echo["range_m"], seconds_apart(window.rows[p], window.rows[q]))
         j = nearest(candidates_of(window, q), echo, slack)
-        able += j >= 0 or reaches(window.rows[q], echo["top_m"] + slack)
+        able += j >= 0 or reaches(window.rows[q], echo["top_m"])
         if j >= 0:
             same = window.candidates[q, j]
             pings, briefs = pings + 1, briefs + same["brief"]
             margin_db, sv_db = margin_db + same["margin_db"], sv_db + same["sv_db"]
             length_m, rise_m = length_m + same["end_m"] - same["top_m"], rise_m + same["rise_m"]
-            along, athwart = along + same["ramp_along"], athwart + same["ramp_athwart"]
-    n = max(pings, 1)
-    ramp = math.hypot(along, athwart) / n if pings >= _MIN_RAMP_PINGS else 0.0
-    return Lasting(pings, margin_db / n, sv_db / n, length_m / n, rise_m / n, ramp, 2 * briefs > pings), able
+            tail_db += same["tail_db"]
+            add_ramp(same, window.values)
+    n, sloping = max(pings, 1), has_ramp(window.values, pings)
+    means = Lasting(
+        pings, margin_db / n, sv_db / n, length_m / n, rise_m / n, tail_db / n, sloping, 2 * briefs > pings
+    )
+    return means, able
 
 
 @subkernel
@@ -95,18 +96,18 @@ def _kind(window: Window, near: Array, p: int, k: int, rules: Record) -> int:
     if not echo["brief"] and could_be_an_alias(row, echo) and moves_with_the_interval(window, near, p, echo):
         return FALSE_SEABED
     lasting, able = _follow(window, near, p, echo)
-    if 2 * lasting.pings <= able:
+    if 2 * lasting.pings <= able or lasting.pings < min(len(near), 2):
         return PASSING
     if is_false_seabed(row, echo, lasting):
         return FALSE_SEABED
-    if lasting.margin_db < 0:
+    if lasting.margin_db < (-SPREAD_BY_SLOPE_DB if lasting.sloping else 0.0):
         return IN_WATER
     if lasting.brief:
         # A seabed a few metres down is as brief and as weak as a fish, but a fish has no second echo.
         return GROUND if _has_second_echo(row["trace"], candidates_of(window, p), k) else UNEXPLAINED
     thick = is_thick(row["trace"], echo["range_m"], lasting.length_m, lasting.rise_m)
     weak = from_db(lasting.sv_db) < rules["school_max_sv"]
-    return UNEXPLAINED if thick and weak and lasting.ramp < GROUND_RAMP else GROUND
+    return UNEXPLAINED if thick and weak and not lasting.sloping else GROUND
 
 
 @subkernel
@@ -143,4 +144,6 @@ def vote(window: Window, p: int, rules: Record) -> None:
     # Deepest first, as a second echo vouches for its first.
     for k in range(len(found) - 1, -1, -1):
         found[k]["kind"] = _kind(window, near, p, k, rules)
+        possible = found[k]["kind"] == GROUND and could_be_an_alias(window.rows[p], found[k])
+        found[k]["may_be_alias"] = possible and not _has_second_echo(window.rows[p]["trace"], found, k)
     window.rows[p]["vote"] = likeliest(window.rows[p]["trace"], found)

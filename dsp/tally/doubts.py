@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from dsp.arrays import Record
 from dsp.records import (
+    COUNTED,
     DOUBT_BUBBLES,
     DOUBT_CHANNELS,
     DOUBT_NOISE,
@@ -38,11 +39,11 @@ _CHANNEL_NASC = 200.0  # a difference under this is no matter
 def row_doubts(sums: Record, interval: Record, found: Densities) -> int:
     """The doubts about a layer, from its own sums and its channel's."""
     plain, seen = sums["totals"][BY_PING], interval["seen"]
-    doubts = 0
+    doubts, counted = 0, interval["left_out"][COUNTED]
     for bit, (pings, sa) in enumerate(
         zip(sums["doubted"].tolist(), sums["doubted_sa"].tolist(), strict=True)
     ):
-        if pings >= _DOUBTED_SHARE * seen or (pings and sa >= _DOUBTED_SHARE * plain["sa"] > 0):
+        if pings and (pings >= _DOUBTED_SHARE * counted or sa >= _DOUBTED_SHARE * plain["sa"] > 0):
             doubts |= 1 << bit
     if not plain["pings"]:
         return doubts

@@ -1,5 +1,7 @@
 """The window's steps, in order. Each runs behind the one before, by as far as it looks ahead."""
 
+import math
+
 from dsp.arrays import Array, Record
 from dsp.clean.bubbles import is_weakened, measure_levels
 from dsp.clean.false_seabed import find_doubtful_ground, find_false_seabed
@@ -10,16 +12,15 @@ from dsp.jit import kernel, subkernel
 from dsp.records import (
     ATTENUATED,
     CUT_NOISE,
-    CUT_SIDE_LOBES,
-    DOUBT_CHANNELS,
     INTERFERENCE,
     MOTION_CORRECTED,
     OUT_BUBBLES,
     OUT_NOISE,
 )
 from dsp.seabed.agree import agree
-from dsp.seabed.place import place_seabed
-from dsp.seabed.slope import first_arrival_m
+from dsp.seabed.place import find_edge, place_seabed
+from dsp.seabed.slope import avoid_side_lobes, first_arrival_m
+from dsp.seabed.steady import steady_seabed
 from dsp.seabed.track import track
 from dsp.seabed.vote import vote
 from dsp.window.rows import (
@@ -37,8 +38,6 @@ VOTE, TRACK, AGREE, PLACE, SETTLE = range(5)
 _REACHES = (VOTE_REACH, TRACK_REACH, AGREE_REACH, PLACE_REACH, SETTLE_REACH)
 STEPS = len(_REACHES)
 
-_SLOPE_PINGS = 8  # to each side, over which the ground is taken to be a plane
-
 
 @subkernel
 def _settle(window: Window, p: int, rules: Record) -> None:
@@ -52,14 +51,13 @@ def _settle(window: Window, p: int, rules: Record) -> None:
         verdict["left_out"] = OUT_BUBBLES if rules["reject_attenuated"] else verdict["left_out"]
     if verdict["left_out"]:
         return
-    if rules["avoid_side_lobes"] and not row["given_m"] > 0:
-        reach = min(_SLOPE_PINGS, place, len(near) - 1 - place)  # even, so that a median follows a slope
-        arrival_m = first_arrival_m(window, near[place - reach : place + reach + 1], p)
-        if arrival_m < row["seabed_m"] - rules["backstep_m"]:
-            verdict["stop_m"], verdict["notes"] = arrival_m, verdict["notes"] | CUT_SIDE_LOBES
+    if row["seabed_m"] > 0 and not row["given_m"] > 0:
+        arrival_m = first_arrival_m(window, near, place)
+        steady_seabed(window, near, place, arrival_m < math.inf)
+        if arrival_m < math.inf and rules["avoid_side_lobes"]:
+            avoid_side_lobes(window, p, arrival_m, rules)
     find_false_seabed(window, near, place)
     find_doubtful_ground(window, near, p)
-    verdict["doubts"] |= DOUBT_CHANNELS if row["disputed"] and not row["given_m"] > 0 else 0
     verdict["noise"] = measured_noise(window, near, p) if rules["subtract_noise"] else 0.0
     verdict["notes"] |= CUT_NOISE if verdict["noise"] > 0 else 0
     if rules["correct_motion"] and find_turn(window, near, place):
@@ -76,6 +74,7 @@ def _run(window: Window, which: int, p: int, rules: Record) -> None:
         track(window, p)
     elif which == AGREE:
         agree(window, p)
+        find_edge(window, p, rules)
     elif which == PLACE:
         place_seabed(window, p, rules)
         measure_levels(window, p)

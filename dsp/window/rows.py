@@ -61,9 +61,11 @@ ROW = record(
     # From the steps, in turn. The three choices are among the ping's candidates, and -1 for none.
     *((name, "i4") for name in ("vote", "tracked", "agreed", "followed_echoes")),
     "guide_m",  # another channel's seabed, where this one has no echo of it
-    ("disputed", "?"),  # the channels see different seabeds
     ("covered", "?"),  # fish lie on the seabed
-    "seabed_m onset_m",
+    "edge_m",  # the foot of the agreed echo
+    "seabed_m",  # the same, unless it is under a school, or given
+    "onset_m",  # where echo begins that runs on into it
+    "swing_rad",  # how far the beam has turned from the pings on either side
     ("levels_db", "f4", (2, BANDS)),  # under the seabed, then along the whole ping
     ("clear_bands", "i4", (2,)),
     ("verdict", VERDICT),
@@ -123,6 +125,13 @@ def neighbours(window: Window, p: int, reach: int) -> tuple[Array, int]:
         last += 1
         near[last], q = q, step(links, p, q, 1, reach)
     return near[first : last + 1], middle - first
+
+
+@subkernel
+def around(near: Array, place: int, pings: int) -> slice:
+    """Up to `pings` of `near` to each side of `place`, and as many to both, so that their median follows a slope."""
+    reach = min(pings, place, len(near) - 1 - place)
+    return slice(place - reach, place + reach + 1)
 
 
 @inlined
