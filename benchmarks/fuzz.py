@@ -163,7 +163,7 @@ def _make_target(target: str) -> Callable[[bytes], None]:
         **vars(math) | {name: _as_compiled(getattr(math, name)) for name in lenient}
     )
     for name, module in list(sys.modules.items()):
-        if "NUMBA_DISABLE_JIT" in os.environ and name.startswith(("dsp.ping.", "dsp.tally.")):
+        if "NUMBA_DISABLE_JIT" in os.environ and name.startswith("dsp."):
             module.math = compiled_math  # type: ignore[attr-defined]
     config: dict[str, Any] = {"calibration": {"frequency_hz": 70_000, "psi_db": -20}}
     if target == "open-echo":
@@ -221,11 +221,12 @@ def _make_target(target: str) -> Callable[[bytes], None]:
         for block in blocks_of(data):
             if target == "xml":
                 block.pings["count"] = block.pings["count"].clip(max=24)  # its time goes to the set-up
-            measured = measurer.measure(block)
-            publisher.pings(measured)
-            publisher.echograms(measured, *measurer.draw(block, 4))
-            closed += tally.add(measured)
-        for interval in closed + tally.close():
+            measurer.take(block)
+            provisional = measurer.glance()
+            publisher.pings(provisional)
+            publisher.echograms(provisional, *measurer.draw(block, 4))
+            closed += tally.add(measurer.settle())
+        for interval in closed + tally.add(measurer.flush()) + tally.close():
             publisher.interval(interval)
             csv_lines(row.values() for row in interval.rows)
             Teletype().interval(interval.rows)

@@ -7,6 +7,8 @@ import numpy as np
 
 from dsp.arrays import Array
 
+TARGET_HALF_M = 0.15  # compressed echoes that are this near to each other are parts of one target
+
 _FINE_STEPS = 32  # to a sample, where a compressed pulse is measured
 
 

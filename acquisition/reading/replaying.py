@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from acquisition.count import Count
+from acquisition.counting.account import why_nothing_counted
 from acquisition.counting.counter import Counter
 from acquisition.counting.results import FOLDER, SUMMARY, Results, read_results, result_paths
 from acquisition.exchange.corrections import Corrections
@@ -101,7 +102,9 @@ def replay_into(
         and not counter.tally.navigation["distance_nmi"]
     ):
         warnings.append("the ship has no distance, so intervals ended every ten minutes. Give --speed-knots.")
-    return Count(out, counter.intervals, summary["channels"], summary["losses"], problems, warnings)
+    accounts = summary["accounts"]
+    warnings += why_nothing_counted(accounts, counter.tally.settings)
+    return Count(out, counter.intervals, summary["channels"], summary["losses"], problems, warnings, accounts)
 
 
 def _plain(value: Any) -> Any:

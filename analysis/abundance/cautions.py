@@ -8,6 +8,7 @@ from analysis.abundance.inputs.rows import flagged
 from analysis.abundance.inputs.sample import Sample
 from analysis.abundance.inputs.values import counted, some
 from analysis.abundance.variance.cluster import (
+    Floats,
     Stratified,
 )
 from analysis.abundance.variance.compare import WITHIN_TRANSECT
@@ -31,6 +32,34 @@ def flag_shares(sample: Sample) -> pd.DataFrame:
     return pd.DataFrame([row for row in shares if row[1]], columns=["flag", "intervals", "effort_share"])
 
 
+def _contributions(frame: Frame) -> Floats:
+    """What each row adds to the estimate."""
+    design = frame.whole
+    per_length = design.share / design.by_stratum(design.length)
+    return np.asarray(design.weight * frame.values * per_length[design.row_stratum])
+
+
+def suspect_share(sample: Sample, frame: Frame) -> float:
+    """The share of the estimate that comes from rows flagged `suspect`. If there are any, it says so."""
+    rows = flagged(sample.table).get("suspect")
+    if rows is None or not (suspect := rows[sample.rows]).any():
+        return 0.0
+    parts = _contributions(frame).clip(0)
+    share = float(parts[suspect].sum() / parts.sum()) if parts.any() else 0.0
+    reasons = ""
+    if sample.table.has("suspect_reasons"):
+        codes, labels = sample.table.labels("suspect_reasons")
+        named = {word for code in np.unique(codes[sample.rows[suspect]]) for word in labels[code].split(";")}
+        reasons = f" ({some(sorted(named - {''}), 8)})" if named - {""} else ""
+    effort = sample.weight[suspect].sum() / sample.weight.sum()
+    sample.warnings.append(
+        f"{share:.0%} of the estimate and {effort:.0%} of the effort come from {counted(suspect.sum(), 'interval')} "
+        f"flagged suspect{reasons}, which may be far off. Look at them on the echogram, or leave them out with "
+        "--exclude-flag suspect."
+    )
+    return share
+
+
 def caution(sample: Sample, frame: Frame, fit: Stratified, flags: pd.DataFrame, method: str) -> None:
     """Say what was done about thin strata, and when the interval is not to be trusted."""
     warn, design, strata = sample.warnings.append, frame.whole, sample.strata
@@ -52,9 +81,7 @@ def caution(sample: Sample, frame: Frame, fit: Stratified, flags: pd.DataFrame, 
         warn(
             f"With only {count} {units}, the interval holds the truth less often than 95% if fish are patchy."
         )
-    parts = (
-        design.weight * frame.values * (design.share / design.by_stratum(design.length))[design.row_stratum]
-    )
+    parts = _contributions(frame)
     if (
         count >= 5
         and (found := parts.clip(0).sum()) > 0

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.abundance.biomass import UNITS, Biology, convert
-from analysis.abundance.cautions import caution, flag_shares
+from analysis.abundance.cautions import caution, flag_shares, suspect_share
 from analysis.abundance.frame import Frame, arrange
 from analysis.abundance.inputs.rows import pick_channel, present, years_in
 from analysis.abundance.inputs.sample import Sample, read_sample
@@ -66,6 +66,7 @@ def estimate_survey(
         raise DataError(f"the {method} method needs {needs}. Here, choose from: {', '.join(methods.index)}.")
     methods = _with_totals(methods, float(frame.scale.sum()))
     flags = flag_shares(sample)
+    suspect = suspect_share(sample, frame)
     caution(sample, frame, by_stratum, flags, method)
     skewed = sample.clusters == "tows" and not quick and bool((values >= 0).all())
     unit = (
@@ -107,6 +108,7 @@ def estimate_survey(
         notes=sample.notes,
         warnings=sample.warnings,
         sample=sample,
+        suspect_share=suspect,
     )
 
 

@@ -64,6 +64,8 @@ class Estimate:
     source: Path | None = field(default=None, repr=False)
     summary: dict[str, Any] = field(default_factory=dict, repr=False)
     """The settings, losses and sources of the cruise, if its results hold them."""
+    suspect_share: float = 0.0
+    """The share of the mean, and so of the total, that comes from rows flagged `suspect`."""
 
     def to_dict(self) -> dict[str, Any]:
         """The results, without the input they came from."""

@@ -10,9 +10,9 @@ from dsp.jit import subkernel
 from dsp.ping.calibrate import from_db, range_gain, to_db
 from dsp.ping.peaks import direction, envelope, next_peak, steady_limit_deg
 from dsp.ping.trace import Sounding, background, range_at, sure_noise, total
+from dsp.pulse import TARGET_HALF_M
 
 _MIN_SAMPLES_FOR_LENGTH = 2  # to a pulse. With fewer, an echo's length says little.
-_TARGET_HALF_M = 0.15  # compressed echoes that are this near to each other are parts of one target
 _BESIDE_SCHOOL_PULSES = 12
 
 
@@ -47,7 +47,7 @@ def _compressed_strength(sounding: Sounding, peak: int) -> float:
     delay. Its energy does not, and takes in the later parts that a chirp resolves in a fish or a sphere.
     """
     trace, ping, sp = sounding.trace, sounding.ping, sounding.sp
-    reach = max(int(_TARGET_HALF_M / trace["step_m"]), 2 * trace["width"])
+    reach = max(int(TARGET_HALF_M / trace["step_m"]), 2 * trace["width"])
     target = sp[max(peak - reach, 0) : peak + reach + 1]
     for value in target:
         if value > sp[peak]:

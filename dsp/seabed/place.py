@@ -90,7 +90,8 @@ def place_seabed(window: Window, p: int, rules: Record) -> None:
         row["covered"] = row["seabed_m"] > 0
         if not row["covered"]:
             row["seabed_m"] = row["edge_m"]
-            row["onset_m"] = onset_m(trace, sp, min(sample_at_depth(trace, row["seabed_m"]), len(sp) - 1))
+            edge = min(sample_at_depth(trace, row["seabed_m"]), len(sp) - 1)
+            row["onset_m"] = onset_m(trace, sp, edge, window.candidates[p, row["agreed"]]["peak"])
     elif row["guide_m"] > 0:
         row["seabed_m"] = row["guide_m"]
         verdict["stop_m"] = row["guide_m"] - _GUIDED_SHARE * (row["guide_m"] - trace["transducer_m"])

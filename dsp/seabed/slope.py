@@ -16,6 +16,7 @@ from dsp.window.rows import Window, around, quantile, sort
 
 _STEEPEST_SHARE = 0.2  # of the range: the first arrival on a slope of 37°
 _HARMLESS_SV = 1e-8  # -80 dB
+_SIDE_LOBES_BELOW = 1000.0  # the peak of the seabed's echo
 _ABOVE_WATER = 4.0
 _WATER_PULSES, _WATER_STRETCHES = 2, 3
 
@@ -26,16 +27,21 @@ _SLOPE_SKEW = 0.25  # of its length, the least that a slope's echo takes to rise
 
 
 @subkernel
-def onset_m(trace: Record, sp: Array, edge: int) -> float:
-    """The depth from which echo runs on, with no break, into the seabed at sample `edge`."""
+def onset_m(trace: Record, sp: Array, edge: int, peak: int) -> float:
+    """The depth from which echo runs on, with no break, into the seabed at sample `edge`.
+
+    NaN if the water is so loud that no side lobe could be heard in it.
+    """
     width = trace["width"]
     farthest = max(trace["clear"], edge - int(_STEEPEST_SHARE * range_at(trace, edge) / trace["step_m"]))
     water, size = math.inf, _WATER_PULSES * max(width, 4)
     for k in range(_WATER_STRETCHES):
         # The quietest of a few stretches, as one may hold a fish.
         water = min(water, mean(sp, farthest - (k + 1) * size, farthest - k * size))
-    around = max(water, background(trace, gain_at(trace, edge)))
-    level = max(_ABOVE_WATER * around, _HARMLESS_SV / sv_scale(trace, edge))
+    if sp[peak] < _SIDE_LOBES_BELOW * water:
+        return math.nan
+    ambient = max(water, background(trace, gain_at(trace, edge)))
+    level = max(_ABOVE_WATER * ambient, _HARMLESS_SV / sv_scale(trace, edge))
     return depth_at(trace, climb(sp, edge, farthest, level, width) - 0.5)
 
 

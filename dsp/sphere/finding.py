@@ -8,6 +8,7 @@ from scipy.ndimage import maximum_filter1d
 
 from dsp.arrays import Array, Bytes, record
 from dsp.ping.display import calibrate, fill_angles
+from dsp.pulse import TARGET_HALF_M
 from dsp.records import COMPLEX, COMPLEX_HALF, ENCODINGS, LINEAR_BYTE, VOLTS
 
 # A lone point echo. `energy_db` is its energy over that of a square pulse with the same peak and the stated
@@ -39,12 +40,14 @@ def point_echoes(ping: Array, data: Bytes, replicas: Array, near_m: float, far_m
     pulse = max(row["echo_duration_s"] / row["sample_interval_s"], 1.0)
     if not 8 * pulse + 8 < len(sp):
         return np.zeros(0, POINT)
+    step_m, compressed = row["sound_speed_m_s"] * row["sample_interval_s"] / 2, row["replica"] >= 0
     half, flank = math.ceil(1.25 * pulse), max(round(pulse), 2)
-    step_m = row["sound_speed_m_s"] * row["sample_interval_s"] / 2
+    if compressed:
+        half = max(half, int(TARGET_HALF_M / step_m))  # a chirp resolves the sphere's own ringing
     gain_range_m = (np.arange(len(sp)) + row["first_sample"]) * step_m
     gain_range_m -= row["gain_delay_s"] * row["sound_speed_m_s"] / 2
     # An echo's middle lies half a pulse behind its target, unless it has been compressed.
-    delay_s = row["gain_delay_s"] - (0.0 if row["replica"] >= 0 else row["pulse_duration_s"] / 2)
+    delay_s = row["gain_delay_s"] - (0.0 if compressed else row["pulse_duration_s"] / 2)
     shift_m = delay_s * row["sound_speed_m_s"] / 2
 
     peaks = np.flatnonzero((sp == maximum_filter1d(sp, 2 * half + 1)) & (sp > np.roll(sp, 1)))
@@ -70,6 +73,9 @@ def point_echoes(ping: Array, data: Bytes, replicas: Array, near_m: float, far_m
         range_m = max(np.average(gain_range_m[span][core], weights=power[core]) + shift_m, step_m)
         strength = power.max() * (1.0 if row["encoding"] == VOLTS else _gain(row, range_m))
         energy = power.sum() * row["sample_interval_s"] / (power.max() * row["effective_duration_s"])
+        if compressed:
+            # Its highest sample varies with its delay. Its energy is the mean over the band, as in counting.
+            strength, energy = strength * energy, 1.0
         angles = np.average(_angles(ping, data, replicas, span)[core], axis=0, weights=power[core])
         clipped = 0 < 0.985 * row["full_scale"] <= counts
         found.append((0, range_m, *(10 * np.log10([strength, energy])), *angles, clipped))

@@ -218,7 +218,7 @@ def accumulate(
         pick["latitude"] = math.nan if math.isnan(voyage["longitude"]) else voyage["latitude"]
         pick["longitude"] = voyage["longitude"]
         speed_m_s = voyage["speed_m_s"] if course["weighted"] else math.nan
-        add_pick(pick, speed_m_s, channel)
+        add_pick(pick, cells[ping], speed_m_s, channel)
         for k in range(cells.shape[1]):
             add_cell(cells[ping, k], pick, step_m, speed_m_s, sums[slot, k])
         sizing = Sizing(course["first_db"], inversion, pick["split"] != 0)

@@ -23,6 +23,7 @@ CHANNEL = record(
     ("pings", "i8"),
     ("left_out", "i8", (_REASONS,)),
     ("noted", "i8", (_NOTES,)),
+    ("in_layers", "i8"),
     "odometer_m water_sa outside_sa",
     ("open", _OPEN),
 )
@@ -78,7 +79,7 @@ def weighting(channel: Record) -> int:
 
 
 @subkernel
-def add_pick(pick: Record, speed_m_s: float, channel: Record) -> None:
+def add_pick(pick: Record, cells: Array, speed_m_s: float, channel: Record) -> None:
     """Add a ping to its channel's sums. Its speed is NaN if that is not known."""
     interval = channel["open"]
     channel["pings"] += 1
@@ -87,6 +88,10 @@ def add_pick(pick: Record, speed_m_s: float, channel: Record) -> None:
     channel["outside_sa"] += pick["outside_sa"]
     for bit in range(_NOTES):
         channel["noted"][bit] += pick["notes"] >> bit & 1
+    for k in range(len(cells)):
+        if cells[k]["integrated_m"] > 0:
+            channel["in_layers"] += 1
+            break
     interval["seen"] += 1
     interval["left_out"][pick["left_out"]] += 1
     if not math.isnan(pick["seabed_m"]):

@@ -12,7 +12,8 @@ from matplotlib.patheffects import withStroke
 
 from acquisition.counting.rows import iso_time
 from acquisition.reading.reader import Reader
-from echocount.core.raster import Raster, make_rasters
+from echocount.core.left_out import shade_left_out
+from echocount.core.raster import ROWS, Raster, make_rasters
 from hw_config.errors import InputError
 
 # The EK500's twelve colours, 3 dB apart.
@@ -25,8 +26,8 @@ _MARKERS = (("o", "white"), ("s", "#7fffff"), ("^", "#ffd27f"), ("D", "#ff9fff")
 _MOST_MARKS = 200
 _SEABED = {
     "color": "black",
-    "linewidth": 1.1,
-    "path_effects": [withStroke(linewidth=2.8, foreground="white")],
+    "linewidth": 0.6,  # any wider, and it would hide a thin seabed's own echo
+    "path_effects": [withStroke(linewidth=1.2, foreground="white")],
 }
 _DENSE = {"color": "#d00000", "linewidth": 3, "solid_capstyle": "butt"}
 
@@ -64,7 +65,14 @@ def draw(reader: Reader, pings: tuple[int, int] | None = None, max_depth_m: floa
         keys.append(Line2D([], [], linestyle="", marker=shape, mfc=colour, mec="black", label=label))
     if any(raster.dense.any() for raster in rasters):
         keys.append(Line2D([], [], label="Too dense to count", **_DENSE))  # type: ignore[arg-type]
-    figure.legend(handles=keys, loc="outside lower center", ncols=3, frameon=False)
+    left_out = {}
+    for axes, raster in zip(panels, rasters, strict=True):
+        left_out |= shade_left_out(axes, raster)
+    figure.legend(handles=[*keys, *left_out.values()], loc="outside lower center", ncols=4, frameon=False)
+    figure.draw_without_rendering()  # the layout gives each panel its size in pixels
+    for axes, image, raster in zip(panels, images, rasters, strict=True):
+        box = axes.get_window_extent()
+        image.set_data(raster.peaks_db(int(box.width), int(box.height)).T)
     return figure
 
 
@@ -72,13 +80,13 @@ def _panel(axes: Axes, raster: Raster) -> AxesImage:
     colours = ListedColormap(_EK500).with_extremes(under="white", over=_EK500[-1], bad="#f1ece0")
     edges = np.linspace(raster.first, raster.stop, raster.columns + 1) - 0.5
     image = axes.imshow(
-        raster.sv_db.T,
+        raster.peaks_db(raster.columns, ROWS).T,
         cmap=colours,
         vmin=_LOW_DB,
         vmax=_HIGH_DB,
         aspect="auto",
         interpolation="nearest",
-        extent=(edges[0], edges[-1], raster.depth_m or 1.0, 0),
+        extent=(edges[0], edges[-1], raster.reach_m, 0),
     )
     steps = np.repeat(edges, 2)[1:-1]
     axes.plot(steps, np.repeat(raster.seabed_m, 2), **_SEABED)  # type: ignore[arg-type]

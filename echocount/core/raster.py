@@ -8,12 +8,19 @@ from acquisition.block import Channel
 from acquisition.reading.pings import Calibrated, calibrated
 from acquisition.reading.reader import Reader
 from dsp.arrays import Array
-from dsp.records import DENSE, PASSIVE
+from dsp.records import DENSE, LEFT_OUT_NAMES, PASSIVE
 
 COLUMNS, ROWS = 1400, 1024
 _PINGS_PER_COLUMN = 8  # more than this are sampled evenly
 _MAX_BINS = 16_384
 _MARK_COLUMNS, _MARK_ROWS = 350, 128
+_EXTREMES = {
+    "top_m": np.fmax,
+    "bottom_m": np.fmin,
+    "cut_top_m": np.fmin,
+    "cut_bottom_m": np.fmax,
+    "pulse_m": np.fmax,
+}
 _MARK = np.dtype([("ping", "i8"), ("depth_m", "f4"), ("level", "u1")])
 
 
@@ -30,6 +37,12 @@ class Raster:
         self._sums, self._shares = np.zeros((2, self.columns, ROWS), np.float32)
         self._marks = np.zeros((min(self.columns, _MARK_COLUMNS), _MARK_ROWS), _MARK)
         self.seen = self.passive = 0
+        # Pings by why they were left out. Then depths by column, NaN for none: the narrowest water that was
+        # integrated, and the widest false seabed.
+        self.left_out = np.zeros((len(LEFT_OUT_NAMES), self.columns))
+        self.top_m, self.bottom_m, self.cut_top_m, self.cut_bottom_m, self.pulse_m = np.full(
+            (5, self.columns), np.nan
+        )
 
     def _column(self, pings: Array, columns: int) -> Array:
         return np.asarray((pings - self.first) * columns // (self.stop - self.first))
@@ -48,6 +61,9 @@ class Raster:
         self._seabeds += np.bincount(column, found, self.columns)
         self._seabed_sum += np.bincount(column[found], picks["seabed_m"][found], self.columns)
         self._deepest_m = picks["seabed_m"][found].max(initial=self._deepest_m)
+        np.add.at(self.left_out, (picks["left_out"], column), 1)
+        for name, extreme in _EXTREMES.items():
+            extreme.at(getattr(self, name), column, picks[name])
 
     def fix_depth(self, depth_m: float | None) -> None:
         """Go down to `depth_m`, or to a little below a seabed that is nearly always there, or to the end."""
@@ -106,6 +122,17 @@ class Raster:
         """Mean Sv by column and row. NaN where no ping reached."""
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.asarray(10 * np.log10(np.maximum(self._sums / self._shares, 1e-20)))
+
+    def peaks_db(self, columns: int, rows: int) -> Array:
+        """`sv_db` down to `reach_m`, in no more than so many pixels. Each shows the strongest that it covers.
+
+        Picking one value for each pixel would drop a thin seabed or echo.
+        """
+        sv_db = self.sv_db[:, : max(round(self.reach_m / (self.depth_m or 1.0) * ROWS), 1)]
+        for axis, pixels in enumerate((columns, rows)):
+            if sv_db.shape[axis] > pixels:
+                sv_db = np.fmax.reduceat(sv_db, np.arange(pixels) * sv_db.shape[axis] // pixels, axis)
+        return sv_db
 
     @property
     def reach_m(self) -> float:

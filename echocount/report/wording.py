@@ -7,17 +7,18 @@ from pathlib import Path
 from typing import Any
 
 FLAG_MEANINGS = {
-    "attenuated": "bubbles or weather weakened the echoes",
+    "attenuated": "bubbles weakened some pings, which by default were left out",
     "clipped": "the receiver was saturated",
     "clock": "the clock jumped",
     "damage": "damaged data were skipped",
     "dense": "fish were too close together to count singly",
     "gap": "pings are missing",
-    "interference": "spikes, or another sounder's pulses",
+    "interference": "spikes or another sounder's pulses were removed",
     "no_gps": "no position was received",
     "no_seabed": "the seabed was not found in some pings",
     "noisy": "noise may hide the smallest fish",
     "passive": "the transmitter was off in some pings",
+    "suspect": "it may be far off, for the reason in its column suspect_reasons",
     "uncalibrated": "the sounder has no calibration",
     "unsized": "fish could not be sized",
 }

@@ -65,6 +65,7 @@ def counted(request):
         for start, stop in pairwise(edges):
             for block in decoder.feed(data[start:stop], 0):
                 closed += tally.add(measurer.measure(block))
+        closed += tally.add(measurer.flush())
         return [row for interval in closed + tally.close() for row in interval.rows]
 
     return count

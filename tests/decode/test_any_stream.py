@@ -71,7 +71,8 @@ def test_damage_never_stops_the_count(name, seed):
     rng = random.Random(seed)
     measurer, tally = Measurer(settings_of(name)), Tally(settings_of(name))
     blocks = decode(name, chunked(wrecked(name, rng), rng), live=True)
-    closed = [interval for block in blocks for interval in tally.add(measurer.measure(block))] + tally.close()
+    measured = [*map(measurer.measure, blocks), measurer.flush()]
+    closed = [interval for each in measured for interval in tally.add(each)] + tally.close()
     assert sum(tally.pings) == sum(len(block.pings) for block in blocks)
     assert all(np.isfinite(row["volume_m3"]) for interval in closed for row in interval.rows)
 

@@ -7,10 +7,12 @@ from hypothesis import strategies as st
 from scipy.special import j1
 
 from dsp import beam
-from dsp.ping.layers import count_layer, dead_zone_m
+from dsp.count.cuts import CUT
+from dsp.count.integration import dead_zone_m
+from dsp.count.layers import count_layer
 from dsp.records import CELL, ECHO, PING
-from dsp.tally.navigation import offset_m
 from dsp.tally.inversion import BIN_DB, BINS, invert_beam
+from dsp.tally.navigation import offset_m
 from dsp.water import absorption_db_m, sound_speed_m_s
 from echocount import settings
 
@@ -58,7 +60,7 @@ def test_levels_of_each_relation():
 
 def test_the_cone_takes_half_the_beam_width():
     cell = np.zeros(1, CELL)[0]
-    count_layer(ping_of(6), np.zeros(0, ECHO), np.zeros((0, 2)), 96.0, 100.0, cell)
+    count_layer(ping_of(6), np.zeros(0, ECHO), np.zeros(0, CUT), 96.0, 100.0, cell)
     assert cell["volume_m3"] == pytest.approx(330.8, abs=0.05)
 
 

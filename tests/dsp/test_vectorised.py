@@ -6,7 +6,9 @@ import numba
 import numpy as np
 import pytest
 
-from dsp.ping import calibrate, layers, trace
+from dsp.clean import motion
+from dsp.count import integration
+from dsp.ping import calibrate, trace
 from dsp.records import PING
 
 VALUES, BYTES = np.zeros(64, np.float32), np.zeros(64, np.uint8)
@@ -15,7 +17,12 @@ LOOPS = {
     calibrate._compress: ((VALUES,) * 4, r"fmul [a-z ]*<\d+ x float>"),
     trace.sum_cells: ((VALUES, VALUES), r"fadd [a-z ]*<\d+ x float>"),
     trace.count_above: ((VALUES, 1.0), r"fcmp [a-z ]*<\d+ x float>"),
-    layers._sums: ((VALUES, VALUES, VALUES, 0.0, 0.0, 0.0), r"fmul [a-z ]*<\d+ x float>"),
+    trace.mean_db: ((VALUES,), r"fadd [a-z ]*<\d+ x float>"),
+    motion.correct_spread: (
+        (np.zeros(1, PING)[0], np.zeros(1, trace.TRACE)[0], np.zeros((2, 3)), VALUES, VALUES),
+        r"sqrt\.v\d+f32",
+    ),
+    integration._sums: ((VALUES, VALUES, VALUES, 0.0, 0.0, 0.0), r"fmul [a-z ]*<\d+ x float>"),
 }
 
 

@@ -143,3 +143,22 @@ def flagged(table: Table) -> dict[str, Mask]:
     return {
         flag: np.array([flag in row for row in words])[codes] for flag in sorted(set().union(*words))[:64]
     }
+
+
+def why_empty(table: Table, rows: Mask) -> str | None:
+    """The cause and the cure, if these are our own intervals and no ping was counted in any of them."""
+    if not (is_ours(table) and table.has("pings") and rows.any()) or (table.numbers("pings")[rows] > 0).any():
+        return None
+    flags = {flag for flag, has in flagged(table).items() if has[rows].mean() > 0.5}
+    if "passive" in flags:
+        return "No ping was counted, as the sounder was passive. Choose another --channel."
+    if "no_seabed" in flags:
+        return (
+            "No ping was counted, as no seabed was found. If it is beyond the range, replay with a layer from the "
+            "surface, such as --layer surface:10-200. If it is in range, draw it and replay with --seabed."
+        )
+    if "excluded" in flags:
+        return (
+            "No ping was counted, as all of the layer is in regions of bad data. Replay with fewer --regions."
+        )
+    return "No ping was counted, as the layer holds none of the water recorded. Replay with another --layer."

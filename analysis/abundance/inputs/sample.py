@@ -198,14 +198,14 @@ def _drop_unusable(sample: Sample, keep: Mask, values: Floats, choices: Choices)
         for flag in choices.exclude_flags:
             count = sample.drop(keep, flags.get(flag.casefold(), np.zeros_like(keep)), f"flagged {flag}")
             sample.notes.append(f"Left out as asked: {counted(count, 'row')} flagged {flag}.")
+    chosen = keep.copy()
     if missing := sample.drop(keep, np.isnan(values), "no value"):
         sample.warnings.append(
             f"Left out, not taken as zero: {counted(missing, 'row')} with no {sample.value}."
         )
     if not keep.any():
-        raise DataError(
-            f"{sample.table.origin} has no row left with a value of {sample.value}. Try another --value."
-        )
+        cure = choose.why_empty(sample.table, chosen) or "Try another --value."
+        raise DataError(f"{sample.table.origin} has no row left with a value of {sample.value}. {cure}")
 
 
 def _weights(sample: Sample, keep: Mask, choices: Choices) -> Floats:

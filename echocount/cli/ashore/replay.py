@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from echocount.cli.ashore.accounts import describe_account
 from echocount.cli.common import Config, Json, figure, print_json, print_table, progress, warn
 from echocount.cli.counting_options import (
     CourseDeg,
@@ -86,15 +87,17 @@ def replay(
             course_deg=course_deg,
             start_position=start_position,
         )
-    for problem in (*count.problems, *count.warnings):
-        warn(problem)
-    warn_of_losses(count.losses)
     if as_json:
         print_json(count)
     else:
         pings = sum(channel["pings"] for channel in count.channels)
         intervals = f"{count.intervals:,} interval{'s' * (count.intervals != 1)}"
         print(f"Counted {pings:,} pings into {intervals}: {out / 'intervals.csv'}")
+        for entry in count.accounts:
+            print(*describe_account(entry), sep="\n", flush=True)
+    for problem in (*count.problems, *count.warnings):
+        warn(problem)
+    warn_of_losses(count.losses)
 
 
 @commands.command()

@@ -128,7 +128,7 @@ def _cells(reader: Reader, own_layers: bool) -> pd.DataFrame:
         reader.warn(f"left out {lost:,} of the intervals, for want of a position.")
     if (rows := rows.dropna(subset=placed)).empty:
         raise InputError(
-            f"{reader.path}: no layer has a NASC. If the seabed is out of range, set seabed.required = false."
+            f"{reader.path}: no layer has a NASC. If the seabed is out of range, count a surface layer."
         )
     return rows
 
