@@ -20,17 +20,9 @@ import psutil
 
 import echocount
 from acquisition.log.segment import JOURNAL, segment_numbers
+from tests.forked import Acquire, Command
 from tests.processes import read_rows
-from tests.robustness.rig import (
-    Acquire,
-    Command,
-    Sounder,
-    differences_from_replay,
-    hurry,
-    published,
-    recording,
-    sealer_of,
-)
+from tests.robustness.rig import Sounder, differences_from_replay, hurry, published, recording, sealer_of
 
 MOMENTS = ("recording", "sealing", "both at once", "sealer first", "starting")
 

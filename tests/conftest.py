@@ -3,6 +3,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+# Tests run side by side, and BLAS threads that compete for a core make a fit several times slower.
+# numpy reads this as it loads, and the commands that tests start inherit it.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 from hypothesis import HealthCheck, settings
 

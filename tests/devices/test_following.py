@@ -8,7 +8,8 @@ import pytest
 
 import echocount
 from acquisition.sources.folder import FolderSource
-from tests.processes import Acquire, wait_for
+from tests.forked import Acquire
+from tests.processes import wait_for
 
 OPTIONS = ("--interval", "10s", "--layer", "seabed:0-4", "--layer", "surface:5-40")
 # In order of date. Each has other channels, and the last two are from an EK80.

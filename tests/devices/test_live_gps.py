@@ -10,7 +10,8 @@ import pytest
 import echocount
 from acquisition.sources import gps
 from acquisition.wire import nmea
-from tests.processes import PATIENCE_S, Acquire, free_port, read_rows, sounder_socket, wait_for
+from tests.forked import Acquire
+from tests.processes import PATIENCE_S, free_port, read_rows, sounder_socket, wait_for
 
 STEP_DEG = 5 / 111_112.0  # five metres north, at 44°
 

@@ -16,7 +16,8 @@ from acquisition.decode import make_decoder
 from acquisition.sources import ping_session
 from acquisition.sources.ping_session import PingSession
 from acquisition.wire import open_echo, ping_protocol
-from tests.processes import Acquire, Command, read_rows
+from tests.forked import Acquire, Command
+from tests.processes import read_rows
 
 needs_pty = pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
 PROFILES = ["ping1d", "s500", "open-echo"]

@@ -5,7 +5,8 @@ import pytest
 
 import echocount
 from acquisition.replay.parts import calibrated_blocks, find_parts
-from tests.processes import Acquire, sounder_socket
+from tests.forked import Acquire
+from tests.processes import sounder_socket
 
 
 @pytest.fixture(scope="session")

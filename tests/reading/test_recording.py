@@ -10,7 +10,8 @@ import pytest
 
 import echocount
 from acquisition.reading import reader
-from tests.processes import Acquire, sounder_socket
+from tests.forked import Acquire
+from tests.processes import sounder_socket
 
 
 def test_stored_results_are_read_by_channel_and_time(two_channels, monkeypatch):

@@ -1,7 +1,5 @@
 """A sounder whose every ping can be told apart, and the checks that each robustness test ends with."""
 
-import multiprocessing
-import os
 import socket
 import tempfile
 import threading
@@ -16,58 +14,12 @@ import psutil
 import echocount
 from acquisition.replay.parts import log_parts
 from acquisition.wire import adc, nmea
-from tests import processes
 
 START = datetime(2025, 6, 1, 23, 55, tzinfo=UTC)
 PERIOD_US = 625_000  # 96 pings a minute
 _START_US = round(START.timestamp()) * 10**6
 _TRACES = 61
 _FIX_EVERY = 16
-
-
-class _Fork:
-    """A process from the fork server, with as much of Popen as `Command` uses."""
-
-    def __init__(self, *arguments):
-        context = multiprocessing.get_context("forkserver")
-        context.set_forkserver_preload(["tests.robustness.rig", "tests.robustness.warm"])
-        self._process = context.Process(target=_run_warm, args=arguments)
-        self._process.start()
-        self.pid, self.kill = self._process.pid, self._process.kill
-
-    def poll(self):
-        return self._process.exitcode
-
-    def wait(self, timeout_s=None):
-        self._process.join(timeout_s)
-        return self.poll()
-
-    def send_signal(self, number):
-        os.kill(self.pid, number)
-
-
-def _run_warm(*arguments):
-    from tests.robustness import warm
-
-    warm.run(*arguments)
-
-
-class Command(processes.Command):
-    """The real command in a process of its own, but forked where that saves its seconds of loading."""
-
-    def __init__(self, *args, **popen):
-        if popen or "forkserver" not in multiprocessing.get_all_start_methods():
-            super().__init__(*args, **popen)
-            return
-        self._folder = tempfile.TemporaryDirectory()
-        self._out, self._err = Path(self._folder.name, "out"), Path(self._folder.name, "err")
-        self._out.touch()
-        self._err.touch()
-        self.process = _Fork(list(map(str, args)), self._out, self._err)
-
-
-class Acquire(processes.Acquire, Command):
-    """A running `acquire`, started in that way."""
 
 
 class Pings:

@@ -16,9 +16,9 @@ from acquisition.live.cruise import Cruise
 from acquisition.log.sealer import seal_up_to
 from benchmarks.kills import kill_repeatedly
 from tests.decode.streams import decode
+from tests.forked import Acquire
 from tests.processes import read_rows, wait_for
 from tests.robustness.rig import (
-    Acquire,
     Pings,
     Sounder,
     alarms,

@@ -12,8 +12,9 @@ import psutil
 import pytest
 
 import echocount
+from tests.forked import Acquire, Command
 from tests.processes import read_rows
-from tests.robustness.rig import Acquire, Command, Sounder, alarms, next_status, published, recording
+from tests.robustness.rig import Sounder, alarms, next_status, published, recording
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it needs tmpfs or prlimit")
 

@@ -11,16 +11,9 @@ import pytest
 
 import echocount
 from acquisition.live import health
+from tests.forked import Acquire, Command
 from tests.processes import free_port, read_rows
-from tests.robustness.rig import (
-    Acquire,
-    Command,
-    Pings,
-    Sounder,
-    differences_from_replay,
-    next_status,
-    recording,
-)
+from tests.robustness.rig import Pings, Sounder, differences_from_replay, next_status, recording
 
 needs_pty = pytest.mark.skipif(sys.platform == "win32", reason="it needs a pseudo-terminal")
 

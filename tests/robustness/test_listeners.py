@@ -12,8 +12,9 @@ import zmq
 
 import echocount
 from acquisition.live.subscriber import Subscriber
+from tests.forked import Acquire, Command
 from tests.processes import wait_for
-from tests.robustness.rig import Acquire, Command, Sounder, next_status, recording
+from tests.robustness.rig import Sounder, next_status, recording
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="it needs POSIX pipes and signals")
 
