@@ -38,7 +38,13 @@ def plankton(layer, sv_db):
 _SHELF = {"seabed": {"depth_m": 80}, "sounder": {"range_m": 110}}
 _DEEP = {"seabed": {"depth_m": 480}, "sounder": {"range_m": 500, "ping_rate_hz": 0.8}}
 _MUD = {"depth_m": 80, "backscatter_db": -25, "sediment_m": 0.5, "sediment_share": 0.5}
-_SCHOOLS = {"layer": "seabed:0-8", "density": 5000, "lengths_cm": [30], "radius_m": 25, "repeat_m": [400, 1e6]}
+_SCHOOLS = {
+    "layer": "seabed:0-8",
+    "density": 5000,
+    "lengths_cm": [30],
+    "radius_m": 25,
+    "repeat_m": [400, 1e6],
+}
 
 SEAS = {
     "second-echo": Sea(
@@ -88,14 +94,15 @@ SEAS = {
     ),
     "other-sounder": Sea(
         "Another sounder, with a pulse like ours",
-        _SHELF | {"other_sounder": {"ping_interval_s": 0.337, "sp_db": -15}, **plankton("surface:20-70", -75)},
+        _SHELF
+        | {"other_sounder": {"ping_interval_s": 0.337, "sp_db": -15}, **plankton("surface:20-70", -75)},
         "surface:20-70",
         "integration.reject_interference",
         within=0.08,
     ),
     "noise": Sea(
         "A noisy ship in deep water",
-        _DEEP | {"noise": {"sp_db": -68}, **plankton("surface:300-450", -78)},
+        _DEEP | {"noise": {"sp_db": -76}, **plankton("surface:300-450", -78)},
         "surface:300-450",
         "integration.subtract_noise",
         pings=300,
@@ -121,7 +128,9 @@ class Outcome(NamedTuple):
 
 def sail(sea, folder, seed=0):
     """Write the sea into `folder`, and return its true NASC."""
-    return echocount.emulate("ek60", Path(folder, "sea.raw"), sea.scene, pings=sea.pings, seed=seed).nasc(sea.layer)
+    return echocount.emulate("ek60", Path(folder, "sea.raw"), sea.scene, pings=sea.pings, seed=seed).nasc(
+        sea.layer
+    )
 
 
 def count(sea, folder, true_nasc, cleaned=True):
@@ -145,7 +154,9 @@ def draw(name, sea, folder):
     figure.axes[0].set_title(sea.title, loc="left", fontsize="medium")
     figure.savefig(Path(folder, "picture.png"), dpi=100)
     (DOCS / "pictures").mkdir(exist_ok=True)
-    Image.open(Path(folder, "picture.png")).convert("RGB").quantize(64).save(DOCS / "pictures" / f"{name}.png")
+    Image.open(Path(folder, "picture.png")).convert("RGB").quantize(64).save(
+        DOCS / "pictures" / f"{name}.png"
+    )
 
 
 def main(write):

@@ -50,6 +50,11 @@ class Counter:
         """Settle the last pings, and close the unfinished interval."""
         return self.add(self.measurer.flush()) + self._keep(self.tally.close())
 
+    @property
+    def has_pings(self) -> bool:
+        """Whether it has taken any, settled or not."""
+        return bool(self.measurer.taken or any(self.tally.pings))
+
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
         channels = zip(self.tally.channels, self.tally.pings, strict=True)

@@ -95,7 +95,7 @@ class Results:
 
 
 def read_results(folder: Path, name: str) -> Array:
-    """The `picks`, `echoes` or `sizes` so far, mapped from the disk."""
+    """The `picks`, `echoes` or `sizes` so far, mapped from the disk, with the fields of their own format."""
     path = _table_path(folder, name)
     with path.open("rb") as file:
         line = file.readline(1 << 16)
@@ -109,12 +109,13 @@ def read_results(folder: Path, name: str) -> Array:
     if version > FORMAT_VERSION:
         raise InputError(f"{path}: has format {version}, from a later echocount. Upgrade to read it.")
     count = (path.stat().st_size - len(line)) // dtype.itemsize
-    rows = np.memmap(path, dtype, "r", len(line), count) if count else np.empty(0, dtype)
-    return _upgraded_picks(rows) if name == "picks" and version == 1 else rows
+    return np.memmap(path, dtype, "r", len(line), count) if count else np.empty(0, dtype)
 
 
-def _upgraded_picks(old: Array) -> Array:
-    """Picks of format 1, which say less of what was left out. What they lack is NaN."""
+def upgraded(name: str, old: Array) -> Array:
+    """A table's rows with today's fields. Picks of format 1 say less of what was left out, and get NaN for it."""
+    if name != "picks" or old.dtype.names == PICK.names:
+        return old
     picks = np.zeros(len(old), PICK)
     for name in PICK.names or ():
         if name in old.dtype.names:

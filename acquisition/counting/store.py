@@ -6,7 +6,7 @@ from dsp.arrays import Array
 from dsp.ping.candidates import CANDIDATE, MAX_CANDIDATES
 from dsp.ping.impulses import IMPULSE, MAX_IMPULSES
 from dsp.window.passes import SETTLE, STEPS
-from dsp.window.rows import LINK, LINK_ROWS, MEMORY, NEAR_ROOM, ROUND, ROW
+from dsp.window.rows import LINK, LINK_ROWS, MEMORY, NEAR_ROOM, ROUND, ROW, SAMPLES_REACH
 
 _MIN_ROWS, _MIN_SAMPLES = 256, 1 << 16
 
@@ -38,21 +38,23 @@ class RowStore:
 
         It is negative if pings before the first would have mattered.
         """
-        if not self.count:
-            return -1
+        return self.dropped + self._row_behind(MEMORY) - LINK_ROWS if self.count else -1
+
+    def _row_behind(self, rounds: int) -> int:
+        """The first row within so many rounds before the next to be settled."""
         clock = self.arrays[0]["clock"][: self.count]
-        oldest = clock[min(self.done[SETTLE], self.count - 1)] - MEMORY * ROUND
-        return self.dropped + int(np.searchsorted(clock, oldest)) - LINK_ROWS
+        return int(np.searchsorted(clock, clock[min(self.done[SETTLE], self.count - 1)] - rounds * ROUND))
 
     def make_room(self, pings: Array) -> None:
-        """Drop the rows that are no longer needed, and make room for these pings and as many again as stay."""
-        first = max(self.first_needed - self.dropped, 0)
-        kept, rows, samples = self.count - first, self.arrays[1][first : self.count], self.arrays[4]
-        start = int(rows["samples_at"][0]) if kept else 0
-        stop = int(rows["samples_at"][-1] + rows["ping"]["count"][-1]) if kept else 0
-        rows["samples_at"] -= start
-        wanted_rows = max(2 * kept + len(pings), _MIN_ROWS)
-        wanted_samples = max(3 * (stop - start) // 2 + int(pings["count"].sum()), _MIN_SAMPLES)
+        """Drop what is no longer needed, and make room for these pings and more, so that this is seldom done."""
+        first, start, stop, rows = max(self.first_needed - self.dropped, 0), 0, 0, self.arrays[1]
+        if self.count:
+            start = max(int(rows["samples_at"][self._row_behind(SAMPLES_REACH)]), 0)
+            stop = int(rows["samples_at"][self.count - 1] + rows["ping"]["count"][self.count - 1])
+        rows["samples_at"][first : self.count] -= start
+        kept, samples = self.count - first, self.arrays[4]
+        wanted_rows = max(3 * kept + len(pings), _MIN_ROWS)
+        wanted_samples = max(2 * (stop - start) + int(pings["count"].sum()), _MIN_SAMPLES)
         self.arrays = (
             *(_moved(array, first, self.count, wanted_rows) for array in self.arrays[:4]),
             _moved(samples, start, stop, wanted_samples),

@@ -49,7 +49,9 @@ class Subscriber:
 
     def close(self) -> None:
         """Disconnect."""
-        self._context.destroy(0)
+        # When the garbage collector does this, the context has already forgotten its socket, and would wait for ever.
+        self._socket.close()
+        self._context.term()
 
     def __enter__(self) -> Self:
         return self

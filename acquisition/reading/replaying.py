@@ -72,7 +72,7 @@ def replay_into(
                 return counters[0]
 
             problems = count_parts(parts, counter_for, edits, workers, lead, progress)
-            if problems and len(problems) == len(parts) and not (counters and any(counters[0].tally.pings)):
+            if problems and len(problems) == len(parts) and not (counters and counters[0].has_pings):
                 raise InputError("\n".join(dict.fromkeys(problems)))
             counter = (
                 counters[0] if counters else Counter(load_settings(profile or "ek60", overrides), results)

@@ -9,7 +9,14 @@ from typing import Any
 import numpy as np
 
 from acquisition.block import Channel
-from acquisition.counting.results import INTERVALS, SUMMARY, read_results, read_summary, result_paths
+from acquisition.counting.results import (
+    INTERVALS,
+    SUMMARY,
+    read_results,
+    read_summary,
+    result_paths,
+    upgraded,
+)
 from acquisition.counting.rows import iso_time
 from acquisition.log.segment import FOLDER
 from dsp.arrays import Array
@@ -41,7 +48,8 @@ class Rows:
 
     def __init__(self, folder: Path, name: str) -> None:
         table = read_results(folder, name)
-        self.dtype, self._count = table.dtype, len(table)
+        self._name, self._stored, self._count = name, table.dtype, len(table)
+        self.dtype = upgraded(name, np.empty(0, table.dtype)).dtype
         self._place = (str(table.filename), table.offset) if isinstance(table, np.memmap) else None
 
     def __len__(self) -> int:
@@ -53,7 +61,9 @@ class Rows:
         if self._place is None or count <= 0:
             return np.empty(0, self.dtype)
         path, offset = self._place
-        return np.fromfile(path, self.dtype, count, offset=offset + first * self.dtype.itemsize)
+        return upgraded(
+            self._name, np.fromfile(path, self._stored, count, offset=offset + first * self._stored.itemsize)
+        )
 
     def chunks(self, first: int = 0) -> Iterator[Array]:
         """The rows from number `first` on, a chunk at a time. There is always one chunk."""

@@ -11,9 +11,9 @@ from dsp.jit import inlined, subkernel
 from dsp.ping.levels import BANDS, measure_bands
 from dsp.ping.trace import sample_at_depth, sv_scale, total
 from dsp.window.rows import (
+    IN_THE_WATER,
     UNDER_SEABED,
     VOTE_REACH,
-    WHOLE_PING,
     Window,
     quantile,
     samples_of,
@@ -27,12 +27,24 @@ from dsp.window.rows import (
 _TAIL_START_PULSES, _TAIL_M, _TAIL_SHARE, _BEFORE_SECOND_SHARE = 2, 8.0, 0.25, 0.7
 
 _CLEAR_SHARE = 0.6  # a band serves if it is clear of the noise in this share of the pings
-_MIN_PINGS, _MIN_SIDE_PINGS, _MIN_LAYER_BANDS = 8, 4, 3
+_MIN_PINGS, _MIN_SIDE_PINGS = 8, 4
+_MIN_BANDS, _MIN_SAMPLES = (
+    (2, 3),
+    8,
+)  # under the seabed and in the water; and independent samples in them
+_EVEN_SHARE = 0.7  # bubbles weaken every band: at least this share of them must be below their mean
+_WORTH_A_LOOK_DB = 0.7  # below the mean of all bands of the pings around. Most pings are not.
 
-# The least loss that is blamed on bubbles. Layers are patchy, and need more than the seabed does.
+# The least loss that is blamed on bubbles. Layers are patchy, so alone they need more.
 _SEABED_LOSS_DB, _LAYER_LOSS_DB = 3.0, 6.0
+_EVEN_LAYER_DB = (
+    1.5  # water that varies more holds scattered fish, and a quiet ping there is only an empty one
+)
 _SIGMAS = 3.2
 _BESIDE_ONE = 0.6  # bubbles come in runs, so beside a weakened ping this share of the loss is enough
+# Nor do they come alone. The pings around must have one with this many times the least loss, or several with it.
+_PLAIN_LOSS, _SEVERAL = 1.8, 4
+_GROSS_LOSS_DB = 12.0  # below the loudest pings. This still shows when most pings are weakened.
 _SPECKLE_DB = 5.57  # the standard deviation of one independent sample
 # Bubbles only ever weaken, so the level and its scatter are taken from the louder pings. These two quantiles
 # of a normal distribution are one standard deviation apart.
@@ -45,7 +57,7 @@ _SHADOWING_SA = 1e-3  # a school with this Σ sv Δr (a NASC of 43,000) can itse
 @subkernel
 def _band_samples(row: Record, kind: int) -> int:
     trace = row["trace"]
-    if kind == WHOLE_PING:
+    if kind == IN_THE_WATER:
         return int((trace["count"] - trace["clear"]) // BANDS)
     range_m = row["seabed_m"] - trace["transducer_m"]
     tail_m = min(_TAIL_M + _TAIL_SHARE * range_m, _BEFORE_SECOND_SHARE * range_m)
@@ -63,18 +75,31 @@ def measure_levels(window: Window, p: int) -> None:
     """Fill in a row's `levels_db`, once its seabed is placed."""
     row = window.rows[p]
     trace, ground_m = row["trace"], row["seabed_m"]
-    if row["onset_m"] > 0:
-        # A tail that starts late is quieter. On a slope the top of the echo wanders, so it goes by its neighbours' too.
+    if ground_m == row["edge_m"]:
+        # A tail that starts late is quieter, and on a slope the echo's top wanders. So its neighbours have a say.
         own_m = _top_m(window, p, ground_m)
         before_m = _top_m(window, step(window.links, p, p, -1, VOTE_REACH), own_m)
         after_m = _top_m(window, step(window.links, p, p, 1, VOTE_REACH), own_m)
         ground_m = min(own_m, max(before_m, after_m))
     tail = sample_at_depth(trace, ground_m) + _TAIL_START_PULSES * trace["width"] if ground_m > 0 else 0
-    for kind, start in ((UNDER_SEABED, tail), (WHOLE_PING, trace["clear"])):
+    for kind, start in ((UNDER_SEABED, tail), (IN_THE_WATER, trace["clear"])):
         size = _band_samples(row, kind)
         row["clear_bands"][kind] = measure_bands(
             trace, samples_of(window, row), start, size, row["levels_db"][kind]
         )
+        row["mean_db"][kind] = _level_db(row, kind, _measured_bands(row, kind))
+    size = _band_samples(row, IN_THE_WATER)
+    if ground_m > 0 and size > 0:
+        in_water = max(sample_at_depth(trace, row["seabed_m"]) - trace["clear"], 0) // size
+        row["clear_bands"][IN_THE_WATER] &= (1 << min(in_water, BANDS)) - 1
+
+
+@subkernel
+def _measured_bands(row: Record, kind: int) -> int:
+    bands = 0
+    for band in range(BANDS):
+        bands |= (not math.isnan(row["levels_db"][kind, band])) << band
+    return bands
 
 
 @subkernel
@@ -96,7 +121,7 @@ def _level_db(row: Record, kind: int, bands: int) -> float:
     for band in range(BANDS):
         if bands >> band & 1:
             sum_db, count = sum_db + row["levels_db"][kind, band], count + 1
-    return sum_db / count
+    return sum_db / count if count else math.nan
 
 
 @inlined
@@ -117,22 +142,52 @@ def _is_weaker(window: Window, near: Array, place: int, kind: int, bands: int, l
     own_db, louder = _level_db(row, kind, bands), 0
     for q in near:
         louder += _level_db(window.rows[q], kind, bands) > own_db + _BESIDE_ONE * least_db
-    if louder < max(_MIN_SIDE_PINGS, (1 - _USUAL) / 2 * len(near)):
+    if louder < max(_MIN_SIDE_PINGS, (1 - _HIGH) * len(near)):
         return False
     before = _gather(window, near[:place], row, kind, bands, 0)
     after = _gather(window, near[place + 1 :], row, kind, bands, len(before))
     both = window.values[: len(before) + len(after)]
     if len(both) < _MIN_PINGS:
         return False
-    usual_db = math.inf
+    usual_db = high_db = math.inf
     for side in (before, after):
-        usual_db = min(usual_db, quantile(side, _USUAL)) if len(side) >= _MIN_SIDE_PINGS else usual_db
+        if len(side) >= _MIN_SIDE_PINGS:
+            usual_db, high_db = min(usual_db, quantile(side, _USUAL)), min(high_db, quantile(side, _HIGH))
+    if kind == UNDER_SEABED and high_db - own_db > max(_GROSS_LOSS_DB, 2 * least_db):
+        return True
     sort(both)
-    least_db = max(least_db, _SIGMAS * (quantile(both, _HIGH) - quantile(both, _USUAL)))
+    scatter_db = quantile(both, _HIGH) - quantile(both, _USUAL)
+    if kind == IN_THE_WATER and scatter_db > _EVEN_LAYER_DB:
+        return False
+    least_db = max(least_db, _SIGMAS * scatter_db)
+    if usual_db - min(both[0], own_db) < _PLAIN_LOSS * least_db and usual_db - both[_SEVERAL - 1] < least_db:
+        return False
     in_a_run = False
     for i in range(max(place - 1, 0), min(place + 2, len(near))):
         in_a_run |= usual_db - _level_db(window.rows[near[i]], kind, bands) > least_db
     return in_a_run and usual_db - own_db > _BESIDE_ONE * least_db
+
+
+@subkernel
+def _is_evenly_weaker(window: Window, near: Array, row: Record, kind: int, bands: int) -> bool:
+    below = count = 0
+    for band in range(BANDS):
+        if bands >> band & 1:
+            excess_db = 0.0
+            for q in near:
+                step_db = window.rows[q]["levels_db"][kind, band] - row["levels_db"][kind, band]
+                excess_db += 0.0 if math.isnan(step_db) else step_db
+            below, count = below + (excess_db > 0), count + 1
+    return below >= _EVEN_SHARE * count
+
+
+@subkernel
+def _is_worth_a_look(window: Window, near: Array, row: Record, kind: int) -> bool:
+    excess_db = 0.0
+    for q in near:
+        step_db = window.rows[q]["mean_db"][kind] - row["mean_db"][kind]
+        excess_db += 0.0 if math.isnan(step_db) else step_db
+    return excess_db > _WORTH_A_LOOK_DB * len(near)
 
 
 @subkernel
@@ -158,18 +213,31 @@ def _has_strong_peak(window: Window, near: Array, row: Record, p: int) -> bool:
 
 
 @subkernel
-def is_weakened(window: Window, near: Array, place: int) -> bool:
-    """Whether a ping has lost so much that it cannot be chance."""
+def _has_lost(window: Window, near: Array, place: int, kind: int, least_db: float) -> bool:
+    """Whether a ping is weaker by one of the two measures, by more than `least_db` and more than by chance."""
     row = window.rows[near[place]]
-    kind, least_db = UNDER_SEABED, _SEABED_LOSS_DB
     bands, count = _usable_bands(window, near, kind)
-    if count == 0 or math.isnan(_level_db(row, kind, bands)):
-        kind, least_db = WHOLE_PING, _LAYER_LOSS_DB
-        bands, count = _usable_bands(window, near, kind)
-        if count < _MIN_LAYER_BANDS:
-            return False
-    independent = max(count * _band_samples(row, kind) / row["trace"]["pulse"], 1.0)
-    least_db = max(least_db, _SIGMAS * _SPECKLE_DB / math.sqrt(independent))
-    if not _is_weaker(window, near, place, kind, bands, least_db):
+    independent = count * _band_samples(row, kind) / row["trace"]["pulse"]
+    if count < _MIN_BANDS[kind] or independent < _MIN_SAMPLES or math.isnan(_level_db(row, kind, bands)):
         return False
-    return not (_has_strong_peak(window, near, row, near[place]) or _may_be_shadowed(window, row))
+    least_db = max(least_db, _SIGMAS * _SPECKLE_DB / math.sqrt(independent))
+    return _is_evenly_weaker(window, near, row, kind, bands) and _is_weaker(
+        window, near, place, kind, bands, least_db
+    )
+
+
+@subkernel
+def is_weakened(window: Window, near: Array, place: int) -> bool:
+    """Whether bubbles have weakened a ping."""
+    row = window.rows[near[place]]
+    quiet_tail = _is_worth_a_look(window, near, row, UNDER_SEABED)
+    weakened = quiet_tail and _has_lost(window, near, place, UNDER_SEABED, _SEABED_LOSS_DB)
+    # A gap in a layer would leave the seabed as loud as ever.
+    borne_out = quiet_tail or math.isnan(row["mean_db"][UNDER_SEABED])
+    if not weakened and borne_out and _is_worth_a_look(window, near, row, IN_THE_WATER):
+        weakened = _has_lost(
+            window, near, place, IN_THE_WATER, _SEABED_LOSS_DB if quiet_tail else _LAYER_LOSS_DB
+        )
+    return weakened and not (
+        _has_strong_peak(window, near, row, near[place]) or _may_be_shadowed(window, row)
+    )

@@ -12,6 +12,7 @@ from dsp.window.rows import GROUND, UNEXPLAINED, Window
 # The edge of a school can look like ground for a few pings. A false seabed stays.
 _FALSE_SHARE, _UNEXPLAINED_SHARE = 0.3, 0.85
 _TAIL_LENGTHS = 1.0  # an echo's tail goes on for this many times the length of its body
+_BRIEF_SEABED_M = 15.0  # a seabed farther off is never as brief and as weak as a fish
 _STRONG_AS_GROUND_DB = -20.0
 
 
@@ -51,7 +52,8 @@ def _unexplained_echo(window: Window, q: int) -> int:
     for k in range(len(found)):
         echo = found[k]
         if math.isnan(row["seabed_m"]):
-            strong = echo["kind"] == UNEXPLAINED or echo["kind"] == GROUND
+            fish = echo["brief"] and echo["range_m"] > _BRIEF_SEABED_M
+            strong = (echo["kind"] == UNEXPLAINED and not fish) or echo["kind"] == GROUND
         else:
             strong = echo["kind"] == GROUND and echo["end_m"] < row["seabed_m"]
         if strong and (best < 0 or echo["margin_db"] > found[best]["margin_db"]):

@@ -99,7 +99,7 @@ def _is_proven(window: Window, q: int, impulse: Record, fish_stay: bool) -> bool
             )
     shape = impulse["shape"]
     if shape == LONG:
-        return _pings_overlap(row, impulse)
+        return bool(impulse["contrast"] > _FADED and _pings_overlap(row, impulse))
     if shape == TOO_LOUD:
         # A fish is heard far off the axis if the beam has turned since sending.
         return bool(row["swing_rad"] < row["trace"]["beam_rad"] / 2)

@@ -136,10 +136,11 @@ def _describe(sounding: Sounding, rules: Record, size: int, body: tuple[int, int
     out["sp_db"], out["sv_db"] = to_db(level), to_db(level * sv_scale(trace, peak))
     out["margin_db"] = to_db(level / _least_sp(trace, rules, peak))
     out["peak"], out["clipped"] = peak, is_clipped(trace, sp[peak], sounding.gain[peak])
-    if out["clipped"]:
-        # Where on a flat top the highest sample lies is chance.
-        while out["peak"] > start and sp[out["peak"] - 1] > sp[peak] / 2:
-            out["peak"] -= 1
+    # In a long or saturated echo the highest sample lies where chance puts it. The edge is before the first high one.
+    for i in range(start, peak):
+        if sp[i] * sounding.spread[i] >= sp[peak] * sounding.spread[peak] / 2:
+            out["peak"] = _strongest(sp, i, min(i + size, peak + 1))
+            break
     around = sp[max(start - size, 0) : stop + size]
     out["brief"] = (
         total(around) < _FISH_ENERGY_PULSES * trace["pulse"] * sp[peak]

@@ -145,12 +145,15 @@ def find_impulses(sounding: Sounding, rules: Record, before: Record, before_sp: 
     """
     trace, sp, cells, width = sounding.trace, sounding.sp, sounding.cells, sounding.trace["width"]
     count, done = 0, trace["clear"]
+    # Where in the ping before each cell begins.
+    shift = (depth_at(trace, 0.0) - depth_at(before, 0.0)) / before["step_m"] + 0.5
+    stride = CELL_SAMPLES * trace["step_m"] / before["step_m"]
     for c in range(done // CELL_SAMPLES, len(cells)):
         start, stop = max(c * CELL_SAMPLES, done), min((c + 1) * CELL_SAMPLES, len(sp))
         if cells[c] < rules["floor_sp"] or start >= stop:
             continue
         if len(before_sp):
-            at = sample_at_depth(before, depth_at(trace, c * CELL_SAMPLES))
+            at = int(min(max(shift + c * stride, 0.0), len(before_sp)))
             if cells[c] < _NEW_CELL * total(before_sp[at : at + CELL_SAMPLES]):
                 continue
         peak = start

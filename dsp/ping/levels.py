@@ -5,7 +5,7 @@ import math
 from dsp.arrays import Array, Record
 from dsp.jit import subkernel
 from dsp.ping.calibrate import to_db
-from dsp.ping.trace import CELL_SAMPLES, Sounding, background, gain_at, mean_db, sv_scale
+from dsp.ping.trace import CELL_SAMPLES, Sounding, mean_db, rough_db
 
 BANDS = 16  # a profile has this many equal stretches of range
 
@@ -71,13 +71,15 @@ def measure_bands(trace: Record, sp: Array, start: int, size: int, levels_db: Ar
 
     Returns a bit for each band that stands clear of the noise. One fish hardly moves a mean in dB.
     """
-    clear = 0
+    clear, noise_db, scale_db = 0, to_db(trace["noise"]), to_db(trace["sv_per_sp"])
     for band in range(BANDS):
         first = start + band * size
         levels_db[band] = math.nan
         if size > 0 and first + size <= len(sp):
-            middle, sp_db = first + size / 2, mean_db(sp[first : first + size])
-            levels_db[band] = sp_db + to_db(sv_scale(trace, middle))
-            if sp_db > to_db(background(trace, gain_at(trace, middle))) + _CLEAR_OF_NOISE_DB:
+            r_m = max(trace["gain_first_m"] + (first + size / 2) * trace["step_m"], trace["step_m"])
+            sp_db, spread_db = mean_db(sp[first : first + size]), 2 * rough_db(r_m)
+            levels_db[band] = sp_db - spread_db + scale_db
+            gain_db = 2 * spread_db + 2 * trace["absorption_db_m"] * r_m
+            if sp_db > max(noise_db + gain_db, rough_db(trace["flat_noise"])) + _CLEAR_OF_NOISE_DB:
                 clear |= 1 << band
     return clear

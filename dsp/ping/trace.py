@@ -91,13 +91,25 @@ def sum_cells(sp: Array, cells: Array) -> None:
         cells[whole] = total(sp[whole * CELL_SAMPLES :])
 
 
+@subkernel
+def _bits_to_db(bits: float) -> float:
+    """A float's bits are nearly its logarithm: to 0.2 dB, at a tenth of the cost."""
+    return (bits / 2**23 - 126.943) * (10 * math.log10(2))
+
+
+@subkernel
+def rough_db(value: float) -> float:
+    """10 log(value), to 0.2 dB."""
+    return _bits_to_db(float(bits_of_float(value)))
+
+
 @vectorised
 def mean_db(values: Array) -> float:
-    """The mean of the values in dB, to 0.2 dB. A float's bits are nearly its logarithm."""
+    """The mean of the values in dB, to 0.2 dB."""
     bits = np.float32(0)
     for i in range(len(values)):
         bits += np.float32(bits_of_float(values[i]))
-    return (np.float64(bits) / len(values) / 2**23 - 126.943) * (10 * math.log10(2))
+    return _bits_to_db(np.float64(bits) / len(values))
 
 
 @subkernel

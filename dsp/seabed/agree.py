@@ -2,7 +2,7 @@
 
 from dsp.arrays import Array, Record
 from dsp.jit import subkernel
-from dsp.ping.calibrate import from_db
+from dsp.ping.calibrate import to_db
 from dsp.ping.trace import background, gain_at, sample_at_depth, sv_scale
 from dsp.records import DOUBT_CHANNELS, DOUBT_FALSE_SEABED
 from dsp.seabed.aliases import could_be_an_alias
@@ -11,7 +11,8 @@ from dsp.window.rows import AGREE_REACH, FALSE_SEABED, PASSING, Window, other_ch
 
 # A channel backs a seabed fully if it chose it, and by half if it only has a lasting echo there.
 _CHOSE, _HAS_ECHO = 2, 1
-_WOULD_HEAR_DB = 20.0  # a channel whose noise is this far below an echo would have heard it
+_SPECKLE_DB = 6.0  # one ping's echo may be this much above its mean
+_ABSORBED_DB = 15.0  # a true seabed is not this much weaker at a higher frequency
 
 
 @subkernel
@@ -28,16 +29,21 @@ def _echo_of(window: Window, q: int, proposer: Record, echo: Record) -> int:
 def _backing(window: Window, q: int, proposer: Record, echo: Record) -> int:
     """What row `q` says of another's seabed. Higher frequencies absorb an alias, and so speak against it."""
     row, trace, j = window.rows[q], window.rows[q]["trace"], _echo_of(window, q, proposer, echo)
-    if j >= 0:
-        return (
-            _CHOSE if j == row["tracked"] else _HAS_ECHO if window.candidates[q, j]["kind"] != PASSING else 0
-        )
-    if row["tracked"] >= 0 or not reaches(row, echo["end_m"]) or not could_be_an_alias(proposer, echo):
-        return 0
-    at = sample_at_depth(trace, echo["top_m"])
-    noise_sv = background(trace, gain_at(trace, at)) * sv_scale(trace, at)
+    if j >= 0 and j == row["tracked"]:
+        return _CHOSE
     higher = row["ping"]["frequency_hz"] > proposer["ping"]["frequency_hz"]
-    return -_CHOSE if higher and noise_sv < from_db(echo["sv_db"] - _WOULD_HEAR_DB) else 0
+    if (
+        higher
+        and row["tracked"] < 0
+        and reaches(row, echo["end_m"])
+        and could_be_an_alias(proposer, echo, _SPECKLE_DB)
+    ):
+        at = sample_at_depth(trace, echo["top_m"])
+        heard_db = to_db(background(trace, gain_at(trace, at)) * sv_scale(trace, at))
+        heard_db = window.candidates[q, j]["sv_db"] if j >= 0 else heard_db
+        if heard_db < echo["sv_db"] - _ABSORBED_DB:
+            return -_CHOSE
+    return _HAS_ECHO if j >= 0 and window.candidates[q, j]["kind"] != PASSING else 0
 
 
 @subkernel

@@ -17,9 +17,10 @@ _DEEPEST_M = 11_000.0
 _STEEPEST_TAN = 1.0  # 45°. Ground that seems steeper is gentler ground that is much farther off.
 _LIKELY_TAN = 0.6  # 30°
 _SWEEP_BEAMS = 1.5  # an echo's body spans this many beam widths of a slope
-_FAINTEST_FLAT_DB = -55.0  # with no ramp to go by, a fainter band could well be a thin layer
+_FAINTEST_FLAT_DB = -58.0  # with no ramp to go by, a fainter band could well be a thin layer
 _FLAT_SKEW = 0.4  # a flat seabed's echo has half its energy in this much of its length
-_FLAT_TAIL_DB = 10.0  # and its side lobes leave the water after it this much louder than that before
+_SEDIMENT_SHARE = 0.02  # of the range: how long an echo from within the seabed goes on
+_FLAT_TAIL_DB = 6.0  # and its side lobes leave the water after it this much louder than that before
 _SLOPING_PULSES = 4  # an echo that is shorter may be a few fish
 _MIN_MOVES, _MOVED_SHARE = 3, 0.6
 
@@ -33,7 +34,8 @@ class Lasting(NamedTuple):
     length_m: float
     rise_m: float
     tail_db: float
-    sloping: bool
+    turning: bool  # its angles show a slope, if it is ground
+    sloping: bool  # they prove it to be sloping ground
     brief: bool
 
 
@@ -43,7 +45,7 @@ def _true_range_m(row: Record, echo: Record) -> float:
 
 
 @subkernel
-def could_be_an_alias(row: Record, echo: Record) -> bool:
+def could_be_an_alias(row: Record, echo: Record, leeway_db: float = 0.0) -> bool:
     """Whether even the hardest seabed, one ping farther off, could return so strong an echo."""
     true_m = _true_range_m(row, echo)
     if row["interval_s"] <= 0 or true_m > _DEEPEST_M or row["trace"]["clipping"] < math.inf:
@@ -51,7 +53,7 @@ def could_be_an_alias(row: Record, echo: Record) -> bool:
     loss_db = 2 * to_db(true_m / echo["range_m"]) + 2 * row["trace"]["absorption_db_m"] * (
         true_m - echo["range_m"]
     )
-    return bool(echo["sv_db"] + to_db(2 * echo["rise_m"]) + loss_db <= _HARDEST_DB)
+    return bool(echo["sv_db"] + to_db(2 * echo["rise_m"]) + loss_db <= _HARDEST_DB + leeway_db)
 
 
 @subkernel
@@ -82,11 +84,21 @@ def is_false_seabed(row: Record, echo: Record, lasting: Lasting) -> bool:
         if could_be_an_alias(row, echo) and not true_slope:
             return bool(slope_tan > _STEEPEST_TAN or lasting.margin_db < 0)
         return bool(lasting.margin_db < -SPREAD_BY_SLOPE_DB)
-    # A flat seabed's echo is as long as its beam is curved, at its true range.
-    flat_m = 3 * trace["pulse_m"] + _true_range_m(row, echo) * trace["beam_rad"] ** 2 / 2
-    sharp = lasting.length_m <= flat_m and lasting.rise_m <= _FLAT_SKEW * lasting.length_m
-    faint = lasting.margin_db < 0 and lasting.sv_db >= _FAINTEST_FLAT_DB
-    return bool(sharp and faint and not lasting.brief and lasting.tail_db >= _FLAT_TAIL_DB)
+    # Else it must begin sharply and die away, as no layer does, within what the beam and the sediment allow.
+    longest_m = 3 * trace["pulse_m"] + _true_range_m(row, echo) * (
+        trace["beam_rad"] ** 2 / 2 + _SEDIMENT_SHARE
+    )
+    shaped = lasting.length_m <= longest_m and lasting.rise_m <= _FLAT_SKEW * lasting.length_m
+    audible = lasting.sv_db >= _FAINTEST_FLAT_DB or (
+        lasting.turning and lasting.length_m >= _SLOPING_PULSES * trace["pulse_m"]
+    )
+    return bool(
+        shaped
+        and audible
+        and lasting.margin_db < 0
+        and not lasting.brief
+        and lasting.tail_db >= _FLAT_TAIL_DB
+    )
 
 
 @subkernel

@@ -7,7 +7,8 @@ from dsp.ping.trace import background, gain_at, is_clipped, mean, range_at
 # Shares of the peak, down to which the rise is followed in turn: its body, its edge, and its foot.
 _BODY, _EDGE, _FOOT = 0.1, 0.002, 3e-4
 _SLOPE_EDGE = 1e-4  # on a slope, where the beam's rim meets the ground first
-# A saturated echo is far stronger than it looks, so fish come much nearer to it.
+# A saturated echo is far stronger than it looks, so fish come much nearer to it. Behind range gain, a seabed
+# is always near saturation.
 _SATURATED_BODY, _SATURATED_EDGE = 0.9, 0.03
 _ABOVE_NOISE = 4.0
 
@@ -70,7 +71,7 @@ def leading_edge(trace: Record, rules: Record, sp: Array, peak: int) -> float:
     farthest = max(
         top, peak - _RISE_PULSES * width - int(_RISE_SHARE * range_at(trace, peak) / trace["step_m"])
     )
-    saturated = is_clipped(trace, sp[peak], gain)
+    saturated = trace["gain_applied"] or is_clipped(trace, sp[peak], gain)
     if saturated:
         body = climb(sp, peak, farthest, _SATURATED_BODY * sp[peak], 3 * width)
         edge = climb(sp, body, farthest, max(_SATURATED_EDGE * sp[peak], noise), width // 2)

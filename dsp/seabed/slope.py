@@ -18,7 +18,7 @@ _STEEPEST_SHARE = 0.2  # of the range: the first arrival on a slope of 37°
 _HARMLESS_SV = 1e-8  # -80 dB
 _SIDE_LOBES_BELOW = 1000.0  # the peak of the seabed's echo
 _ABOVE_WATER = 4.0
-_WATER_PULSES, _WATER_STRETCHES = 2, 3
+_WATER_STRETCH_M, _WATER_STRETCHES = 1.0, 3  # or two pulse lengths, if that is more
 
 _PLANE_PINGS = 8  # to each side, over which the ground is taken to be a plane
 _BODY_HALF_BEAMS = 0.79  # the angle at which the two-way beam is 15 dB down, in beam widths
@@ -34,7 +34,7 @@ def onset_m(trace: Record, sp: Array, edge: int, peak: int) -> float:
     """
     width = trace["width"]
     farthest = max(trace["clear"], edge - int(_STEEPEST_SHARE * range_at(trace, edge) / trace["step_m"]))
-    water, size = math.inf, _WATER_PULSES * max(width, 4)
+    water, size = math.inf, max(2 * width, int(_WATER_STRETCH_M / trace["step_m"]))
     for k in range(_WATER_STRETCHES):
         # The quietest of a few stretches, as one may hold a fish.
         water = min(water, mean(sp, farthest - (k + 1) * size, farthest - k * size))
@@ -69,7 +69,9 @@ def _median_rise_m(window: Window, near: Array) -> float:
                 count + 1,
                 length_m + echo["end_m"] - echo["top_m"],
             )
-    if count == 0 or (window.rows[near[0]]["trace"]["split"] and not has_slope(window.values, count)):
+    if 2 * count <= len(near) or (
+        window.rows[near[0]]["trace"]["split"] and not has_slope(window.values, count)
+    ):
         return 0.0
     sort(values[:count])
     rise_m = quantile(values[:count], 0.5)

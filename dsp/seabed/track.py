@@ -6,7 +6,7 @@ from typing import NamedTuple
 from dsp.arrays import Array
 from dsp.jit import subkernel
 from dsp.ping.candidates import NEVER_IN_THE_WATER_DB
-from dsp.seabed.matching import overlaps, reaches, same_echo, slack_m
+from dsp.seabed.matching import is_multiple, overlaps, reaches, same_echo, slack_m
 from dsp.seabed.vote import is_thick
 from dsp.window.rows import FALSE_SEABED, TRACK_REACH, Window, neighbours, seconds_apart
 
@@ -86,6 +86,16 @@ def _is_ground(window: Window, near: Array, place: int, k: int, before: Trail, a
 
 
 @subkernel
+def _is_plain_multiple(window: Window, p: int, k: int) -> bool:
+    """Whether a candidate is the weaker second echo of the ping's own vote. Under a cliff it may well last."""
+    row, echo = window.rows[p], window.candidates[p, k]
+    if not 0 <= row["vote"] < k:
+        return False
+    first = window.candidates[p, row["vote"]]
+    return bool(first["sp_db"] > echo["sp_db"] and is_multiple(row["trace"], echo, first))
+
+
+@subkernel
 def track(window: Window, p: int) -> None:
     """Choose a row's seabed from its own channel."""
     row = window.rows[p]
@@ -95,6 +105,8 @@ def track(window: Window, p: int) -> None:
         return
     best_score = 0
     for k in range(row["candidate_count"]):
+        if _is_plain_multiple(window, p, k):
+            continue
         before, after = _trail(window, near, place, k, -1), _trail(window, near, place, k, 1)
         found, votes = 1 + before.found + after.found, (row["vote"] == k) + before.votes + after.votes
         backed = votes >= _MIN_VOTE_SHARE * found and votes > before.false + after.false

@@ -11,7 +11,7 @@ from dsp.seabed.aliases import (
     moves_with_the_interval,
 )
 from dsp.seabed.matching import candidates_of, is_multiple, nearest, reaches, slack_m
-from dsp.seabed.ramp import add_ramp, begin_ramp, has_ramp
+from dsp.seabed.ramp import add_ramp, begin_ramp, has_ramp, has_slope
 from dsp.window.rows import (
     FALSE_SEABED,
     GROUND,
@@ -33,6 +33,7 @@ _SECOND_ECHO_GAIN_DB = 10.0
 _FAR_BEYOND = 10.0  # times a first echo's range. Its reverberation has died away there.
 # A deeper echo is the seabed if it is this much stronger, or no more than this much weaker than a school.
 _OUTSHINES_DB = 6.0
+_SATURATED_FISH_PULSES = 3
 _SCHOOL_LENGTHS = 1.5  # a school is this much longer than the seabed's echo under it
 
 
@@ -53,9 +54,17 @@ def _follow(window: Window, near: Array, p: int, echo: Record) -> tuple[Lasting,
             length_m, rise_m = length_m + same["end_m"] - same["top_m"], rise_m + same["rise_m"]
             tail_db += same["tail_db"]
             add_ramp(same, window.values)
-    n, sloping = max(pings, 1), has_ramp(window.values, pings)
+    n = max(pings, 1)
     means = Lasting(
-        pings, margin_db / n, sv_db / n, length_m / n, rise_m / n, tail_db / n, sloping, 2 * briefs > pings
+        pings=pings,
+        margin_db=margin_db / n,
+        sv_db=sv_db / n,
+        length_m=length_m / n,
+        rise_m=rise_m / n,
+        tail_db=tail_db / n,
+        turning=has_slope(window.values, pings),
+        sloping=has_ramp(window.values, pings),
+        brief=2 * briefs > pings,
     )
     return means, able
 
@@ -81,7 +90,8 @@ def _has_second_echo(trace: Record, found: Array, k: int) -> bool:
             and later["top_m"] < 2 * (first["end_m"] + trace["pulse_m"])
             and is_multiple(trace, later, first)
         ):
-            return not _is_much_longer(first, later)
+            # A school at half the depth is longer than the seabed's echo, and weaker.
+            return bool(first["sp_db"] >= later["sp_db"] or not _is_much_longer(first, later))
     return False
 
 
@@ -116,7 +126,11 @@ def _is_outdone(trace: Record, found: Array, k: int, later: Record) -> bool:
     first = found[k]
     if later["clipped"] and not first["clipped"]:
         return True
-    stronger_db = 0.0 if first["clipped"] and later["clipped"] else later["sp_db"] - first["sp_db"]
+    if first["clipped"] and not later["clipped"]:
+        # Only a fish close to the transducer saturates the receiver when the seabed does not.
+        fish = first["end_m"] - first["top_m"] <= _SATURATED_FISH_PULSES * trace["width"] * trace["step_m"]
+        return bool(fish and later["sp_db"] > first["sp_db"] and not is_multiple(trace, later, first))
+    stronger_db = 0.0 if first["clipped"] else later["sp_db"] - first["sp_db"]
     if _has_second_echo(trace, found, k) and later["range_m"] < _FAR_BEYOND * first["range_m"]:
         return bool(not first["clipped"] and later["sv_db"] > first["sv_db"] + _SECOND_ECHO_GAIN_DB)
     shorter = first["end_m"] - first["top_m"] < (later["end_m"] - later["top_m"]) / _SCHOOL_LENGTHS

@@ -21,7 +21,7 @@ from dsp.tally.sums import BY_PING
 _DOUBTED_SHARE = 0.25
 
 # With this share of the pings left out, those that remain are likely to have the same trouble in part.
-_LEFT_OUT_SHARE = 0.4
+_LEFT_OUT_SHARE = 1 / 3
 _LEFT_OUT_DOUBTS = {OUT_SEABED_LOST: DOUBT_SEABED, OUT_BUBBLES: DOUBT_BUBBLES, OUT_NOISE: DOUBT_NOISE}
 
 # Noise is known to about 5%, so a remainder of under a tenth of it is uncertain by half.

@@ -49,13 +49,13 @@ def _settle(window: Window, p: int, rules: Record) -> None:
     elif is_weakened(window, near, place):
         verdict["flags"] |= ATTENUATED
         verdict["left_out"] = OUT_BUBBLES if rules["reject_attenuated"] else verdict["left_out"]
-    if verdict["left_out"]:
-        return
     if row["seabed_m"] > 0 and not row["given_m"] > 0:
         arrival_m = first_arrival_m(window, near, place)
-        steady_seabed(window, near, place, arrival_m < math.inf)
-        if arrival_m < math.inf and rules["avoid_side_lobes"]:
+        definite = steady_seabed(window, near, place, arrival_m < math.inf)
+        if definite and arrival_m < math.inf and rules["avoid_side_lobes"]:
             avoid_side_lobes(window, p, arrival_m, rules)
+    if verdict["left_out"]:
+        return
     find_false_seabed(window, near, place)
     find_doubtful_ground(window, near, p)
     verdict["noise"] = measured_noise(window, near, p) if rules["subtract_noise"] else 0.0

@@ -23,6 +23,8 @@ LAG = VOTE_REACH + TRACK_REACH + AGREE_REACH + PLACE_REACH + SETTLE_REACH
 # No result depends on a ping more than this many rounds before it, and then `LINK_ROWS` rows more.
 MEMORY = LAG + 2 * VOTE_REACH
 LINK_ROWS = 64
+# Samples are kept only for this many rounds before the next ping to be settled.
+SAMPLES_REACH = VOTE_REACH
 
 # Kept apart from the rows, so that walking among them stays in the processor's cache. `before` and `after`
 # are the distances to the same channel's next rows, or zero. An `active` row has samples to judge.
@@ -67,10 +69,11 @@ ROW = record(
     "onset_m",  # where echo begins that runs on into it
     "swing_rad",  # how far the beam has turned from the pings on either side
     ("levels_db", "f4", (2, BANDS)),  # under the seabed, then along the whole ping
+    ("mean_db", "f4", (2,)),
     ("clear_bands", "i4", (2,)),
     ("verdict", VERDICT),
 )
-UNDER_SEABED, WHOLE_PING = range(2)
+UNDER_SEABED, IN_THE_WATER = range(2)
 
 
 class Window(NamedTuple):

@@ -49,5 +49,10 @@ def record_cruise(
         listener("ready", endpoints)
         Loop(settings, sounder, receiver, cruise, publisher, control, listener).run(stop.is_set)
     return Count(
-        folder, cruise.counter.intervals, cruise.counter.summary()["channels"], cruise.losses, cruise.warnings
+        folder,
+        cruise.counter.intervals,
+        cruise.counter.summary()["channels"],
+        cruise.losses,
+        cruise.warnings,
+        accounts=cruise.counter.tally.accounts,
     )

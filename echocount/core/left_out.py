@@ -35,7 +35,7 @@ def shade_left_out(axes: Axes, raster: Raster) -> dict[str, Artist]:
             keys[label] = Patch(**style)
 
     unused = "Not integrated: ringing, dead zone"
-    hatch(unused, np.zeros(raster.columns), raster.top_m, "#505050", "////")
+    hatch(unused, raster.first_m, raster.top_m, "#505050", "////")
     hatch(unused, raster.bottom_m, raster.seabed_m, "#505050", "////")
     hatch("Left out: false seabed", raster.cut_top_m, raster.cut_bottom_m, "#c000c0", "xxx")
     if (struck := np.flatnonzero(np.isfinite(raster.pulse_m))).size:

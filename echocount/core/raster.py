@@ -135,6 +135,11 @@ class Raster:
         return sv_db
 
     @property
+    def first_m(self) -> Array:
+        """The depth at which each column's pings begin."""
+        return np.asarray((self._shares > 0).argmax(axis=1) * self.depth_m / ROWS)
+
+    @property
     def reach_m(self) -> float:
         """The depth down to which there is something to show."""
         rows = np.flatnonzero(self._shares.any(axis=0))

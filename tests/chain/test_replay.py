@@ -3,13 +3,14 @@
 import json
 import shutil
 import threading
+from itertools import repeat
 
 import psutil
 import pytest
 
 import echocount
 from acquisition.counting.results import read_results
-from acquisition.replay import runner
+from acquisition.replay import parts, runner
 from tests.processes import read_rows
 
 SCENE = {
@@ -48,7 +49,8 @@ def test_files_and_jobs_change_nothing(cruise, cli, tmp_path, jobs):
 
 def test_workers_alone_would_differ_at_the_start_of_a_file(cruise, tmp_path, monkeypatch):
     """Else the test above could not fail."""
-    monkeypatch.setattr(runner, "_agree", lambda *memories: True)
+    monkeypatch.setattr(runner, "_stands_alone", lambda measurer: True)
+    monkeypatch.setattr(parts, "block_bytes", lambda: repeat(100_000))
     echocount.replay(cruise[0], tmp_path, interval="1min", jobs=2)
     assert outputs(tmp_path) != cruise[1]
 

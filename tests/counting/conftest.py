@@ -18,9 +18,10 @@ def sound(tmp_path):
         truth = echocount.emulate(profile, folder / "sea.raw", scene, pings=pings, faults=faults)
         echocount.replay(folder / "sea.raw", folder / "out", profile, **options)
         rows = pd.read_csv(
-            folder / "out" / "intervals.csv", dtype={"stratum": str, "transect": str, "flags": str}
+            folder / "out" / "intervals.csv",
+            dtype={"stratum": str, "transect": str, "flags": str, "suspect_reasons": str},
         )
-        rows["flags"] = rows["flags"].fillna("")
+        rows = rows.fillna({"flags": "", "suspect_reasons": ""})
         picks, echoes = (np.array(read_results(folder / "out", name)) for name in ("picks", "echoes"))
         return SimpleNamespace(truth=truth, rows=rows, picks=picks, echoes=echoes, path=folder / "sea.raw")
 

@@ -131,11 +131,3 @@ def test_temperature_and_salinity_give_sound_speed_and_absorption(sound):
     )
     assert lake.settings["sound_speed_m_s"] == pytest.approx(1447.29, abs=0.01)
     assert lake.settings["absorption_db_m"] == pytest.approx(3.108e-4 * 38**2 / 1000, rel=0.001)
-
-
-def test_the_dense_recording_is_flagged_rather_than_counted(reference, tmp_path):
-    from tests.processes import read_rows
-
-    path = reference / "simrad" / "RedSlip-D20160915-T120914.raw"
-    echocount.replay(path, tmp_path, layers=["seabed:0-4", "seabed:0-16", "surface:4-12"], interval="20s")
-    assert all("dense" in row["flags"] for row in read_rows(tmp_path))

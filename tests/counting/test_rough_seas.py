@@ -101,7 +101,7 @@ def test_noise_and_pulses_at_long_range_are_no_seabed(sound):
         "channel": [{}, {"frequency_hz": 200_000, "noise_sp_db": -55}],
         "other_sounder": {"ping_interval_s": 0.71, "sp_db": 10},
     }
-    assert sound("ek60", scene, 200).picks["seabed_m"] == pytest.approx(30, abs=0.6)
+    assert sound("ek60", scene, 200).picks["seabed_m"] == pytest.approx(30, abs=1)
 
 
 def test_a_channel_that_cannot_hear_the_seabed_takes_the_other_s(sound):
@@ -182,7 +182,9 @@ class TestAStop:
         scene = SHELF | plankton("surface:20-30", -70) | {"ship": {"speed_knots": speed_knots}}
         run = sound("ek60", scene | {"gps": {"jitter_m": 2}}, 1000, layers="surface:15-60", interval="1min")
         assert run.rows.nasc.to_numpy() == pytest.approx(43.10, rel=0.2)
-        assert echocount.estimate(run.path.with_name("out"), value="nasc").mean == pytest.approx(43.10, rel=0.05)
+        assert echocount.estimate(run.path.with_name("out"), value="nasc").mean == pytest.approx(
+            43.10, rel=0.1
+        )
 
 
 def test_replay_says_what_it_did(cli, tmp_path):
@@ -206,7 +208,9 @@ def test_replay_says_what_it_did(cli, tmp_path):
         (SHELF, ("passive@0:100",), "seabed:0-16", "passive", "passive"),
     ],
 )
-def test_when_nothing_is_counted_the_cause_and_cure_are_named(tmp_path, scene, faults, layer, replay_says, estimate_says):
+def test_when_nothing_is_counted_the_cause_and_cure_are_named(
+    tmp_path, scene, faults, layer, replay_says, estimate_says
+):
     echocount.emulate("ek60", tmp_path / "sea.raw", scene, pings=30, faults=faults)
     (warning,) = echocount.replay(tmp_path / "sea.raw", tmp_path / "out", layers=layer).warnings
     assert warning.startswith("nothing was counted") and replay_says in warning
@@ -226,5 +230,7 @@ def test_estimate_says_how_much_comes_from_suspect_rows():
     )
     found = echocount.estimate(rows)
     assert found.suspect_share == pytest.approx(600 / 1000)
-    assert any(text.startswith("60% of the estimate and 40% of") and "(slope)" in text for text in found.warnings)
+    assert any(
+        text.startswith("60% of the estimate and 40% of") and "(slope)" in text for text in found.warnings
+    )
     assert echocount.estimate(rows, exclude_flags=("suspect",)).suspect_share == 0

@@ -46,10 +46,10 @@ def test_no_seabed_leaks_into_the_water(sound, profile, slope_deg):
     assert run.rows.nasc[0] < 10
 
 
-def test_a_steep_slope_s_side_lobe_echoes_need_a_back_step(sound):
-    scene = {"seabed": {"depth_m": 100, "slope_deg": 20}}
-    assert len(sound("ek60", scene, pings=400).echoes) > 20
-    assert len(sound("ek60", scene, pings=400, config={"seabed": {"backstep_m": 8}}).echoes) <= 2
+def test_a_steep_slope_s_side_lobe_echoes_are_no_fish(sound):
+    scene = {"seabed": {"depth_m": 100, "slope_deg": 20, "side_lobes": True}}
+    assert len(sound("ek60", scene, pings=400, config={"seabed": {"avoid_side_lobes": False}}).echoes) > 20
+    assert len(sound("ek60", scene, pings=400).echoes) <= 8
 
 
 def test_a_school_lying_on_the_seabed_is_not_taken_for_it(sound):
@@ -66,7 +66,7 @@ def test_heave_and_draft_are_added(sound):
 
 
 @BOTH
-def test_with_no_seabed_there_is_no_effort(sound, profile):
+def test_over_deep_water_only_surface_layers_count(sound, profile):
     scene = {
         "seabed": {"depth_m": 300},
         "sounder": {"range_m": 100},
@@ -74,13 +74,9 @@ def test_with_no_seabed_there_is_no_effort(sound, profile):
     }
     run = sound(profile, scene, layers=["seabed:0-4", "surface:10-50"])
     assert np.isnan(run.picks["seabed_m"]).all()
-    assert run.rows.pings.tolist() == [0, 0]
-    assert run.rows[["density_4", "corrected_4", "nasc"]].isna().all(axis=None)
-    assert run.rows["flags"].tolist() == ["no_seabed"] * 2
-    pelagic = sound(
-        profile, scene, layers=["seabed:0-4", "surface:10-50"], config={"seabed": {"required": False}}
-    )
-    assert pelagic.rows.count_4.tolist() == [0, 100]
+    assert run.rows.pings.tolist() == run.rows.count_4.tolist() == [0, 100]
+    assert run.rows.loc[0, ["density_4", "corrected_4", "nasc"]].isna().all()
+    assert run.rows["flags"].tolist() == ["no_seabed", ""]
 
 
 def test_a_school_over_deep_water_is_no_seabed(sound):

@@ -1,5 +1,7 @@
 """The window's results depend on the pings near each one, and on nothing else."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -32,7 +34,9 @@ def recording(profile, scene, pings, faults=()):
 
 
 def results(measurements):
-    tables = [np.concatenate([getattr(m, name) for m in measurements]) for name in ("picks", "cells", "echoes")]
+    tables = [
+        np.concatenate([getattr(m, name) for m in measurements]) for name in ("picks", "cells", "echoes")
+    ]
     return [table[name].tobytes() for table in tables for name in table.dtype.names]
 
 
@@ -48,7 +52,7 @@ def test_any_chunking_gives_the_same_bytes(rough, cuts):
     whole, pieces = Measurer(chosen), Measurer(chosen)
     expected = results([whole.measure(block), whole.flush()])
     found = []
-    for start, stop in zip(edges, edges[1:], strict=False):
+    for start, stop in pairwise(edges):
         pieces.take(cut(block, start, stop))
         pieces.glance()
         found.append(pieces.settle())
@@ -88,8 +92,8 @@ def test_very_long_pings_wait_for_fewer():
 
 
 def test_a_gap_or_a_mark_settles_all_before_it():
-    chosen, block = recording("ek60", {}, 60, faults=["silence@12.4:60"])
-    before = int(np.diff(block.pings["time_ns"]).argmax()) + 1 if np.ptp(block.pings["time_ns"]) > 60e9 else 0
+    chosen, block = recording("ek60", {}, 150, faults=["silence@12.4:60"])
+    before = int(np.diff(block.pings["time_ns"]).argmax()) + 1
     measurer = Measurer(chosen)
     assert len(measurer.measure(block).picks) == before > 0
     marked = measurer.measure(event_block({"kind": RUN_END}, 0, block.catalog))

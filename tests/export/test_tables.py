@@ -163,7 +163,7 @@ def test_the_echogram_shows_a_known_layer_the_seabed_and_the_fish(tmp_path):
     assert sv_db[round(35 / depth_m * len(sv_db))].tolist() == pytest.approx([-62] * 15, abs=0.5)
     assert sv_db[round(45 / depth_m * len(sv_db))].max() < -70
     assert panel.lines[0].get_ydata() == pytest.approx(60, abs=0.5)
-    marks = [points.get_offsets().round().tolist() for points in panel.collections]
+    marks = [points.get_offsets().round().tolist() for points in panel.collections[:4]]
     assert marks == [[], [[3, 20], [4, 20]], [], [[10, 52]]]
 
 

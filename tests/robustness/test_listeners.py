@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import subprocess
 import sys
 from contextlib import suppress
 
@@ -12,6 +13,7 @@ import zmq
 
 import echocount
 from acquisition.live.subscriber import Subscriber
+from dsp.window.rows import LAG
 from tests.forked import Acquire, Command
 from tests.processes import wait_for
 from tests.robustness.rig import Sounder, next_status, recording
@@ -87,7 +89,7 @@ def test_watch_says_what_it_missed(tmp_path):
 
     with Sounder() as sounder, Acquire("cecs1975", sounder.url, cruise, *flags, topics=()) as acquire:
         sounder.accept()
-        sounder.send(16 * 3 + 1)  # closes three intervals
+        sounder.send(16 * 3 + 1 + LAG + 1)  # closes three intervals, once the window has settled them
         acquire.until(lambda: acquire.heard["status"][-1]["pings"] == sounder.sent)
         with Command("watch", acquire.endpoint, stdout=writer) as watch:
             watch.wait_for(
@@ -141,3 +143,21 @@ def test_ctrl_c_to_the_whole_group_still_seals_the_log(tmp_path):
         os.killpg(acquire.process.pid, signal.SIGINT)
         acquire.wait()
     assert [path.name for path in (cruise / "pings").iterdir()] == ["00000001.h5"]
+
+
+def test_a_subscription_that_is_left_to_the_garbage_collector_does_not_hang():
+    code = """
+import gc
+from acquisition.live.subscriber import Subscriber
+
+def messages():
+    with Subscriber("tcp://127.0.0.1:9", ["status"]) as subscriber:
+        yield subscriber
+
+cycle = [messages()]
+next(cycle[0])
+cycle.append(cycle)
+del cycle
+gc.collect()
+"""
+    subprocess.run([sys.executable, "-c", code], check=True, timeout=60)
