@@ -20,7 +20,7 @@ MARKER = "<!-- python -m benchmarks.rough --write -->"
 
 
 class Sea(NamedTuple):
-    """A scene, the layer that is judged in it, and the setting that switches its step off, if there is one."""
+    """A scene, the layer that is judged in it, and the setting that switches its step off, if any."""
 
     title: str
     scene: dict[str, Any]
@@ -54,7 +54,7 @@ SEAS = {
             "sounder": {"range_m": 40},
             **plankton("surface:2-8", -65),
         },
-        "surface:3-7",
+        "surface:4-7",
         pings=300,
         within=0.1,
         shown_m=(0, 30),
@@ -116,6 +116,21 @@ SEAS = {
         pings=300,
         shown_m=(250, 500),
     ),
+    "stop": Sea(
+        "A minute at rest over a loud patch",
+        _SHELF
+        | {
+            "ship": {"leg": [{"distance_m": 100}, {"duration_s": 60, "speed_knots": 0}, {"distance_m": 900}]},
+            "layer": [
+                {"layer": "surface:20-30", "sv_db": -68},
+                {"layer": "surface:40-50", "sv_db": -62, "east_m": [90, 110]},
+            ],
+        },
+        "surface:15-60",
+        "integration.weight_by_distance",
+        pings=400,
+        within=0.1,
+    ),
 }
 
 
@@ -127,17 +142,18 @@ class Outcome(NamedTuple):
 
 
 def sail(sea, folder, seed=0):
-    """Write the sea into `folder`, and return its true NASC."""
-    return echocount.emulate("ek60", Path(folder, "sea.raw"), sea.scene, pings=sea.pings, seed=seed).nasc(
-        sea.layer
-    )
+    """Write the sea into `folder`, and return its true NASC along the track."""
+    truth = echocount.emulate("ek60", Path(folder, "sea.raw"), sea.scene, pings=sea.pings, seed=seed)
+    return truth.nasc(sea.layer, np.flatnonzero(np.diff(truth.poses.east_m, prepend=-1) > 0))
 
 
 def count(sea, folder, true_nasc, cleaned=True):
     """Count the sea in `folder`, with default settings or with its step off."""
     section, _, name = (sea.switch or "").partition(".")
     config = None if cleaned else {section: {name: False}}
-    echocount.replay(Path(folder, "sea.raw"), Path(folder, "out"), layers=sea.layer, config=config)
+    echocount.replay(
+        Path(folder, "sea.raw"), Path(folder, "out"), layers=sea.layer, interval="10nmi", config=config
+    )
     texts = {"flags": str, "suspect_reasons": str}
     rows = pd.read_csv(Path(folder, "out", "intervals.csv"), dtype=texts).fillna(dict.fromkeys(texts, ""))
     nasc = rows.nasc.fillna(0) + rows.dead_zone_nasc.fillna(0)
@@ -149,10 +165,10 @@ def draw(name, sea, folder):
     from PIL import Image
 
     figure = echocount.echogram_figure(Path(folder, "out"), pings=(0, 149), max_depth_m=sea.shown_m[1])
-    figure.set_size_inches(8, 3.6)
+    figure.set_size_inches(10.5, 4.4)
     figure.axes[0].set(ylim=sea.shown_m[::-1])
     figure.axes[0].set_title(sea.title, loc="left", fontsize="medium")
-    figure.savefig(Path(folder, "picture.png"), dpi=100)
+    figure.savefig(Path(folder, "picture.png"), dpi=80)
     (DOCS / "pictures").mkdir(exist_ok=True)
     Image.open(Path(folder, "picture.png")).convert("RGB").quantize(64).save(
         DOCS / "pictures" / f"{name}.png"

@@ -66,6 +66,13 @@ def kernel(function: F) -> F:
         config.CACHE_DIR = users_folder
 
 
+def needs_compiling(function: Any) -> bool:
+    """Whether a kernel is neither loaded nor in the cache on the disk."""
+    if not hasattr(function, "signatures") or function.signatures:  # with no JIT it is a plain function
+        return False
+    return not any(Path(function.stats.cache_path).glob(f"*.{function.__name__}-*.nbi"))
+
+
 def subkernel(function: F) -> F:
     """A part that kernels call. From Python it runs as Python, which halves the time to compile it."""
     return cast(F, register_jitable(fastmath=False, **_OPTIONS)(function))

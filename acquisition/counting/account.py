@@ -24,7 +24,8 @@ _CURES = {
 def account(channel: Channel, sums: Record) -> dict[str, Any]:
     """The pings counted, those left out by reason, and those counted by what was found or done in them.
 
-    `in_layers` of those counted had water in some layer. `outside_share` is the share of the water's backscatter that lay in no layer.
+    `in_layers` of those counted had water in some layer. `outside_share` is the share of the water's
+    backscatter that lay in no layer.
     """
     reasons = zip(LEFT_OUT_NAMES, sums["left_out"].tolist(), strict=True)
     notes = zip(NOTE_NAMES, sums["noted"].tolist(), strict=True)

@@ -10,6 +10,7 @@ import numpy as np
 
 from acquisition.block import EVENT, MESSAGE, RUN_END, RUN_START, Block, Catalog, Channel
 from acquisition.counting.calibrator import Calibrator
+from acquisition.counting.compiling import compile_beside
 from acquisition.counting.edits import Edits
 from acquisition.counting.store import RowStore
 from acquisition.decode.attitude import NO_ATTITUDE, read_attitudes
@@ -30,7 +31,7 @@ _NO_FIXES, _NO_ECHOES, _NO_EDITS = np.empty(0, FIX), np.empty(0, ECHO), np.empty
 
 @dataclass(slots=True)
 class Measurement:
-    """What was found in some pings, without their samples. An event comes with the number of pings before it."""
+    """What was found in some pings, without their samples. Each event has the number of pings before it."""
 
     channels: tuple[Channel, ...]
     picks: Array
@@ -66,6 +67,7 @@ class Measurer:
         self._marks, self._losses = list[int](), Counter[str]()
         self.taken = self._given = self._newest = 0
         self._new_fixes: list[Array] = []
+        compile_beside(self.load_kernels)
 
     def measure(self, block: Block) -> Measurement:
         """Take a block, and give what can now be settled: mostly the pings of earlier blocks."""

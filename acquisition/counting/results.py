@@ -113,12 +113,12 @@ def read_results(folder: Path, name: str) -> Array:
 
 
 def upgraded(name: str, old: Array) -> Array:
-    """A table's rows with today's fields. Picks of format 1 say less of what was left out, and get NaN for it."""
+    """A table's rows with today's fields. Depths and sums that picks of format 1 lack are NaN."""
     if name != "picks" or old.dtype.names == PICK.names:
         return old
     picks = np.zeros(len(old), PICK)
     for name in PICK.names or ():
-        if name in old.dtype.names:
+        if name in (old.dtype.names or ()):
             picks[name] = old[name]
         elif PICK[name].kind == "f":
             picks[name] = np.nan

@@ -46,7 +46,7 @@ class RowStore:
         return int(np.searchsorted(clock, clock[min(self.done[SETTLE], self.count - 1)] - rounds * ROUND))
 
     def make_room(self, pings: Array) -> None:
-        """Drop what is no longer needed, and make room for these pings and more, so that this is seldom done."""
+        """Drop what is no longer needed. Leave room for these pings and more, so that this is seldom done."""
         first, start, stop, rows = max(self.first_needed - self.dropped, 0), 0, 0, self.arrays[1]
         if self.count:
             start = max(int(rows["samples_at"][self._row_behind(SAMPLES_REACH)]), 0)

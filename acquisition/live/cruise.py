@@ -194,7 +194,8 @@ class Cruise:
             self._starts, self.counter.measurer = [], Measurer(self.counter.tally.settings)
             self.warnings.append(
                 f"{checkpoint.waiting} pings are left out of intervals.csv, as log segment "
-                f"{checkpoint.window_from} or a later one is missing or damaged. A replay of the whole log has them."
+                f"{checkpoint.window_from} or a later one is missing or damaged. "
+                "A replay of the whole log has them."
             )
 
     def _catch_up(self, first: int) -> None:

@@ -164,7 +164,7 @@ class Loop:
                 "The seabed is lost, so nothing is being counted." if self._settings.seabed.required else None
             )
         if all(parse_layer(layer).from_seabed for layer in self._settings.output.layers):
-            return "The seabed is beyond the range and every layer is measured from it, so nothing is being counted."
+            return "The seabed is beyond the range and every layer needs it, so nothing is being counted."
         return None
 
     def _report(self, running: bool = True) -> None:

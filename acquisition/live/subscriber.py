@@ -49,7 +49,7 @@ class Subscriber:
 
     def close(self) -> None:
         """Disconnect."""
-        # When the garbage collector does this, the context has already forgotten its socket, and would wait for ever.
+        # Under the garbage collector the context has already forgotten its socket, and would wait for ever.
         self._socket.close()
         self._context.term()
 

@@ -1,6 +1,6 @@
 """Count parts in order, measuring them ahead on other threads or machines if there are any.
 
-A worker starts its part with an empty window, so its first pings may come out differently from one long count.
+A worker starts its part with an empty window, so its first pings may differ from those of one long count.
 Those are measured again here, until no result still to come depends on a ping before the part. From there on
 the worker's results are the very ones that a single job gives, and its window carries on into the next part.
 """

@@ -53,8 +53,9 @@ def suspect_share(sample: Sample, frame: Frame) -> float:
         reasons = f" ({some(sorted(named - {''}), 8)})" if named - {""} else ""
     effort = sample.weight[suspect].sum() / sample.weight.sum()
     sample.warnings.append(
-        f"{share:.0%} of the estimate and {effort:.0%} of the effort come from {counted(suspect.sum(), 'interval')} "
-        f"flagged suspect{reasons}, which may be far off. Look at them on the echogram, or leave them out with "
+        f"{share:.0%} of the estimate and {effort:.0%} of the effort come from "
+        f"{counted(suspect.sum(), 'interval')} flagged suspect{reasons}, which may be far off. "
+        "Look at them on the echogram, or leave them out with "
         "--exclude-flag suspect."
     )
     return share

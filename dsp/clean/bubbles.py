@@ -42,7 +42,7 @@ _EVEN_LAYER_DB = (
 )
 _SIGMAS = 3.2
 _BESIDE_ONE = 0.6  # bubbles come in runs, so beside a weakened ping this share of the loss is enough
-# Nor do they come alone. The pings around must have one with this many times the least loss, or several with it.
+# A slight loss counts only if a ping nearby has lost this many times as much, or several have lost as much.
 _PLAIN_LOSS, _SEVERAL = 1.8, 4
 _GROSS_LOSS_DB = 12.0  # below the loudest pings. This still shows when most pings are weakened.
 _SPECKLE_DB = 5.57  # the standard deviation of one independent sample
@@ -76,7 +76,7 @@ def measure_levels(window: Window, p: int) -> None:
     row = window.rows[p]
     trace, ground_m = row["trace"], row["seabed_m"]
     if ground_m == row["edge_m"]:
-        # A tail that starts late is quieter, and on a slope the echo's top wanders. So its neighbours have a say.
+        # A tail that starts late is quieter. On a slope the echo's top wanders, so neighbours have a say.
         own_m = _top_m(window, p, ground_m)
         before_m = _top_m(window, step(window.links, p, p, -1, VOTE_REACH), own_m)
         after_m = _top_m(window, step(window.links, p, p, 1, VOTE_REACH), own_m)
@@ -137,7 +137,7 @@ def _gather(window: Window, rows: Array, row: Record, kind: int, bands: int, sta
 
 @subkernel
 def _is_weaker(window: Window, near: Array, place: int, kind: int, bands: int, least_db: float) -> bool:
-    """Whether a ping is weaker than those on each side. A change of ground or of layer is on one side only."""
+    """Whether a ping is weaker than those on each side. A change of ground is on one side only."""
     row = window.rows[near[place]]
     own_db, louder = _level_db(row, kind, bands), 0
     for q in near:
@@ -214,7 +214,7 @@ def _has_strong_peak(window: Window, near: Array, row: Record, p: int) -> bool:
 
 @subkernel
 def _has_lost(window: Window, near: Array, place: int, kind: int, least_db: float) -> bool:
-    """Whether a ping is weaker by one of the two measures, by more than `least_db` and more than by chance."""
+    """Whether a ping is weaker by one of the two measures: by over `least_db`, and more than by chance."""
     row = window.rows[near[place]]
     bands, count = _usable_bands(window, near, kind)
     independent = count * _band_samples(row, kind) / row["trace"]["pulse"]

@@ -63,7 +63,7 @@ def _unexplained_echo(window: Window, q: int) -> int:
 
 @subkernel
 def find_doubtful_ground(window: Window, near: Array, p: int) -> None:
-    """Give a row's verdict the depths of an echo that is counted as fish, but lasts or is strong like ground."""
+    """Give a row's verdict the depths of an echo that is counted as fish, but is much like ground."""
     row, k = window.rows[p], _unexplained_echo(window, p)
     if k < 0 or row["given_m"] > 0:
         return

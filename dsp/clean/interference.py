@@ -88,7 +88,7 @@ def _pings_overlap(row: Record, impulse: Record) -> bool:
 
 @subkernel
 def _is_proven(window: Window, q: int, impulse: Record, fish_stay: bool) -> bool:
-    """Whether an impulse is foreign by itself. `fish_stay` says that most new echoes are in the next ping too."""
+    """Whether an impulse is foreign by itself. `fish_stay` if most new echoes are in the next ping too."""
     row = window.rows[q]
     if row["tracked"] >= 0:
         seabed = window.candidates[q, row["tracked"]]
@@ -106,12 +106,12 @@ def _is_proven(window: Window, q: int, impulse: Record, fish_stay: bool) -> bool
     if shape == UNSTEADY or (shape == LIKE_A_FISH and not row["trace"]["split"]):
         # Two fish at one range have unsteady angles too, and a single beam has no angles to go by.
         return bool(fish_stay and impulse["contrast"] > _NEVER_FADES and _pings_overlap(row, impulse))
-    return bool(shape == SPIKE or shape == LONG_AND_FLAT)
+    return shape in (SPIKE, LONG_AND_FLAT)
 
 
 @subkernel
 def _is_like_the_proven(window: Window, p: int, impulse: Record) -> bool:
-    """Whether proven pulses of this power lie around, and lone echoes at this range are not too many for them."""
+    """Whether proven pulses of this power lie around, enough to explain the lone echoes at this range."""
     row, near = window.rows[p], neighbours(window, p, _PROOF_REACH)[0]
     lone = followed = 0
     for q in near:

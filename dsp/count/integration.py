@@ -12,7 +12,7 @@ from dsp.ping.trace import Sounding, sure_noise
 
 
 class Integrand(NamedTuple):
-    """A cleaned ping, and how to sum it: sv is (Sp - `noise` x gain) x `weights`, if that reaches a threshold."""
+    """A cleaned ping, and how to sum it: sv goes with (Sp - `noise` x gain) x `weights`."""
 
     sounding: Sounding
     weights: Array  # 1/R², and the correction for motion

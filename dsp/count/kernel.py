@@ -49,7 +49,7 @@ def _clean(
     cuts: Array,
     pick: Record,
 ) -> int:
-    """Take out what the verdict, the foreign pulses and the user's edits reject. Returns the number of cuts."""
+    """Take out a false seabed, foreign pulses and the user's regions. Returns the number of cuts."""
     verdict, impulses, edits = rejected
     count = cut_pulses(sounding, water, impulses, cuts)
     loudest_sa = -1.0

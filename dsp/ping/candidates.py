@@ -5,6 +5,7 @@ import math
 from dsp.arrays import Array, Record, record
 from dsp.jit import subkernel, vectorised
 from dsp.ping.calibrate import angles_deg, to_db
+from dsp.ping.peaks import strongest
 from dsp.ping.trace import (
     Sounding,
     background,
@@ -97,22 +98,12 @@ def _body(blocks: Array, first: int, peak: int, gap: int) -> tuple[int, int, int
 
 
 @subkernel
-def _strongest(sp: Array, start: int, stop: int) -> int:
-    """The sample with the most Sp."""
-    best = start
-    for i in range(start + 1, stop):
-        if sp[i] > sp[best]:
-            best = i
-    return best
-
-
-@subkernel
 def _take_bearings(sounding: Sounding, start: int, stop: int, bearings: Array) -> None:
     """Sloping ground is met by one side of the beam first and by the other last. Fish show no such order."""
     ping = sounding.ping
     for k in range(_BEARING_POINTS):
         first = start + k * (stop - start) // _BEARING_POINTS
-        i = _strongest(sounding.sp, first, start + (k + 1) * (stop - start) // _BEARING_POINTS)
+        i = strongest(sounding.sp, first, start + (k + 1) * (stop - start) // _BEARING_POINTS)
         along, athwart = angles_deg(ping, sounding.data, sounding.replica, i)
         # The mean of two points, in half beam widths.
         bearings[k // 2, 0] += along / ping["width_along_deg"]
@@ -123,7 +114,7 @@ def _take_bearings(sounding: Sounding, start: int, stop: int, bearings: Array) -
 def _describe(sounding: Sounding, rules: Record, size: int, body: tuple[int, int, int], out: Record) -> None:
     trace, sp = sounding.trace, sounding.sp
     start, crest, stop = body[0] * size, body[1] * size, (body[2] + 1) * size
-    peak = _strongest(sp, crest, crest + size)
+    peak = strongest(sp, crest, crest + size)
     beside = max(total(sp[max(crest - size, 0) : crest]), total(sp[crest + size : crest + 2 * size]))
     level = (total(sp[crest : crest + size]) + beside) / (2 * size)
     energy, reached, middle = total(sp[start:stop]), 0.0, start
@@ -136,10 +127,10 @@ def _describe(sounding: Sounding, rules: Record, size: int, body: tuple[int, int
     out["sp_db"], out["sv_db"] = to_db(level), to_db(level * sv_scale(trace, peak))
     out["margin_db"] = to_db(level / _least_sp(trace, rules, peak))
     out["peak"], out["clipped"] = peak, is_clipped(trace, sp[peak], sounding.gain[peak])
-    # In a long or saturated echo the highest sample lies where chance puts it. The edge is before the first high one.
+    # Where a long or saturated echo is highest is chance. Its edge lies before its first high sample.
     for i in range(start, peak):
         if sp[i] * sounding.spread[i] >= sp[peak] * sounding.spread[peak] / 2:
-            out["peak"] = _strongest(sp, i, min(i + size, peak + 1))
+            out["peak"] = strongest(sp, i, min(i + size, peak + 1))
             break
     around = sp[max(start - size, 0) : stop + size]
     out["brief"] = (

@@ -8,7 +8,7 @@ from dsp.arrays import Array, Record, record
 from dsp.beam import lobe_loss_db
 from dsp.jit import subkernel
 from dsp.ping.calibrate import from_db, to_db
-from dsp.ping.peaks import direction, envelope, steady_limit_deg
+from dsp.ping.peaks import direction, envelope, steady_limit_deg, strongest
 from dsp.ping.trace import (
     CELL_SAMPLES,
     Sounding,
@@ -40,6 +40,7 @@ IMPULSE = record(
 LONE = 16.0
 
 _NEW_CELL = 3.0  # a cell that holds a lone echo is at least this much louder than in the ping before
+_GROUND_CELL = 30.0  # times the cell above
 _STANDS_OUT = 10.0  # over the water around it, and over the noise
 _SPIKE_STANDS_OUT = 100.0
 _SPIKE_PULSES, _LONG_PULSES = 0.5, 2.5
@@ -67,7 +68,7 @@ def _extent(sp: Array, peak: int, start: int, gap: int) -> tuple[int, int, int]:
 def contrast_with(impulse: Record, trace: Record, sp: Array, other: Record, other_sp: Array) -> float:
     """How many times stronger an impulse is than another ping at its depth. Zero if that ping ends above."""
     first = sample_at_depth(other, depth_at(trace, impulse["first"])) - other["width"]
-    stop = sample_at_depth(other, depth_at(trace, impulse["last"])) + other["width"] + 1
+    stop = sample_at_depth(other, depth_at(trace, impulse["last"])) + other["width"] // 2 + 1
     if first + other["width"] >= len(other_sp):
         return 0.0
     if impulse["shape"] >= LONG:
@@ -138,44 +139,60 @@ def _keep(found: Array, count: int) -> int:
 
 
 @subkernel
-def find_impulses(sounding: Sounding, rules: Record, before: Record, before_sp: Array, found: Array) -> int:
-    """List spikes, and echoes that the ping `before` lacks. `found` has room for `MAX_IMPULSES` and one more.
+def _describe(sounding: Sounding, rules: Record, before: Record, before_sp: Array, impulse: Record) -> bool:
+    """Fill in an impulse whose samples are known. False if it is neither a spike nor new."""
+    trace, sp, width = sounding.trace, sounding.sp, sounding.trace["width"]
+    first, peak, stop = int(impulse["first"]), int(impulse["peak"]), int(impulse["last"]) + 1
+    # Just above the seabed, there is quiet water below it only for a moment.
+    below = min(mean(sp, stop + width // 2, stop + width), mean(sp, stop + width, stop + 2 * width))
+    around = max(mean(sp, first - 2 * width, first - width), below, 1e-30)
+    impulse["standing"] = min(float(sp[peak]) / around, 1e30)
+    if impulse["standing"] < _STANDS_OUT:
+        return False
+    impulse["shape"], impulse["contrast"] = _shape(sounding, rules, impulse), math.inf
+    if len(before_sp):
+        impulse["contrast"] = min(contrast_with(impulse, trace, sp, before, before_sp), 1e30)
+    if impulse["shape"] != SPIKE and impulse["contrast"] < LONE:
+        return False
+    if impulse["shape"] == LIKE_A_FISH:
+        impulse["shape"] = _fish_shape(sounding, rules, impulse)
+    impulse["depth_m"], impulse["foreign"] = depth_at(trace, peak), impulse["shape"] == SPIKE
+    impulse["power_db"] = to_db(float(sp[peak]) / max(float(sounding.gain[peak]), 1e-20))
+    return True
 
-    With no ping before, `before_sp` is empty.
+
+@subkernel
+def find_impulses(sounding: Sounding, rules: Record, before: Record, before_sp: Array, found: Array) -> int:
+    """List spikes, and echoes that the ping `before` lacks. With no ping before, `before_sp` is empty.
+
+    `found` has room for `MAX_IMPULSES` and one more.
     """
-    trace, sp, cells, width = sounding.trace, sounding.sp, sounding.cells, sounding.trace["width"]
+    trace, sp, cells = sounding.trace, sounding.sp, sounding.cells
     count, done = 0, trace["clear"]
-    # Where in the ping before each cell begins.
     shift = (depth_at(trace, 0.0) - depth_at(before, 0.0)) / before["step_m"] + 0.5
-    stride = CELL_SAMPLES * trace["step_m"] / before["step_m"]
+    stride = trace["step_m"] / before["step_m"]
     for c in range(done // CELL_SAMPLES, len(cells)):
-        start, stop = max(c * CELL_SAMPLES, done), min((c + 1) * CELL_SAMPLES, len(sp))
-        if cells[c] < rules["floor_sp"] or start >= stop:
+        if cells[c] < rules["floor_sp"]:
             continue
-        if len(before_sp):
-            at = int(min(max(shift + c * stride, 0.0), len(before_sp)))
-            if cells[c] < _NEW_CELL * total(before_sp[at : at + CELL_SAMPLES]):
+        # A cell that the seabed begins in is as loud as before, whatever lies in its first samples.
+        size = (
+            max(trace["width"], CELL_SAMPLES // 4)
+            if cells[c] > _GROUND_CELL * cells[max(c - 1, 0)]
+            else CELL_SAMPLES
+        )
+        for part in range(c * CELL_SAMPLES, min((c + 1) * CELL_SAMPLES, len(sp)), size):
+            start, stop = max(part, done), min(part + size, (c + 1) * CELL_SAMPLES, len(sp))
+            at = int(min(max(shift + start * stride, 0.0), len(before_sp)))
+            if start >= stop or total(sp[start:stop]) < _NEW_CELL * total(before_sp[at : at + stop - start]):
                 continue
-        peak = start
-        for i in range(start, stop):
-            peak = i if sp[i] > sp[peak] else peak
-        if sp[peak] < max(rules["floor_sp"], _STANDS_OUT * background(trace, sounding.gain[peak])):
-            continue
-        impulse = found[count]
-        first, peak, last = _extent(sp, peak, done, width // 2)
-        impulse["first"], impulse["peak"], impulse["last"], done = first, peak, last, last + 1
-        above, below = mean(sp, first - 2 * width, first - width), mean(sp, done + width, done + 2 * width)
-        impulse["standing"] = min(float(sp[peak]) / max(above, below, 1e-30), 1e30)
-        if impulse["standing"] < _STANDS_OUT:
-            continue
-        impulse["shape"], impulse["contrast"] = _shape(sounding, rules, impulse), math.inf
-        if len(before_sp):
-            impulse["contrast"] = min(contrast_with(impulse, trace, sp, before, before_sp), 1e30)
-        if impulse["shape"] != SPIKE and impulse["contrast"] < LONE:
-            continue
-        if impulse["shape"] == LIKE_A_FISH:
-            impulse["shape"] = _fish_shape(sounding, rules, impulse)
-        impulse["depth_m"], impulse["foreign"] = depth_at(trace, peak), impulse["shape"] == SPIKE
-        impulse["power_db"] = to_db(float(sp[peak]) / max(float(sounding.gain[peak]), 1e-20))
-        count = _keep(found, count)
+            peak = strongest(sp, start, stop)
+            if sp[peak] >= max(rules["floor_sp"], _STANDS_OUT * background(trace, sounding.gain[peak])):
+                impulse = found[count]
+                impulse["first"], impulse["peak"], impulse["last"] = _extent(
+                    sp, peak, done, trace["width"] // 2
+                )
+                done = impulse["last"] + 1
+                count = (
+                    _keep(found, count) if _describe(sounding, rules, before, before_sp, impulse) else count
+                )
     return count

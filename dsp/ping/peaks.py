@@ -26,6 +26,16 @@ def next_peak(sp: Array, cells: Array, floor: float, start: int, stop: int) -> i
 
 
 @subkernel
+def strongest(sp: Array, start: int, stop: int) -> int:
+    """The sample with the most Sp."""
+    best = start
+    for i in range(start + 1, stop):
+        if sp[i] > sp[best]:
+            best = i
+    return best
+
+
+@subkernel
 def envelope(sp: Array, peak: int, fraction: float) -> tuple[int, int, float]:
     """The first and last sample around a peak that are above `fraction` of it, and the length between
     the crossings, found by interpolating the amplitude.

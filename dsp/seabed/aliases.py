@@ -1,4 +1,4 @@
-"""Recognise a false seabed: an earlier ping's echo, at its true range less c T / 2 (Blackwell et al. 2019)."""
+"""Recognise a false seabed: the last ping's echo, at its true range less cT/2 (Blackwell et al. 2019)."""
 
 import math
 from typing import NamedTuple

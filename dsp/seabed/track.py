@@ -1,4 +1,4 @@
-"""Step 2: follow each candidate far to both sides, and keep the one that lasts and that most pings voted for."""
+"""Step 2: follow each candidate far to both sides, and keep the one that lasts and has most votes."""
 
 import math
 from typing import NamedTuple
@@ -87,7 +87,7 @@ def _is_ground(window: Window, near: Array, place: int, k: int, before: Trail, a
 
 @subkernel
 def _is_plain_multiple(window: Window, p: int, k: int) -> bool:
-    """Whether a candidate is the weaker second echo of the ping's own vote. Under a cliff it may well last."""
+    """Whether a candidate is the weaker second echo of the ping's own vote. At a cliff it may last."""
     row, echo = window.rows[p], window.candidates[p, k]
     if not 0 <= row["vote"] < k:
         return False

@@ -132,7 +132,7 @@ def neighbours(window: Window, p: int, reach: int) -> tuple[Array, int]:
 
 @subkernel
 def around(near: Array, place: int, pings: int) -> slice:
-    """Up to `pings` of `near` to each side of `place`, and as many to both, so that their median follows a slope."""
+    """Up to `pings` to each side of `place`. Both sides get as many, so that a median follows a slope."""
     reach = min(pings, place, len(near) - 1 - place)
     return slice(place - reach, place + reach + 1)
 

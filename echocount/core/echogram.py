@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
@@ -58,14 +59,14 @@ def draw(reader: Reader, pings: tuple[int, int] | None = None, max_depth_m: floa
         shrink=min(1.0, 4.6 / height),
         pad=0.015,
     )
-    keys = [Line2D([], [], label="Seabed", **_SEABED)]  # type: ignore[arg-type]
+    keys: list[Artist] = [Line2D([], [], label="Seabed", **_SEABED)]  # type: ignore[arg-type]
     for level, length_cm in enumerate(reader.settings.sizing.lengths_cm, 1):
         shape, colour = _MARKERS[level - 1]
         label = f"Level {level}, from {length_cm:g} cm"
         keys.append(Line2D([], [], linestyle="", marker=shape, mfc=colour, mec="black", label=label))
     if any(raster.dense.any() for raster in rasters):
         keys.append(Line2D([], [], label="Too dense to count", **_DENSE))  # type: ignore[arg-type]
-    left_out = {}
+    left_out: dict[str, Artist] = {}
     for axes, raster in zip(panels, rasters, strict=True):
         left_out |= shade_left_out(axes, raster)
     figure.legend(handles=[*keys, *left_out.values()], loc="outside lower center", ncols=4, frameon=False)

@@ -1,5 +1,7 @@
 """Show on an echogram what the count did not use, and why."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -19,7 +21,7 @@ _PINGS = {
     "noise": ("Left out: noise", "#e08000"),
 }
 _TINT = 0.3
-_HATCHED = {"facecolor": (1, 1, 1, 0.3), "linewidth": 0}
+_HATCHED: dict[str, Any] = {"facecolor": (1, 1, 1, 0.3), "linewidth": 0}
 
 
 def shade_left_out(axes: Axes, raster: Raster) -> dict[str, Artist]:

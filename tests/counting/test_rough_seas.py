@@ -158,33 +158,21 @@ def test_channels_that_disagree_are_suspect(sound):
     assert all("suspect" in flags for flags in rows["flags"])
 
 
-class TestAStop:
-    """The ship sails 400 m at 10 knots, and lies for five minutes at its middle over a loud patch 20 m long."""
+@pytest.mark.parametrize("speed_knots", [0, 0.5])
+def test_a_moored_or_drifting_sounder_gives_results(sound, speed_knots):
+    scene = SHELF | plankton("surface:20-30", -70) | {"ship": {"speed_knots": speed_knots}}
+    run = sound("ek60", scene | {"gps": {"jitter_m": 2}}, 1000, layers="surface:15-60", interval="1min")
+    assert run.rows.nasc.to_numpy() == pytest.approx(43.10, rel=0.2)
+    assert echocount.estimate(run.path.with_name("out"), value="nasc").mean == pytest.approx(43.10, rel=0.1)
 
-    TRUE_NASC = 43.10 * (1 + 3.981 * 20 / 400)
 
-    @staticmethod
-    def scene(speed_knots):
-        loud = {"layer": "surface:40-50", "sv_db": -64, "east_m": [190, 210]}
-        legs = [{"distance_m": 200}, {"duration_s": 300, "speed_knots": speed_knots}, {"distance_m": 200}]
-        return SHELF | {"ship": {"leg": legs}, "layer": [{"layer": "surface:20-30", "sv_db": -70}, loud]}
-
-    def test_it_does_not_outweigh_the_distance_sailed(self, sound):
-        options = {"layers": "surface:15-60", "interval": "1nmi"}
-        (weighted,) = sound("ek60", self.scene(0), None, **options).rows.nasc
-        assert weighted == pytest.approx(self.TRUE_NASC, rel=0.2)
-        config = {"integration": {"weight_by_distance": False}}
-        (plain,) = sound("ek60", self.scene(0), None, config=config, **options).rows.nasc
-        assert plain > 3 * self.TRUE_NASC
-
-    @pytest.mark.parametrize("speed_knots", [0, 0.5])
-    def test_a_moored_or_drifting_sounder_gives_results(self, sound, speed_knots):
-        scene = SHELF | plankton("surface:20-30", -70) | {"ship": {"speed_knots": speed_knots}}
-        run = sound("ek60", scene | {"gps": {"jitter_m": 2}}, 1000, layers="surface:15-60", interval="1min")
-        assert run.rows.nasc.to_numpy() == pytest.approx(43.10, rel=0.2)
-        assert echocount.estimate(run.path.with_name("out"), value="nasc").mean == pytest.approx(
-            43.10, rel=0.1
-        )
+def test_foreign_pulses_just_above_the_seabed_are_removed(sound):
+    scene = SHELF | {"other_sounder": {"ping_interval_s": 0.1337, "sp_db": -20}}
+    cleaned, kept = (
+        sound("ek60", scene, 1500, layers="seabed:0-4", interval="1h", config=config).rows.nasc[0]
+        for config in (None, {"integration": {"reject_interference": False}})
+    )
+    assert cleaned < 0.15 * kept
 
 
 def test_replay_says_what_it_did(cli, tmp_path):

@@ -154,7 +154,8 @@ def why_empty(table: Table, rows: Mask) -> str | None:
         return "No ping was counted, as the sounder was passive. Choose another --channel."
     if "no_seabed" in flags:
         return (
-            "No ping was counted, as no seabed was found. If it is beyond the range, replay with a layer from the "
+            "No ping was counted, as no seabed was found. "
+            "If it is beyond the range, replay with a layer from the "
             "surface, such as --layer surface:10-200. If it is in range, draw it and replay with --seabed."
         )
     if "excluded" in flags:
