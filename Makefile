@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-slow lint
 
 demo: .venv/installed
 	$(BIN)/echocount demo
 
+# Many tests wait for another process, so there are more workers than a small machine has cores.
 test: .venv/installed-test
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n 4 -m "not slow"
+
+test-slow: .venv/installed-test
+	$(BIN)/pytest -n 4 -m slow
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

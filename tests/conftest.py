@@ -20,6 +20,12 @@ settings.load_profile("quick")
 ROOT = Path(__file__).resolve().parent.parent
 
 
+def pytest_configure(config):
+    """Compile the kernels once before the workers start, or each would do so at the same time."""
+    if getattr(config.option, "numprocesses", None) and not hasattr(config, "workerinput"):
+        subprocess.run([sys.executable, "-m", "tests.warm"], cwd=ROOT, check=True)
+
+
 @pytest.fixture(scope="session")
 def reference():
     """The folder of real recordings and surveys. It is not part of the project."""

@@ -35,7 +35,7 @@ _SAME_POWER_DB = 8.0
 _FASTEST_M_S, _FOOTPRINT_SHARE = 6.0, 0.8
 _FADED, _NEVER_FADES = 100.0, 300.0  # a fish seldom fades by the first factor, and hardly ever by the second
 _SPECKLE_PEAKS = 8.0  # the highest speckle near a depth is within this factor of the mean
-_BURIED_STANDS_OUT = 100.0
+_BURIED_STANDS_OUT = 100.0  # under the seabed, a pulse is this far above the speckle of the tail
 _BEFORE_SECOND_ECHO = 1.9  # times the seabed's range
 
 # Lone echoes within this share of one range are fish, if they are this many times too many to be pulses.
@@ -64,18 +64,18 @@ def _swing_rad(window: Window, p: int, q: int) -> float:
 def compare_with_next(window: Window, p: int) -> None:
     """Keep only those of a row's impulses that the next ping lacks too."""
     row, found, count = window.rows[p], impulses_of(window, p), 0
-    q = step(window.links, p, p, 1, VOTE_REACH)
-    row["swing_rad"] = max(
-        _swing_rad(window, p, q), _swing_rad(window, p, step(window.links, p, p, -1, VOTE_REACH))
-    )
+    before, after = step(window.links, p, p, -1, VOTE_REACH), step(window.links, p, p, 1, VOTE_REACH)
+    row["swing_rad"] = max(_swing_rad(window, p, before), _swing_rad(window, p, after))
     for k in range(len(found)):
-        if q >= 0:
-            after = window.rows[q]
-            contrast = contrast_with(
-                found[k], row["trace"], samples_of(window, row), after["trace"], samples_of(window, after)
+        contrast = float(found[k]["contrast"])
+        if after >= 0:
+            sp, other = samples_of(window, row), window.rows[after]
+            contrast = min(
+                contrast, contrast_with(found[k], row["trace"], sp, other["trace"], samples_of(window, other))
             )
-            found[k]["contrast"] = min(found[k]["contrast"], contrast, 1e30)
-        if found[k]["shape"] == SPIKE or LONE <= found[k]["contrast"] < math.inf:
+        # With a ping on one side only, it may be a fish that is entering or leaving the beam.
+        found[k]["contrast"] = min(contrast, 1e30 if min(before, after) >= 0 else LONE)
+        if found[k]["shape"] == SPIKE or LONE <= contrast < math.inf:
             found[count], count = found[k], count + 1
     row["followed_echoes"], row["impulse_count"] = len(found) - count, count
 
@@ -94,9 +94,8 @@ def _is_proven(window: Window, q: int, impulse: Record, fish_stay: bool) -> bool
         seabed = window.candidates[q, row["tracked"]]
         if impulse["depth_m"] > seabed["top_m"] - row["trace"]["pulse_m"]:
             early = range_at(row["trace"], impulse["peak"]) < _BEFORE_SECOND_ECHO * seabed["range_m"]
-            return bool(
-                early and impulse["depth_m"] > seabed["end_m"] and impulse["standing"] > _BURIED_STANDS_OUT
-            )
+            plain = min(impulse["standing"], impulse["contrast"]) > _BURIED_STANDS_OUT
+            return bool(early and plain and impulse["depth_m"] > seabed["end_m"])
     shape = impulse["shape"]
     if shape == LONG:
         return bool(impulse["contrast"] > _FADED and _pings_overlap(row, impulse))

@@ -43,7 +43,7 @@ _NEW_CELL = 3.0  # a cell that holds a lone echo is at least this much louder th
 _GROUND_CELL = 30.0  # times the cell above
 _STANDS_OUT = 10.0  # over the water around it, and over the noise
 _SPIKE_STANDS_OUT = 100.0
-_SPIKE_PULSES, _LONG_PULSES = 0.5, 2.5
+_SPIKE_PULSES, _LONG_PULSES, _FLAT_PULSES = 0.5, 2.5, 3.2  # lengths
 _MIN_SAMPLES_FOR_SPIKES = 3  # to a pulse. With fewer, a fish too can be one sample long.
 _FLAT_RIPPLE = 1.6  # the most that a steady pulse's power varies
 _UNSTEADY = 3.0  # times the scatter of angles that a single fish may have
@@ -113,7 +113,8 @@ def _fish_shape(sounding: Sounding, rules: Record, impulse: Record) -> int:
 def _shape(sounding: Sounding, rules: Record, impulse: Record) -> int:
     trace, sp, first, last = sounding.trace, sounding.sp, impulse["first"], impulse["last"]
     if last - first + 1 > max(_LONG_PULSES, rules["max_length"]) * trace["width"]:
-        return LONG_AND_FLAT if _is_flat(sounding, first, last) else LONG
+        more_than_two_fish = last - first + 1 > _FLAT_PULSES * trace["width"]
+        return LONG_AND_FLAT if more_than_two_fish and _is_flat(sounding, first, last) else LONG
     if trace["pulse"] >= _MIN_SAMPLES_FOR_SPIKES and 0 < envelope(sp, impulse["peak"], 0.25)[2] < (
         _SPIKE_PULSES * trace["pulse"]
     ):
@@ -140,7 +141,7 @@ def _keep(found: Array, count: int) -> int:
 
 @subkernel
 def _describe(sounding: Sounding, rules: Record, before: Record, before_sp: Array, impulse: Record) -> bool:
-    """Fill in an impulse whose samples are known. False if it is neither a spike nor new."""
+    """Fill in an impulse whose samples are known. False if the ping before has it too."""
     trace, sp, width = sounding.trace, sounding.sp, sounding.trace["width"]
     first, peak, stop = int(impulse["first"]), int(impulse["peak"]), int(impulse["last"]) + 1
     # Just above the seabed, there is quiet water below it only for a moment.
@@ -152,7 +153,7 @@ def _describe(sounding: Sounding, rules: Record, before: Record, before_sp: Arra
     impulse["shape"], impulse["contrast"] = _shape(sounding, rules, impulse), math.inf
     if len(before_sp):
         impulse["contrast"] = min(contrast_with(impulse, trace, sp, before, before_sp), 1e30)
-    if impulse["shape"] != SPIKE and impulse["contrast"] < LONE:
+    if impulse["contrast"] < (_NEW_CELL if impulse["shape"] == SPIKE else LONE):
         return False
     if impulse["shape"] == LIKE_A_FISH:
         impulse["shape"] = _fish_shape(sounding, rules, impulse)

@@ -64,11 +64,9 @@ def _median_rise_m(window: Window, near: Array) -> float:
         if window.rows[q]["onset_m"] > 0:
             echo = window.candidates[q, window.rows[q]["agreed"]]
             add_ramp(echo, window.values)
-            values[count], count, length_m = (
-                echo["rise_m"],
-                count + 1,
-                length_m + echo["end_m"] - echo["top_m"],
-            )
+            # A saturated echo is flat-topped on any ground.
+            values[count] = 0.0 if echo["clipped"] else echo["rise_m"]
+            count, length_m = count + 1, length_m + echo["end_m"] - echo["top_m"]
     if 2 * count <= len(near) or (
         window.rows[near[0]]["trace"]["split"] and not has_slope(window.values, count)
     ):

@@ -31,7 +31,7 @@ def shade_left_out(axes: Axes, raster: Raster) -> dict[str, Artist]:
 
     def hatch(label: str, top_m: Array, bottom_m: Array, colour: str, pattern: str) -> None:
         if (bottom_m > top_m).any():
-            style = _HATCHED | {"edgecolor": colour, "hatch": pattern, "label": label}
+            style: dict[str, Any] = _HATCHED | {"edgecolor": colour, "hatch": pattern, "label": label}
             shown = np.repeat(bottom_m > top_m, 2)
             axes.fill_between(steps, np.repeat(top_m, 2), np.repeat(bottom_m, 2), shown, **style)
             keys[label] = Patch(**style)

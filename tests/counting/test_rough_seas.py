@@ -120,7 +120,7 @@ def test_a_lost_seabed_is_left_out_and_not_taken_for_deep_water(sound):
 
 @pytest.mark.parametrize("slope_deg", [-6, 6], ids=["comes into range", "leaves the range"])
 def test_a_seabed_that_crosses_the_end_of_the_range_is_never_integrated(sound, slope_deg):
-    seabed = {"depth_m": 100 - 5 * slope_deg, "slope_deg": slope_deg}
+    seabed = {"depth_m": 100 - 5 * slope_deg, "slope_deg": slope_deg, "limits_m": [20, 200]}
     scene = {"seabed": seabed, "sounder": {"range_m": 100}} | plankton("surface:10-40", -70)
     run = sound("ek60", scene, 250, layers="surface:20-200", interval="10s")
     assert np.ptp(run.truth.seabed_m) > 50
