@@ -1,1 +1,1 @@
-"""Cleaning the water, a step in each module. Each has a setting that switches it off."""
+"""Cleaning the water, a step in each module: each decides here, and `dsp.count` acts on it."""

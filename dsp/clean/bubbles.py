@@ -28,18 +28,15 @@ _TAIL_START_PULSES, _TAIL_M, _TAIL_SHARE, _BEFORE_SECOND_SHARE = 2, 8.0, 0.25, 0
 
 _CLEAR_SHARE = 0.6  # a band serves if it is clear of the noise in this share of the pings
 _MIN_PINGS, _MIN_SIDE_PINGS = 8, 4
-_MIN_BANDS, _MIN_SAMPLES = (
-    (2, 3),
-    8,
-)  # under the seabed and in the water; and independent samples in them
+_MIN_BANDS = (2, 3)  # under the seabed, and in the water
+_MIN_SAMPLES = 8  # independent ones, in those bands
 _EVEN_SHARE = 0.7  # bubbles weaken every band: at least this share of them must be below their mean
 _WORTH_A_LOOK_DB = 0.7  # below the mean of all bands of the pings around. Most pings are not.
 
 # The least loss that is blamed on bubbles. Layers are patchy, so alone they need more.
 _SEABED_LOSS_DB, _LAYER_LOSS_DB = 3.0, 6.0
-_EVEN_LAYER_DB = (
-    1.5  # water that varies more holds scattered fish, and a quiet ping there is only an empty one
-)
+# Water that varies by more holds scattered fish, and a quiet ping there is only an empty one.
+_EVEN_LAYER_DB = 1.5
 _SIGMAS = 3.2
 _BESIDE_ONE = 0.6  # bubbles come in runs, so beside a weakened ping this share of the loss is enough
 # A slight loss counts only if a ping nearby has lost this many times as much, or several have lost as much.

@@ -4,16 +4,17 @@ import math
 
 from dsp.arrays import Array
 from dsp.jit import subkernel
+from dsp.ping.strengths import DENSEST_SCHOOL_DB
 from dsp.seabed.agree import is_false
 from dsp.seabed.aliases import is_alias_of_multiple
 from dsp.seabed.matching import candidates_of
+from dsp.seabed.vote import has_seabed_shape
 from dsp.window.rows import GROUND, UNEXPLAINED, Window
 
 # The edge of a school can look like ground for a few pings. A false seabed stays.
 _FALSE_SHARE, _UNEXPLAINED_SHARE = 0.3, 0.85
 _TAIL_LENGTHS = 1.0  # an echo's tail goes on for this many times the length of its body
 _BRIEF_SEABED_M = 15.0  # a seabed farther off is never as brief and as weak as a fish
-_STRONG_AS_GROUND_DB = -20.0
 
 
 @subkernel
@@ -70,6 +71,10 @@ def find_doubtful_ground(window: Window, near: Array, p: int) -> None:
     echo, count = window.candidates[p, k], 0
     for q in near:
         count += _unexplained_echo(window, q) >= 0
-    loud = echo["sv_db"] >= _STRONG_AS_GROUND_DB and row["trace"]["clipping"] == math.inf
-    if loud or (count >= _UNEXPLAINED_SHARE * len(near) and math.isnan(row["seabed_m"])):
+    loud = echo["sv_db"] >= DENSEST_SCHOOL_DB and row["trace"]["clipping"] == math.inf
+    # Above a seabed that was found, a lasting echo is a layer unless it has a seabed's tail.
+    may_be_ground = math.isnan(row["seabed_m"]) or (
+        echo["one_sided"] and has_seabed_shape(row["trace"], echo)
+    )
+    if loud or (may_be_ground and count >= _UNEXPLAINED_SHARE * len(near)):
         row["verdict"]["doubt_top_m"], row["verdict"]["doubt_end_m"] = echo["top_m"], echo["end_m"]

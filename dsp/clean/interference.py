@@ -9,7 +9,17 @@ import math
 
 from dsp.arrays import Array, Record
 from dsp.jit import inlined, subkernel
-from dsp.ping.impulses import LIKE_A_FISH, LONE, LONG, LONG_AND_FLAT, SPIKE, TOO_LOUD, UNSTEADY, contrast_with
+from dsp.ping.impulses import (
+    BURST_PULSES,
+    LIKE_A_FISH,
+    LONE,
+    LONG,
+    LONG_AND_FLAT,
+    SPIKE,
+    TOO_LOUD,
+    UNSTEADY,
+    contrast_with,
+)
 from dsp.ping.trace import background, gain_at, mean, range_at, sample_at_depth
 from dsp.seabed.matching import reaches
 from dsp.window.rows import (
@@ -98,7 +108,9 @@ def _is_proven(window: Window, q: int, impulse: Record, fish_stay: bool) -> bool
             return bool(early and plain and impulse["depth_m"] > seabed["end_m"])
     shape = impulse["shape"]
     if shape == LONG:
-        return bool(impulse["contrast"] > _FADED and _pings_overlap(row, impulse))
+        # The mean of a long burst has no speckle to fade by.
+        burst = impulse["last"] - impulse["first"] >= BURST_PULSES * row["trace"]["width"]
+        return bool(impulse["contrast"] >= (LONE if burst else _FADED) and _pings_overlap(row, impulse))
     if shape == TOO_LOUD:
         # A fish is heard far off the axis if the beam has turned since sending.
         return bool(row["swing_rad"] < row["trace"]["beam_rad"] / 2)

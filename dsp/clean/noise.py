@@ -15,8 +15,9 @@ _MIN_RUN, _MIN_SCATTERED = 3, 6  # such bands side by side, or anywhere. A few a
 _MIN_GAIN_SPAN = 1.8  # 2.5 dB: an even layer's power would differ by this much between those bands
 _MIN_PINGS = 3
 
-_SWAMPED = 30.0  # times the noise of most pings on each side
-_MOST = 0.75
+# A swamped ping has this many times the noise of at least this share of the pings on each side.
+_SWAMPED, _QUIETER_SHARE = 30.0, 0.25
+_PURE_QUANTILE = 1 / 3  # faint echoes can only raise a band, so the lower ones are the purer
 
 
 @subkernel
@@ -52,8 +53,7 @@ def measured_noise(window: Window, near: Array, p: int) -> float:
     if not level_run and count < _MIN_SCATTERED:
         return 0.0
     sort(profile[:count])
-    # Faint echoes can only raise a band, so the lower ones are the purer.
-    return float(row["trace"]["noise"] * quantile(profile[:count], 1 / 3) / pings)
+    return float(row["trace"]["noise"] * quantile(profile[:count], _PURE_QUANTILE) / pings)
 
 
 @subkernel
@@ -68,6 +68,6 @@ def is_swamped(window: Window, near: Array, place: int, rules: Record) -> bool:
         quieter = 0
         for q in side:
             quieter += _SWAMPED * window.rows[q]["trace"]["noise"] < trace["noise"]
-        if quieter < (1 - _MOST) * len(side):
+        if quieter < _QUIETER_SHARE * len(side):
             return False
     return True

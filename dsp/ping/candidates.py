@@ -6,12 +6,13 @@ from dsp.arrays import Array, Record, record
 from dsp.jit import subkernel, vectorised
 from dsp.ping.calibrate import angles_deg, to_db
 from dsp.ping.peaks import strongest
+from dsp.ping.strengths import NEVER_FISH_DB
 from dsp.ping.trace import (
     Sounding,
-    background,
     count_above,
     depth_at,
     is_clipped,
+    masking_noise,
     mean_db,
     range_at,
     sample_at,
@@ -32,15 +33,17 @@ CANDIDATE = record(
     ("peak", "i8"),
     ("brief", "?"),  # it has a single fish's shape, and could be one
     ("clipped", "?"),
-    ("kind", "u1"),  # what the window made of it
-    ("may_be_alias", "?"),  # and whether, as ground, it could be an earlier ping's
+    ("faint", "?"),  # it is only the loudest band in the water, listed in case it is a false seabed
+    # What the window made of it.
+    ("kind", "u1"),
+    ("one_sided", "?"),  # the water after it is unlike that before, as with ground and not with a layer
+    ("unproven", "?"),  # as ground, it could be an earlier ping's, or a thin layer
 )
 
 _BODY = 10**-1.5  # an echo's body is all that is within 15 dB of its peak
 _RISE = 10.0  # an echo rises this far out of the water before it, and out of the noise
 _FADE = 0.1  # a seabed that is being followed may fade this far below the settings' least
 _FAINTEST_SV = 1e-7  # -70 dB. A false seabed that is fainter adds too little to matter.
-NEVER_IN_THE_WATER_DB = -15.0  # no fish or school has such an Sv
 
 _MIN_BLOCK_M = 0.1  # a compressed pulse is far shorter, and over one pulse length its echoes are all speckle
 # An echo has gaps: from speckle, and in deep water from the beam's nulls. A second echo must still be told
@@ -137,13 +140,14 @@ def _describe(sounding: Sounding, rules: Record, size: int, body: tuple[int, int
         total(around) < _FISH_ENERGY_PULSES * trace["pulse"] * sp[peak]
         and count_above(around, sp[peak] / _FISH_SKIRT) <= 2 * trace["width"] + 1
         and sp[peak] < rules["fish_max_sp"]
-        and out["sv_db"] < NEVER_IN_THE_WATER_DB
+        and out["sv_db"] < NEVER_FISH_DB
         and not out["clipped"]
     )
     before, after = (
         sp[max(2 * start - stop - size, 0) : max(start - size, 0)],
         sp[stop + size : 2 * stop - start + size],
     )
+    out["faint"] = False
     out["tail_db"] = mean_db(after) - mean_db(before) if len(before) and len(after) else 0.0
     for k in range(QUARTERS):
         out["bearings"][k, 0] = out["bearings"][k, 1] = 0.0
@@ -164,7 +168,7 @@ def _drop_weakest(found: Array) -> None:
 @subkernel
 def _is_audible(sounding: Sounding, size: int, block: int, least_sp: float) -> bool:
     """Whether a block reaches `least_sp`, and stands clear of the noise at its own range."""
-    noise = background(sounding.trace, sounding.gain[block * size + size // 2])
+    noise = masking_noise(sounding.trace, sounding.gain[block * size + size // 2])
     return bool(total(sounding.sp[block * size : (block + 1) * size]) >= size * max(least_sp, _RISE * noise))
 
 
@@ -218,4 +222,5 @@ def find_candidates(sounding: Sounding, rules: Record, spare: Array, found: Arra
         found[place] = found[place - 1]
         place -= 1
     _describe(sounding, rules, size, body, found[place])
+    found[place]["faint"] = True
     return count + 1

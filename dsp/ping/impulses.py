@@ -44,6 +44,7 @@ _GROUND_CELL = 30.0  # times the cell above
 _STANDS_OUT = 10.0  # over the water around it, and over the noise
 _SPIKE_STANDS_OUT = 100.0
 _SPIKE_PULSES, _LONG_PULSES, _FLAT_PULSES = 0.5, 2.5, 3.2  # lengths
+BURST_PULSES = 8
 _MIN_SAMPLES_FOR_SPIKES = 3  # to a pulse. With fewer, a fish too can be one sample long.
 _FLAT_RIPPLE = 1.6  # the most that a steady pulse's power varies
 _UNSTEADY = 3.0  # times the scatter of angles that a single fish may have
@@ -62,6 +63,26 @@ def _extent(sp: Array, peak: int, start: int, gap: int) -> tuple[int, int, int]:
         i -= 1
         first = i if sp[i] >= sp[peak] / _STANDS_OUT else first
     return first, peak, last
+
+
+@subkernel
+def _widen_to_burst(
+    sounding: Sounding, before: Record, before_sp: Array, start: int, impulse: Record
+) -> None:
+    """Carry an echo on over the gaps in its speckle, if it is part of a long stretch that is all new."""
+    trace, sp, span = sounding.trace, sounding.sp, 2 * sounding.trace["width"]
+    first, stop = int(impulse["first"]), int(impulse["last"]) + 1
+    least = mean(sp, first, stop) / _STANDS_OUT
+    for side in (-1, 1):
+        i = stop if side > 0 else first - span
+        while start <= i < len(sp):
+            at = sample_at_depth(before, depth_at(trace, i))
+            if mean(sp, i, i + span) < max(least, _NEW_CELL * mean(before_sp, at, at + span)):
+                break
+            first, stop, i = min(first, i), max(stop, min(i + span, len(sp))), i + side * span
+    if stop - first >= BURST_PULSES * trace["width"] and len(before_sp):
+        impulse["first"], impulse["last"] = first, stop - 1
+        impulse["peak"] = strongest(sp, first, stop)
 
 
 @subkernel
@@ -192,6 +213,7 @@ def find_impulses(sounding: Sounding, rules: Record, before: Record, before_sp: 
                 impulse["first"], impulse["peak"], impulse["last"] = _extent(
                     sp, peak, done, trace["width"] // 2
                 )
+                _widen_to_burst(sounding, before, before_sp, done, impulse)
                 done = impulse["last"] + 1
                 count = (
                     _keep(found, count) if _describe(sounding, rules, before, before_sp, impulse) else count

@@ -5,13 +5,12 @@ import math
 from dsp.arrays import Array, Record
 from dsp.jit import subkernel
 from dsp.ping.calibrate import to_db
-from dsp.ping.trace import CELL_SAMPLES, Sounding, mean_db, rough_db
+from dsp.ping.trace import CELL_SAMPLES, LONG_PING_SAMPLES, Sounding, mean_db, rough_db
 
 BANDS = 16  # a profile has this many equal stretches of range
 
 _MAX_NOISE_SV = 1e-10  # at 1 m. The quietest water of a ping that is louder than this holds scatterers.
 _QUIET_SPREAD = 5.0  # stretches of pure noise are within this factor of the quietest
-_LONG_PING_CELLS = 32
 _ROUNDED_SHARE = 6  # a converter behind the range gain rounds the noise to zero in the nearest sixth
 
 # In the noise profile a band is no louder than this many times the noise, so a stray echo weighs little.
@@ -42,7 +41,7 @@ def estimate_noise(sounding: Sounding, spare: Array, profile: Array) -> None:
     """
     trace, cells, gain = sounding.trace, sounding.cells, sounding.gain
     # Two cells make a steadier level, but a short ping may have no quiet stretch so long.
-    group = 2 if len(gain) >= _LONG_PING_CELLS * CELL_SAMPLES else 1
+    group = 2 if len(gain) >= LONG_PING_SAMPLES else 1
     size = group * CELL_SAMPLES
     count, first, trace["flat_noise"] = len(gain) // size, 0, 0.0
     for k in range(count):

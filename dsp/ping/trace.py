@@ -12,6 +12,7 @@ from dsp.records import VOLTS
 
 # Samples are summarised in cells, so that later steps can skip quiet water.
 CELL_SAMPLES = 16
+LONG_PING_SAMPLES = 512  # a shorter ping may be all ringing, seabed and reverberation, with no quiet stretch
 
 TRACE = record(
     "step_m first_m",  # sample i is at range first_m + i x step_m
@@ -183,6 +184,12 @@ def background(trace: Record, gain: float) -> float:
 def sure_noise(trace: Record, gain: float) -> float:
     """The part of the background that cannot be fish."""
     return float(max(trace["capped_noise"] * gain, trace["flat_noise"]))
+
+
+@subkernel
+def masking_noise(trace: Record, gain: float) -> float:
+    """The background from which a seabed must stand out."""
+    return background(trace, gain) if trace["count"] >= LONG_PING_SAMPLES else sure_noise(trace, gain)
 
 
 @subkernel

@@ -1,16 +1,18 @@
-"""Step 3: one seabed for all channels. Each channel then takes its own echo of that one."""
+"""One seabed for all channels. Each channel then takes its own echo of that one."""
 
 from dsp.arrays import Array, Record
 from dsp.jit import subkernel
 from dsp.ping.calibrate import to_db
+from dsp.ping.strengths import DENSEST_SCHOOL_DB
 from dsp.ping.trace import background, gain_at, sample_at_depth, sv_scale
 from dsp.records import DOUBT_CHANNELS, DOUBT_FALSE_SEABED
 from dsp.seabed.aliases import could_be_an_alias
-from dsp.seabed.matching import candidates_of, is_multiple, nearest, overlaps, reaches, slack_m
+from dsp.seabed.matching import candidates_of, is_mere_band, is_multiple, nearest, overlaps, reaches, slack_m
 from dsp.window.rows import AGREE_REACH, FALSE_SEABED, PASSING, Window, other_channels, seconds_apart
 
 # A channel backs a seabed fully if it chose it, and by half if it only has a lasting echo there.
 _CHOSE, _HAS_ECHO = 2, 1
+_OVERRULES = -100
 _SPECKLE_DB = 6.0  # one ping's echo may be this much above its mean
 _ABSORBED_DB = 15.0  # a true seabed is not this much weaker at a higher frequency
 
@@ -26,11 +28,22 @@ def _echo_of(window: Window, q: int, proposer: Record, echo: Record) -> int:
 
 
 @subkernel
+def _sees_past(window: Window, q: int, proposer: Record, echo: Record) -> bool:
+    """Whether row `q` took another's seabed for a layer, having found one beyond the other's range."""
+    row, j = window.rows[q], _echo_of(window, q, proposer, echo)
+    if j < 0 or row["tracked"] <= j or window.candidates[q, j]["sv_db"] >= DENSEST_SCHOOL_DB:
+        return False
+    return not reaches(proposer, window.candidates[q, row["tracked"]]["top_m"])
+
+
+@subkernel
 def _backing(window: Window, q: int, proposer: Record, echo: Record) -> int:
     """What row `q` says of another's seabed. Higher frequencies absorb an alias, and so speak against it."""
     row, trace, j = window.rows[q], window.rows[q]["trace"], _echo_of(window, q, proposer, echo)
     if j >= 0 and j == row["tracked"]:
         return _CHOSE
+    if _sees_past(window, q, proposer, echo):
+        return _OVERRULES
     higher = row["ping"]["frequency_hz"] > proposer["ping"]["frequency_hz"]
     if (
         higher
@@ -43,7 +56,9 @@ def _backing(window: Window, q: int, proposer: Record, echo: Record) -> int:
         heard_db = window.candidates[q, j]["sv_db"] if j >= 0 else heard_db
         if heard_db < echo["sv_db"] - _ABSORBED_DB:
             return -_CHOSE
-    return _HAS_ECHO if j >= 0 and window.candidates[q, j]["kind"] != PASSING else 0
+    if j < 0 or window.candidates[q, j]["kind"] == PASSING or is_mere_band(window.candidates[q, j]):
+        return 0
+    return _HAS_ECHO
 
 
 @subkernel
@@ -66,9 +81,9 @@ def _best_backed(window: Window, p: int, others: Array) -> int:
 
 
 @subkernel
-def _may_be_alias(window: Window, q: int) -> bool:
+def _is_unproven(window: Window, q: int) -> bool:
     row = window.rows[q]
-    return bool(row["tracked"] < 0 or window.candidates[q, row["tracked"]]["may_be_alias"])
+    return bool(row["tracked"] < 0 or window.candidates[q, row["tracked"]]["unproven"])
 
 
 @subkernel
@@ -78,16 +93,18 @@ def agree(window: Window, p: int) -> None:
     best = _best_backed(window, p, others)
     if best < 0:
         return
-    unproven = _may_be_alias(window, p)
+    unproven = _is_unproven(window, p)
     for q in others:
-        unproven &= _may_be_alias(window, q)
+        unproven &= _is_unproven(window, q)
     row["verdict"]["doubts"] |= DOUBT_FALSE_SEABED if unproven else 0
     guide = window.candidates[best, window.rows[best]["tracked"]]
-    row["agreed"] = _echo_of(window, p, window.rows[best], guide)
-    own = row["tracked"]
-    if row["agreed"] >= 0:
-        return
-    if own >= 0 and not is_multiple(row["trace"], window.candidates[p, own], guide):
+    same, own = _echo_of(window, p, window.rows[best], guide), row["tracked"]
+    if same >= 0 and not is_mere_band(window.candidates[p, same]):
+        row["agreed"] = same
+    elif own >= 0 and not (
+        is_multiple(row["trace"], window.candidates[p, own], guide)
+        or _sees_past(window, best, row, window.candidates[p, own])
+    ):
         # It may point another way, or have a wrong draft. Nothing here can say which channel is right.
         row["agreed"] = own
         row["verdict"]["doubts"] |= DOUBT_CHANNELS

@@ -34,8 +34,8 @@ class Lasting(NamedTuple):
     length_m: float
     rise_m: float
     tail_db: float
-    turning: bool  # its angles show a slope, if it is ground
-    sloping: bool  # they prove it to be sloping ground
+    suggests_slope: bool  # its angles show a slope, if it is ground
+    proves_slope: bool  # they prove it to be sloping ground
     brief: bool
 
 
@@ -58,7 +58,7 @@ def could_be_an_alias(row: Record, echo: Record, leeway_db: float = 0.0) -> bool
 
 @subkernel
 def moves_with_the_interval(window: Window, near: Array, p: int, echo: Record) -> bool:
-    """Whether an echo comes that much nearer in the pings that were sent later after their last."""
+    """Whether an echo moves as an alias does: nearer by cΔT/2 in a ping whose interval is longer by ΔT."""
     row, moves, followed = window.rows[p], 0, 0
     slack = slack_m(echo["range_m"], 0.0)
     for q in near:
@@ -73,10 +73,16 @@ def moves_with_the_interval(window: Window, near: Array, p: int, echo: Record) -
 
 
 @subkernel
+def is_sharp(lasting: Lasting, longest_m: float) -> bool:
+    """Whether an echo begins sharply and dies away, as no layer does, within `longest_m`."""
+    return bool(lasting.length_m <= longest_m and lasting.rise_m <= _FLAT_SKEW * lasting.length_m)
+
+
+@subkernel
 def is_false_seabed(row: Record, echo: Record, lasting: Lasting) -> bool:
     """Whether an echo that lasts is ground, but not a seabed under the ship that can be followed."""
     trace = row["trace"]
-    if lasting.sloping and lasting.length_m >= _SLOPING_PULSES * trace["pulse_m"]:
+    if lasting.proves_slope and lasting.length_m >= _SLOPING_PULSES * trace["pulse_m"]:
         sweep_m = _SWEEP_BEAMS * trace["beam_rad"] * echo["range_m"]
         slope_tan = (lasting.length_m - trace["pulse_m"]) / sweep_m
         # A true slope's echo rises as slowly as it falls, since its side lobes come first.
@@ -84,13 +90,10 @@ def is_false_seabed(row: Record, echo: Record, lasting: Lasting) -> bool:
         if could_be_an_alias(row, echo) and not true_slope:
             return bool(slope_tan > _STEEPEST_TAN or lasting.margin_db < 0)
         return bool(lasting.margin_db < -SPREAD_BY_SLOPE_DB)
-    # Else it must begin sharply and die away, as no layer does, within what the beam and the sediment allow.
-    longest_m = 3 * trace["pulse_m"] + _true_range_m(row, echo) * (
-        trace["beam_rad"] ** 2 / 2 + _SEDIMENT_SHARE
-    )
-    shaped = lasting.length_m <= longest_m and lasting.rise_m <= _FLAT_SKEW * lasting.length_m
+    spread_m = _true_range_m(row, echo) * (trace["beam_rad"] ** 2 / 2 + _SEDIMENT_SHARE)
+    shaped = is_sharp(lasting, 3 * trace["pulse_m"] + spread_m)
     audible = lasting.sv_db >= _FAINTEST_FLAT_DB or (
-        lasting.turning and lasting.length_m >= _SLOPING_PULSES * trace["pulse_m"]
+        lasting.suggests_slope and lasting.length_m >= _SLOPING_PULSES * trace["pulse_m"]
     )
     return bool(
         shaped

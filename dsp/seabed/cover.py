@@ -9,6 +9,7 @@ import math
 from dsp.arrays import Array
 from dsp.jit import subkernel
 from dsp.ping.calibrate import from_db
+from dsp.ping.strengths import DENSEST_ON_THE_SEABED_DB
 from dsp.ping.trace import count_above, depth_at, mean, sample_at_depth, sv_scale
 from dsp.seabed.edge import steepest_rise
 from dsp.window.rows import Window, quantile, samples_of, sort
@@ -17,10 +18,10 @@ from dsp.window.rows import Window, quantile, samples_of, sort
 _LOWEST_M, _LOWEST_PULSES, _LOWEST_SHARE = 2.0, 3.0, 0.5
 _BARE_SHARE = 0.25  # at least this share of the pings around have a bare seabed
 _END_MOVES = 0.4  # the echo's end moves by under this share of the school's height
-_DENSEST_SV = 10**-1.8
 _FILLED_SHARE, _FILLED_LEVEL = 0.75, 0.1  # so many of a school's samples reach this share of its mean
 _STILL_THERE_DB = -8.0  # under the school, against the bare seabed
 _VISIBLE_STEP = 4.0
+_ROUGH, _NONE_BARE = -1, -2
 
 
 @subkernel
@@ -52,18 +53,18 @@ def _bare_length_m(window: Window, near: Array, at_most_m: float) -> float:
 
 @subkernel
 def _bare_beside(window: Window, near: Array, place: int, side: int, bare_m: float, height_m: float) -> int:
-    """The nearest place to one side with a bare seabed. -1 if the echo's end moves first, -2 if none is."""
+    """The nearest place to one side with a bare seabed, or `_ROUGH` if the echo's end moves first."""
     end_m = window.candidates[near[place], window.rows[near[place]]["agreed"]]["end_m"]
     i = place + side
     while 0 <= i < len(near):
         k = window.rows[near[i]]["agreed"]
         if k >= 0:
             if end_m - window.candidates[near[i], k]["end_m"] < -_END_MOVES * height_m - bare_m / 2:
-                return -1
+                return _ROUGH
             if _length_m(window, near[i]) <= bare_m + height_m / 4:
                 return i
         i += side
-    return -2
+    return _NONE_BARE
 
 
 @subkernel
@@ -73,7 +74,7 @@ def _bare_seabed(
     """The depth and the Sp in dB that the bare seabed on either side would have here. NaN if it is rough."""
     a = _bare_beside(window, near, place, -1, bare_m, height_m)
     b = _bare_beside(window, near, place, 1, bare_m, height_m)
-    if a == -1 or b == -1 or a == b:
+    if _ROUGH in (a, b) or a == b:
         return math.nan, math.nan
     a, b = (b if a < 0 else a), (a if b < 0 else b)
     first = window.candidates[near[a], window.rows[near[a]]["agreed"]]
@@ -102,7 +103,9 @@ def seabed_under_school(window: Window, near: Array, place: int) -> float:
     school, span = mean(sp, top, ground), max(2 * width, int(bare_m / 2 / trace["step_m"]))
     under = mean(sp, ground, ground + span)
     filled = count_above(sp[top:ground], _FILLED_LEVEL * school) >= _FILLED_SHARE * (ground - top)
-    possible = trace["clipping"] < math.inf or school * sv_scale(trace, ground) < _DENSEST_SV
+    possible = trace["clipping"] < math.inf or school * sv_scale(trace, ground) < from_db(
+        DENSEST_ON_THE_SEABED_DB
+    )
     if not (filled and possible and under >= from_db(bare_db + _STILL_THERE_DB)):
         return math.nan
     if under >= _VISIBLE_STEP * school:

@@ -2,7 +2,7 @@
 
 from dsp.arrays import Array, Record
 from dsp.jit import subkernel
-from dsp.ping.trace import background, gain_at, is_clipped, mean, range_at
+from dsp.ping.trace import gain_at, is_clipped, masking_noise, mean, range_at
 
 # Shares of the peak, down to which the rise is followed in turn: its body, its edge, and its foot.
 _BODY, _EDGE, _FOOT = 0.1, 0.002, 3e-4
@@ -67,7 +67,7 @@ def leading_edge(trace: Record, rules: Record, sp: Array, peak: int) -> float:
     In doubt the edge errs upward.
     """
     width, top, gain = trace["width"], trace["clear"], gain_at(trace, peak)
-    noise = min(_ABOVE_NOISE * background(trace, gain), _BODY * sp[peak])
+    noise = min(_ABOVE_NOISE * masking_noise(trace, gain), _BODY * sp[peak])
     farthest = max(
         top, peak - _RISE_PULSES * width - int(_RISE_SHARE * range_at(trace, peak) / trace["step_m"])
     )

@@ -5,11 +5,13 @@ import math
 from dsp.arrays import Array, Record
 from dsp.jit import inlined, subkernel
 from dsp.ping.trace import depth_at
-from dsp.window.rows import Window, seconds_apart
+from dsp.window.rows import FALSE_SEABED, Window, seconds_apart
 
 # From one ping to another the seabed may move this far, and this share of its range, and at this rate:
 # that of a 20° slope at 8 knots. It never moves a quarter of its range, or it could become its second echo.
 _SLACK_M, _SLACK_SHARE, _CLIMB_M_S, _MAX_SLACK_SHARE = 0.3, 0.02, 1.5, 0.25
+
+_BAND_DB = -18.0  # against the least that the settings allow a seabed
 
 MAX_BOUNCES = 3
 _MULTIPLE_SLACK_SHARE = 0.04
@@ -19,6 +21,12 @@ _MULTIPLE_SLACK_SHARE = 0.04
 def candidates_of(window: Window, p: int) -> Array:
     """A row's candidates, by depth."""
     return window.candidates[p, : window.rows[p]["candidate_count"]]
+
+
+@subkernel
+def is_mere_band(echo: Record) -> bool:
+    """Whether a candidate is just the loudest part of a layer. Every ping has one, wherever the seabed is."""
+    return bool(echo["faint"] and echo["margin_db"] < _BAND_DB and echo["kind"] != FALSE_SEABED)
 
 
 @subkernel

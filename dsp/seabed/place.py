@@ -1,21 +1,21 @@
-"""Step 4: place the agreed seabed exactly in a channel, or say why there is none."""
+"""Place the agreed seabed exactly in a channel, or say why there is none."""
 
 import math
 
 from dsp.arrays import Array, Record
 from dsp.jit import subkernel
+from dsp.ping.strengths import SELDOM_FISH_DB
 from dsp.ping.trace import depth_at, sample_at_depth
 from dsp.records import BEYOND_RANGE, NO_SEABED, OUT_SEABED_LOST
 from dsp.seabed.cover import seabed_under_school
 from dsp.seabed.edge import leading_edge
 from dsp.seabed.matching import candidates_of, reaches, slack_m
 from dsp.seabed.slope import onset_m
+from dsp.seabed.stray import avoid_the_range_end
 from dsp.window.rows import PASSING, PLACE_REACH, Window, neighbours, samples_of
 
 # With only another channel's seabed to go by, the water ends this share of the range sooner.
 _GUIDED_SHARE = 0.02
-# An echo with this Sv that is in one ping only may be broken ground.
-_BROKEN_GROUND_DB = -22.0
 
 
 @subkernel
@@ -46,7 +46,7 @@ def _is_lost(window: Window, near: Array, place: int) -> bool:
 def _has_broken_ground(window: Window, p: int) -> bool:
     found, impulses = candidates_of(window, p), window.impulses[p, : window.rows[p]["impulse_count"]]
     for k in range(len(found)):
-        if found[k]["kind"] == PASSING and not found[k]["brief"] and found[k]["sv_db"] >= _BROKEN_GROUND_DB:
+        if found[k]["kind"] == PASSING and not found[k]["brief"] and found[k]["sv_db"] >= SELDOM_FISH_DB:
             pulse = False
             for j in range(len(impulses)):
                 pulse |= impulses[j]["first"] <= found[k]["peak"] <= impulses[j]["last"]
@@ -99,4 +99,5 @@ def place_seabed(window: Window, p: int, rules: Record) -> None:
         lose_seabed(verdict, rules)
     else:
         verdict["notes"] |= BEYOND_RANGE
+        avoid_the_range_end(window, p)
     verdict["seabed_m"] = row["seabed_m"]

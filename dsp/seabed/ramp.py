@@ -36,14 +36,14 @@ def _turn(sums: Array) -> tuple[float, float]:
 
 
 @subkernel
-def has_slope(sums: Array, pings: int) -> bool:
+def suggests_slope(sums: Array, pings: int) -> bool:
     """Whether echoes that are known to be of the seabed show a slope."""
     along, athwart = _turn(sums)
     return pings >= _MIN_PINGS and math.hypot(along, athwart) >= _SEABED_TURN * pings
 
 
 @subkernel
-def has_ramp(sums: Array, pings: int) -> bool:
+def proves_slope(sums: Array, pings: int) -> bool:
     """Whether the echoes that were added prove themselves to be of sloping ground."""
     along, athwart = _turn(sums)
     turn = math.hypot(along, athwart)

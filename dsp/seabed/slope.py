@@ -11,7 +11,7 @@ from dsp.jit import subkernel
 from dsp.ping.trace import background, depth_at, gain_at, mean, range_at, sv_scale
 from dsp.records import CUT_SIDE_LOBES
 from dsp.seabed.edge import climb
-from dsp.seabed.ramp import SUMS, add_ramp, begin_ramp, has_slope
+from dsp.seabed.ramp import SUMS, add_ramp, begin_ramp, suggests_slope
 from dsp.window.rows import Window, around, quantile, sort
 
 _STEEPEST_SHARE = 0.2  # of the range: the first arrival on a slope of 37°
@@ -68,7 +68,7 @@ def _median_rise_m(window: Window, near: Array) -> float:
             values[count] = 0.0 if echo["clipped"] else echo["rise_m"]
             count, length_m = count + 1, length_m + echo["end_m"] - echo["top_m"]
     if 2 * count <= len(near) or (
-        window.rows[near[0]]["trace"]["split"] and not has_slope(window.values, count)
+        window.rows[near[0]]["trace"]["split"] and not suggests_slope(window.values, count)
     ):
         return 0.0
     sort(values[:count])

@@ -1,12 +1,12 @@
-"""Step 2: follow each candidate far to both sides, and keep the one that lasts and has most votes."""
+"""Follow each candidate far to both sides, and keep the one that lasts and has most votes."""
 
 import math
 from typing import NamedTuple
 
 from dsp.arrays import Array
 from dsp.jit import subkernel
-from dsp.ping.candidates import NEVER_IN_THE_WATER_DB
-from dsp.seabed.matching import is_multiple, overlaps, reaches, same_echo, slack_m
+from dsp.ping.strengths import DENSEST_SCHOOL_DB, NEVER_FISH_DB
+from dsp.seabed.matching import is_mere_band, is_multiple, overlaps, reaches, same_echo, slack_m
 from dsp.seabed.vote import is_thick
 from dsp.window.rows import FALSE_SEABED, TRACK_REACH, Window, neighbours, seconds_apart
 
@@ -15,7 +15,6 @@ _MIN_VOTE_SHARE = 0.15
 
 # A seabed is in this share of the pings around, or in nearly all to one side. A school comes and goes.
 _LASTING_SHARE, _NEARLY_ALL = 0.6, 0.85
-_DENSEST_SCHOOL_DB = -20.0
 _RANGE_END_SHARE = 0.1  # ground this near the end of the range may be on its way out of it
 # An echo that comes and goes is still the seabed, as on a cliff, if it is as strong as that around it.
 _AS_STRONG_DB = 6.0
@@ -35,7 +34,7 @@ def _trail(window: Window, near: Array, place: int, k: int, side: int) -> Trail:
     at, i = place, place + side
     while 0 <= i < len(near) and abs(i - at) <= _MAX_MISSED_PINGS:
         j = same_echo(window, near[at], k, near[i])
-        if j >= 0:
+        if j >= 0 and not is_mere_band(window.candidates[near[i], j]):
             at, k, found = i, j, found + 1
             votes += window.rows[near[i]]["vote"] == j
             false += window.candidates[near[i], j]["kind"] == FALSE_SEABED
@@ -71,12 +70,12 @@ def _is_ground(window: Window, near: Array, place: int, k: int, before: Trail, a
     """Whether an echo lasts as a seabed does, or has another claim to be one."""
     row, echo = window.rows[near[place]], window.candidates[near[place], k]
     found = 1 + before.found + after.found
-    if echo["sv_db"] >= NEVER_IN_THE_WATER_DB and row["trace"]["clipping"] == math.inf:
+    if echo["sv_db"] >= NEVER_FISH_DB and row["trace"]["clipping"] == math.inf:
         return True
     if not reaches(row, echo["end_m"] + _RANGE_END_SHARE * echo["range_m"]):
         return True
     thick = is_thick(row["trace"], echo["range_m"], echo["end_m"] - echo["top_m"], echo["rise_m"])
-    if thick and echo["sv_db"] < _DENSEST_SCHOOL_DB and not echo["clipped"]:
+    if thick and echo["sv_db"] < DENSEST_SCHOOL_DB and not echo["clipped"]:
         lasts = found >= _NEARLY_ALL * len(near)
     else:
         lasts = (
@@ -105,7 +104,7 @@ def track(window: Window, p: int) -> None:
         return
     best_score = 0
     for k in range(row["candidate_count"]):
-        if _is_plain_multiple(window, p, k):
+        if is_mere_band(window.candidates[p, k]) or _is_plain_multiple(window, p, k):
             continue
         before, after = _trail(window, near, place, k, -1), _trail(window, near, place, k, 1)
         found, votes = 1 + before.found + after.found, (row["vote"] == k) + before.votes + after.votes

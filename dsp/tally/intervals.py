@@ -15,6 +15,8 @@ _UNKNOWN_RATE_GAP_NS = 30 * _SECOND_NS
 _SET_BACK_NS = 10 * _SECOND_NS  # before the interval's start. Channels that ping in turn lag by less.
 _LONGEST_BLIND_NS = 600 * _SECOND_NS  # a distance interval with no position closes after this
 _SPEED_SPAN_NS = 4 * _SECOND_NS  # over less, the scatter of fixes shows as changes of speed
+# A sounder that does not hold this speed for this many spans is moored or drifting.
+_UNDER_WAY_M_S, _UNDER_WAY_SPANS = 1.5, 3
 
 # Settings, with NaN for a speed or course that the operator did not give.
 COURSE = record(
@@ -35,6 +37,7 @@ VOYAGE = record(
     ),
     "speed_m_s timed_m",
     ("timed_ns", "i8"),
+    ("fast_spans", "i8"),
     ("steps_ns", "i8", (16,)),
     ("step_count", "i8"),
     ("gaps", "i8"),
@@ -179,6 +182,7 @@ def _time_the_ship(voyage: Record, time_ns: int, afresh: bool) -> None:
         return
     if not afresh and voyage["timed_ns"]:
         voyage["speed_m_s"] = (voyage["odometer_m"] - voyage["timed_m"]) / (span_ns / _SECOND_NS)
+        voyage["fast_spans"] = voyage["fast_spans"] + 1 if voyage["speed_m_s"] >= _UNDER_WAY_M_S else 0
     voyage["timed_ns"], voyage["timed_m"] = time_ns, voyage["odometer_m"]
 
 
@@ -219,6 +223,7 @@ def accumulate(
         pick["longitude"] = voyage["longitude"]
         speed_m_s = voyage["speed_m_s"] if course["weighted"] else math.nan
         add_pick(pick, cells[ping], speed_m_s, channel)
+        channel["open"]["under_way"] |= voyage["fast_spans"] >= _UNDER_WAY_SPANS
         for k in range(cells.shape[1]):
             add_cell(cells[ping, k], pick, step_m, speed_m_s, sums[slot, k])
         sizing = Sizing(course["first_db"], inversion, pick["split"] != 0)

@@ -15,7 +15,8 @@ _FLAGS, _DOUBTS, _REASONS, _NOTES = map(len, (FLAG_NAMES, DOUBT_NAMES, LEFT_OUT_
 _OPEN = record(
     ("seen", "i8"),
     ("left_out", "i8", (_REASONS,)),
-    "seabed_sum seabeds speeds speed_sum speed_squares top_speed_m_s",
+    "seabed_sum seabeds speeds speed_sum speed_squares",
+    ("under_way", "?"),
 )
 # One channel since the start: its pings by why they were left out and by what was done to them, the odometer
 # at its last one, and the Σ sv Δr of all its water and of that in no layer.
@@ -56,9 +57,6 @@ _CROWDED_TRUST = 0.01
 # How many echoes "nearby" reaches back. A single beam needs more, as each says less about size.
 _NEARBY_SPLIT, _NEARBY_SINGLE = 500, 10_000
 
-_UNDER_WAY_M_S = (
-    1.0  # a sounder that never goes this fast is moored or drifting, and its speed is mostly jitter
-)
 _UNEVEN = 0.2  # speeds whose standard deviation is under this share of their mean are taken as steady
 
 
@@ -72,7 +70,7 @@ class Sizing(NamedTuple):
 
 def weighting(channel: Record) -> int:
     """Which totals give an interval's means, from its channel's `open`."""
-    if channel["top_speed_m_s"] < _UNDER_WAY_M_S:
+    if not (channel["under_way"] and channel["speed_sum"] > 0):
         return BY_PING
     spread = channel["speed_squares"] * channel["speeds"] / channel["speed_sum"] ** 2 - 1
     return BY_DISTANCE if spread > _UNEVEN**2 else BY_PING
@@ -101,7 +99,6 @@ def add_pick(pick: Record, cells: Array, speed_m_s: float, channel: Record) -> N
         interval["speeds"] += 1
         interval["speed_sum"] += speed_m_s
         interval["speed_squares"] += speed_m_s * speed_m_s
-        interval["top_speed_m_s"] = max(interval["top_speed_m_s"], speed_m_s)
 
 
 @subkernel

@@ -21,6 +21,7 @@ from dsp.seabed.agree import agree
 from dsp.seabed.place import find_edge, place_seabed
 from dsp.seabed.slope import avoid_side_lobes, first_arrival_m
 from dsp.seabed.steady import steady_seabed
+from dsp.seabed.stray import avoid_ledges
 from dsp.seabed.track import track
 from dsp.seabed.vote import vote
 from dsp.window.rows import (
@@ -41,7 +42,7 @@ STEPS = len(_REACHES)
 
 @subkernel
 def _settle(window: Window, p: int, rules: Record) -> None:
-    """Step 5: with the seabed placed on both sides, decide what to clean from the water."""
+    """With the seabed placed on both sides, decide what to clean from the water."""
     row, verdict = window.rows[p], window.rows[p]["verdict"]
     near, place = neighbours(window, p, SETTLE_REACH)
     if rules["reject_interference"] and is_swamped(window, near, place, rules):
@@ -50,6 +51,7 @@ def _settle(window: Window, p: int, rules: Record) -> None:
         verdict["flags"] |= ATTENUATED
         verdict["left_out"] = OUT_BUBBLES if rules["reject_attenuated"] else verdict["left_out"]
     if row["seabed_m"] > 0 and not row["given_m"] > 0:
+        avoid_ledges(window, near, place)
         arrival_m = first_arrival_m(window, near, place)
         definite = steady_seabed(window, near, place, arrival_m < math.inf)
         if definite and arrival_m < math.inf and rules["avoid_side_lobes"]:

@@ -3,6 +3,9 @@
 Every step's result for a ping depends only on the pings within a fixed reach of it. No step feeds on its own
 earlier results. So a count that starts a little earlier gives the same bytes, which is what keeps restarts
 and parallel replay exact.
+
+In every step, `p` is the row in hand and `q` another, `k` is one of a row's candidates or impulses, `near` is
+the rows of the same channel around `p`, and `place` is where `p` stands in `near`.
 """
 
 from typing import NamedTuple
@@ -13,7 +16,8 @@ from dsp.ping.levels import BANDS
 from dsp.ping.trace import TRACE
 from dsp.records import PING
 
-# The window's clock counts rounds, in which each channel pings once. This is a round in ticks.
+# The window's clock counts rounds, in which each channel pings once. This is a round in ticks: a number that
+# divides evenly among up to 16 channels.
 ROUND = 720_720
 
 # How far each step looks to either side, in rounds.
@@ -22,7 +26,7 @@ VOTE_REACH, TRACK_REACH, AGREE_REACH, PLACE_REACH, SETTLE_REACH = 4, 24, 3, 20, 
 LAG = VOTE_REACH + TRACK_REACH + AGREE_REACH + PLACE_REACH + SETTLE_REACH
 # No result depends on a ping more than this many rounds before it, and then `LINK_ROWS` rows more.
 MEMORY = LAG + 2 * VOTE_REACH
-LINK_ROWS = 64
+LINK_ROWS = 64  # twice as many as are searched for a channel's last ping
 # Samples are kept only for this many rounds before the next ping to be settled.
 SAMPLES_REACH = VOTE_REACH
 
@@ -30,10 +34,12 @@ SAMPLES_REACH = VOTE_REACH
 # are the distances to the same channel's next rows, or zero. An `active` row has samples to judge.
 LINK = record(("clock", "i8"), *((name, "i4") for name in ("before", "after", "slot")), ("active", "?"))
 
-# What a candidate is: not there from ping to ping; in the water; perhaps the seabed; ground that is not
-# under the ship (an alias) or too faint to follow; or as strong as a seabed, but with a fish's or a
-# school's shape.
-PASSING, IN_WATER, GROUND, FALSE_SEABED, UNEXPLAINED = range(5)
+# What a candidate is.
+PASSING = 0  # not there from ping to ping
+IN_WATER = 1
+GROUND = 2  # perhaps the seabed
+FALSE_SEABED = 3  # ground that is not under the ship (an alias), or too faint to follow
+UNEXPLAINED = 4  # like a seabed in strength or in shape, but not in both
 
 # All that counting needs to know of the window's findings. Depths that do not apply are NaN.
 VERDICT = record(

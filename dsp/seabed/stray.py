@@ -1,0 +1,63 @@
+"""End the water above ground that is not the ping's seabed: a ledge, or a seabed at the end of the range."""
+
+import math
+
+from dsp.arrays import Array, Record
+from dsp.jit import subkernel
+from dsp.ping.trace import depth_at, mean, sv_scale
+from dsp.records import DOUBT_SEABED
+from dsp.seabed.matching import candidates_of, reaches
+from dsp.seabed.vote import has_seabed_shape
+from dsp.window.rows import GROUND, Window, samples_of
+
+# A ledge is within this share of the range above the seabed, and no more than this much weaker.
+_LEDGE_SHARE, _LEDGE_WEAKER_DB = 0.1, 12.0
+_LEDGE_PINGS = 4  # to each side
+# The last sample is the foot of a seabed if its Sv is over -60 dB, and this many times that just above.
+_FOOT_SV, _FOOT_RISE = 1e-6, 30.0
+
+
+@subkernel
+def _stop_above(row: Record, depth_m: float) -> None:
+    row["verdict"]["stop_m"] = min(row["verdict"]["stop_m"], depth_m - row["trace"]["pulse_m"])
+
+
+@subkernel
+def _ledge_m(window: Window, q: int) -> float:
+    """The depth of ground just above a row's seabed, or infinity."""
+    row, found = window.rows[q], candidates_of(window, q)
+    for k in range(row["agreed"]):
+        echo, seabed = found[k], found[row["agreed"]]
+        close = seabed["top_m"] - echo["end_m"] < _LEDGE_SHARE * seabed["range_m"]
+        strong = echo["margin_db"] >= 0 and echo["sv_db"] >= seabed["sv_db"] - _LEDGE_WEAKER_DB
+        lasting = echo["kind"] == GROUND and echo["one_sided"]
+        if close and strong and lasting and has_seabed_shape(row["trace"], echo):
+            return float(echo["top_m"])
+    return math.inf
+
+
+@subkernel
+def avoid_ledges(window: Window, near: Array, place: int) -> None:
+    """Beside a step the beam holds ground at two depths, and the upper fades out over several pings."""
+    row = window.rows[near[place]]
+    if row["trace"]["clipping"] < math.inf:
+        return  # in a receiver that saturates, fish are as strong as ground
+    for q in near[max(place - _LEDGE_PINGS, 0) : place + _LEDGE_PINGS + 1]:
+        ledge_m = _ledge_m(window, q)
+        if ledge_m < row["seabed_m"]:
+            _stop_above(row, ledge_m)
+            row["verdict"]["doubts"] |= DOUBT_SEABED
+
+
+@subkernel
+def avoid_the_range_end(window: Window, p: int) -> None:
+    """A seabed that is just beyond the range comes into it whenever the ship sinks in the swell."""
+    row, found = window.rows[p], candidates_of(window, p)
+    trace, sp = row["trace"], samples_of(window, row)
+    for k in range(len(found)):
+        if not (found[k]["faint"] or reaches(row, found[k]["end_m"])) and has_seabed_shape(trace, found[k]):
+            _stop_above(row, found[k]["top_m"])
+    last, width = len(sp) - 1, trace["width"]
+    above = mean(sp, last - 3 * width, last - 2 * width)
+    if sp[last] > max(_FOOT_SV / sv_scale(trace, last), _FOOT_RISE * above):
+        _stop_above(row, depth_at(trace, last - width))
