@@ -6,13 +6,13 @@ from dsp.arrays import Array, Record
 from dsp.jit import subkernel
 from dsp.ping.trace import depth_at, mean, sv_scale
 from dsp.records import DOUBT_SEABED
-from dsp.seabed.matching import candidates_of, reaches
+from dsp.seabed.matching import candidates_of, reaches, slack_m
 from dsp.seabed.vote import has_seabed_shape
 from dsp.window.rows import GROUND, Window, samples_of
 
 # A ledge is within this share of the range above the seabed, and no more than this much weaker.
 _LEDGE_SHARE, _LEDGE_WEAKER_DB = 0.1, 12.0
-_LEDGE_PINGS = 4  # to each side
+_LEDGE_PINGS = 5  # to each side
 # The last sample is the foot of a seabed if its Sv is over -60 dB, and this many times that just above.
 _FOOT_SV, _FOOT_RISE = 1e-6, 30.0
 
@@ -37,14 +37,28 @@ def _ledge_m(window: Window, q: int) -> float:
 
 
 @subkernel
+def _brink_m(window: Window, near: Array, i: int) -> float:
+    """The depth of the seabed at place `i`, if it is level to one side and drops by a step to the other."""
+    if not 0 < i < len(near) - 1:
+        return math.inf
+    row = window.rows[near[i]]
+    range_m = row["seabed_m"] - row["trace"]["transducer_m"]
+    before_m = window.rows[near[i - 1]]["seabed_m"] - row["seabed_m"]
+    after_m = window.rows[near[i + 1]]["seabed_m"] - row["seabed_m"]
+    level = min(abs(before_m), abs(after_m)) < row["trace"]["pulse_m"]
+    drops = slack_m(range_m, row["interval_s"]) < max(before_m, after_m) < _LEDGE_SHARE * range_m
+    return float(row["seabed_m"]) if level and drops else math.inf
+
+
+@subkernel
 def avoid_ledges(window: Window, near: Array, place: int) -> None:
     """Beside a step the beam holds ground at two depths, and the upper fades out over several pings."""
     row = window.rows[near[place]]
     if row["trace"]["clipping"] < math.inf:
         return  # in a receiver that saturates, fish are as strong as ground
-    for q in near[max(place - _LEDGE_PINGS, 0) : place + _LEDGE_PINGS + 1]:
-        ledge_m = _ledge_m(window, q)
-        if ledge_m < row["seabed_m"]:
+    for i in range(max(place - _LEDGE_PINGS, 0), min(place + _LEDGE_PINGS + 1, len(near))):
+        ledge_m = min(_ledge_m(window, near[i]), _brink_m(window, near, i))
+        if ledge_m < row["seabed_m"] - row["trace"]["pulse_m"]:
             _stop_above(row, ledge_m)
             row["verdict"]["doubts"] |= DOUBT_SEABED
 

@@ -8,6 +8,7 @@ import echocount
 from acquisition.replay.parts import calibrated_blocks, find_parts
 from dsp.ping.replicas import pack_replicas
 from dsp.sphere.finding import point_echoes
+from tests.counting.painting import datagrams, with_power
 from tests.processes import read_rows
 
 # Depths read from the median echo at 38 and 120 kHz.
@@ -16,12 +17,7 @@ HARBOUR_M = {"190214": 12.8, "190843": 12.9, "213153": 13.8, "214606": 13.9, "21
 
 def only_channel(source, number, path):
     """Write an EK60 file with the pings of one of its channels."""
-    data, at, kept = source.read_bytes(), 0, []
-    while at < len(data):
-        size = int.from_bytes(data[at : at + 4], "little") + 8
-        if data[at + 4 : at + 8] != b"RAW0" or data[at + 16] == number:
-            kept.append(data[at : at + size])
-        at += size
+    kept = [d for d in datagrams(source.read_bytes()) if d[4:8] != b"RAW0" or d[16] == number]
     path.write_bytes(b"".join(kept))
     return path
 
@@ -36,6 +32,20 @@ def test_a_harbour_s_seabed_is_not_its_second_echo_or_far_interference(reference
         HARBOUR_M[time], abs=0.7
     )
     assert all(float(row["nasc"]) < 300 for row in read_rows(tmp_path / "out"))
+
+
+@pytest.mark.parametrize("samples", [32, 53, 100])
+def test_a_range_that_holds_only_ringing_and_seabed_has_a_seabed(reference, tmp_path, samples):
+    source = reference / "simrad" / "harbour" / "Summer2017-D20170615-T190214.raw"
+    cut = [
+        with_power(d, np.frombuffer(d, "<i2", samples, 88)) if d[4:8] == b"RAW0" else d
+        for d in datagrams(source.read_bytes())
+    ]
+    (tmp_path / "short.raw").write_bytes(b"".join(cut))
+    echocount.replay(tmp_path / "short.raw", tmp_path / "out", layers="surface:0-800")
+    for row in read_rows(tmp_path / "out"):
+        assert float(row["seabed_m"]) == pytest.approx(HARBOUR_M["190214"], abs=0.2)
+        assert float(row["nasc"]) < 40
 
 
 def test_an_unclear_seabed_does_not_jump_and_is_suspect(reference, tmp_path):

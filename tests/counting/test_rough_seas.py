@@ -166,6 +166,15 @@ def test_a_moored_or_drifting_sounder_gives_results(sound, speed_knots):
     assert echocount.estimate(run.path.with_name("out"), value="nasc").mean == pytest.approx(43.10, rel=0.1)
 
 
+def test_scattered_fixes_do_not_weight_a_moored_sounder_s_pings(sound):
+    scene = SHELF | plankton("surface:20-30", -70) | {"ship": {"speed_knots": 0}, "gps": {"jitter_m": 8}}
+    weighted, plain = (
+        sound("ek60", scene, 1000, layers="surface:15-60", interval="1min", config=config).rows.nasc
+        for config in (None, {"integration": {"weight_by_distance": False}})
+    )
+    assert weighted.tolist() == plain.tolist()
+
+
 def test_foreign_pulses_just_above_the_seabed_are_removed(sound):
     scene = SHELF | {"other_sounder": {"ping_interval_s": 0.1337, "sp_db": -20}}
     cleaned, kept = (
