@@ -26,6 +26,7 @@ def blocks(page):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if blocks(p) and p.name != "stock.md"], ids=lambda p: p.name
 )
+@pytest.mark.slow
 def test_each_block_runs(page, tmp_path):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     for language, code in blocks(page):

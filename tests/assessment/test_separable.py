@@ -33,6 +33,7 @@ def test_the_papers_model_recovers_a_stock_with_domed_selectivity(q):
 
 
 @pytest.mark.parametrize("q", [None, 1])
+@pytest.mark.slow
 def test_noisy_stocks_are_recovered_within_their_standard_errors(q):
     errors, scores = [], []
     for seed in range(20):

@@ -7,11 +7,13 @@ import sys
 from pathlib import Path
 
 import pandas as pd
+import pytest
 from pytest import approx
 
 PAGE = (Path(__file__).parents[2] / "docs/stock.md").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_walk_from_estimates_to_status(cli, tmp_path):
     printed = ""
     for block, quoted in re.findall(r"```sh\n(.*?)```|^> (.*?)$", PAGE, re.DOTALL | re.MULTILINE):

@@ -109,6 +109,7 @@ def test_marks_make_runs_that_no_interval_spans(cli, tmp_path):
     assert "no `acquire` is running" in cli("mark", "note", "late", "--at", cruise, status=2).stderr
 
 
+@pytest.mark.slow
 def test_the_demo_finds_the_truth(cli, tmp_path):
     found = json.loads(cli("demo", "--out", tmp_path, "--json").stdout)
     assert found["ci_low"] < found["truth"] < found["ci_high"] < 2 * found["ci_low"]

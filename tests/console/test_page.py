@@ -8,6 +8,8 @@ import pytest
 
 from tests.processes import Acquire, Command, free_port, read_rows, wait_for
 
+pytestmark = pytest.mark.slow
+
 expect = pytest.importorskip("playwright.sync_api").expect
 expect.set_options(timeout=120_000)
 

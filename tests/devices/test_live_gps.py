@@ -13,6 +13,8 @@ from acquisition.wire import nmea
 from tests.forked import Acquire
 from tests.processes import PATIENCE_S, free_port, read_rows, sounder_socket, wait_for
 
+pytestmark = pytest.mark.slow
+
 STEP_DEG = 5 / 111_112.0  # five metres north, at 44°
 
 

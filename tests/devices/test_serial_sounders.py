@@ -19,6 +19,8 @@ from acquisition.wire import open_echo, ping_protocol
 from tests.forked import Acquire, Command
 from tests.processes import read_rows
 
+pytestmark = pytest.mark.slow
+
 needs_pty = pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
 PROFILES = ["ping1d", "s500", "open-echo"]
 

@@ -28,6 +28,8 @@ from tests.robustness.rig import (
     sealer_of,
 )
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_few_kills_lose_no_published_ping(tmp_path):
     outcome = kill_repeatedly(tmp_path, rounds=5, seed=1)

@@ -16,7 +16,10 @@ from tests.forked import Acquire, Command
 from tests.processes import read_rows
 from tests.robustness.rig import Sounder, alarms, next_status, published, recording
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it needs tmpfs or prlimit")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform != "linux", reason="it needs tmpfs or prlimit"),
+]
 
 
 class SmallDisk:

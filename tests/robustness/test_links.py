@@ -15,6 +15,8 @@ from tests.forked import Acquire, Command
 from tests.processes import free_port, read_rows
 from tests.robustness.rig import Pings, Sounder, differences_from_replay, next_status, recording
 
+pytestmark = pytest.mark.slow
+
 needs_pty = pytest.mark.skipif(sys.platform == "win32", reason="it needs a pseudo-terminal")
 
 

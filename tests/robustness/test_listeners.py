@@ -18,7 +18,10 @@ from tests.forked import Acquire, Command
 from tests.processes import wait_for
 from tests.robustness.rig import Sounder, next_status, recording
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="it needs POSIX pipes and signals")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform == "win32", reason="it needs POSIX pipes and signals"),
+]
 
 
 def flood(acquire, sounder, count):
