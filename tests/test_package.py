@@ -66,6 +66,7 @@ def test_one_class_catches_both_of_our_errors(tmp_path):
     assert (recording.type, table.type) == (echocount.InputError, echocount.DataError)
 
 
+@pytest.mark.slow
 def test_a_type_checker_sees_every_public_name_and_no_other(tmp_path, request):
     lines = [
         "import echocount",

@@ -71,10 +71,10 @@ def find_doubtful_ground(window: Window, near: Array, p: int) -> None:
     echo, count = window.candidates[p, k], 0
     for q in near:
         count += _unexplained_echo(window, q) >= 0
-    loud = echo["sv_db"] >= DENSEST_SCHOOL_DB and row["trace"]["clipping"] == math.inf
+    # In a receiver that saturates, one big fish is as strong as ground, and has a tail.
+    linear = row["trace"]["clipping"] == math.inf
+    loud = linear and echo["sv_db"] >= DENSEST_SCHOOL_DB
     # Above a seabed that was found, a lasting echo is a layer unless it has a seabed's tail.
-    may_be_ground = math.isnan(row["seabed_m"]) or (
-        echo["one_sided"] and has_seabed_shape(row["trace"], echo)
-    )
-    if loud or (may_be_ground and count >= _UNEXPLAINED_SHARE * len(near)):
+    tailed = linear and echo["one_sided"] and has_seabed_shape(row["trace"], echo)
+    if loud or ((tailed or math.isnan(row["seabed_m"])) and count >= _UNEXPLAINED_SHARE * len(near)):
         row["verdict"]["doubt_top_m"], row["verdict"]["doubt_end_m"] = echo["top_m"], echo["end_m"]

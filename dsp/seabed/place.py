@@ -11,7 +11,7 @@ from dsp.seabed.cover import seabed_under_school
 from dsp.seabed.edge import leading_edge
 from dsp.seabed.matching import candidates_of, reaches, slack_m
 from dsp.seabed.slope import onset_m
-from dsp.seabed.stray import avoid_the_range_end
+from dsp.seabed.stray import avoid_the_range_end, ledge_above
 from dsp.window.rows import PASSING, PLACE_REACH, Window, neighbours, samples_of
 
 # With only another channel's seabed to go by, the water ends this share of the range sooner.
@@ -80,6 +80,7 @@ def place_seabed(window: Window, p: int, rules: Record) -> None:
     row = window.rows[p]
     trace, verdict = row["trace"], row["verdict"]
     near, place = neighbours(window, p, PLACE_REACH)
+    row["ledge_m"] = ledge_above(window, p)
     if row["given_m"] > 0:
         row["seabed_m"], verdict["doubts"] = row["given_m"], 0
     elif row["given_m"] == 0:

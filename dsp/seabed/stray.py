@@ -23,7 +23,7 @@ def _stop_above(row: Record, depth_m: float) -> None:
 
 
 @subkernel
-def _ledge_m(window: Window, q: int) -> float:
+def ledge_above(window: Window, q: int) -> float:
     """The depth of ground just above a row's seabed, or infinity."""
     row, found = window.rows[q], candidates_of(window, q)
     for k in range(row["agreed"]):
@@ -37,27 +37,25 @@ def _ledge_m(window: Window, q: int) -> float:
 
 
 @subkernel
-def _brink_m(window: Window, near: Array, i: int) -> float:
-    """The depth of the seabed at place `i`, if it is level to one side and drops by a step to the other."""
-    if not 0 < i < len(near) - 1:
-        return math.inf
-    row = window.rows[near[i]]
+def _brink_m(before: Record, row: Record, after: Record) -> float:
+    """The depth of a row's seabed, if it is level to one side and drops by a step to the other."""
     range_m = row["seabed_m"] - row["trace"]["transducer_m"]
-    before_m = window.rows[near[i - 1]]["seabed_m"] - row["seabed_m"]
-    after_m = window.rows[near[i + 1]]["seabed_m"] - row["seabed_m"]
+    before_m = before["seabed_m"] - row["seabed_m"]
+    after_m = after["seabed_m"] - row["seabed_m"]
     level = min(abs(before_m), abs(after_m)) < row["trace"]["pulse_m"]
     drops = slack_m(range_m, row["interval_s"]) < max(before_m, after_m) < _LEDGE_SHARE * range_m
     return float(row["seabed_m"]) if level and drops else math.inf
 
 
 @subkernel
-def avoid_ledges(window: Window, near: Array, place: int) -> None:
+def avoid_ledges(rows: Array, near: Array, place: int) -> None:
     """Beside a step the beam holds ground at two depths, and the upper fades out over several pings."""
-    row = window.rows[near[place]]
+    row = rows[near[place]]
     if row["trace"]["clipping"] < math.inf:
         return  # in a receiver that saturates, fish are as strong as ground
     for i in range(max(place - _LEDGE_PINGS, 0), min(place + _LEDGE_PINGS + 1, len(near))):
-        ledge_m = min(_ledge_m(window, near[i]), _brink_m(window, near, i))
+        before, other, after = rows[near[max(i - 1, 0)]], rows[near[i]], rows[near[min(i + 1, len(near) - 1)]]
+        ledge_m = min(other["ledge_m"], _brink_m(before, other, after))
         if ledge_m < row["seabed_m"] - row["trace"]["pulse_m"]:
             _stop_above(row, ledge_m)
             row["verdict"]["doubts"] |= DOUBT_SEABED

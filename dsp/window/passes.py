@@ -51,7 +51,7 @@ def _settle(window: Window, p: int, rules: Record) -> None:
         verdict["flags"] |= ATTENUATED
         verdict["left_out"] = OUT_BUBBLES if rules["reject_attenuated"] else verdict["left_out"]
     if row["seabed_m"] > 0 and not row["given_m"] > 0:
-        avoid_ledges(window, near, place)
+        avoid_ledges(window.rows, near, place)
         arrival_m = first_arrival_m(window, near, place)
         definite = steady_seabed(window, near, place, arrival_m < math.inf)
         if definite and arrival_m < math.inf and rules["avoid_side_lobes"]:

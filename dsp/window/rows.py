@@ -72,6 +72,7 @@ ROW = record(
     ("covered", "?"),  # fish lie on the seabed
     "edge_m",  # the foot of the agreed echo
     "seabed_m",  # the same, unless it is under a school, or given
+    "ledge_m",  # other ground just above it, or infinity
     "onset_m",  # where echo begins that runs on into it
     "swing_rad",  # how far the beam has turned from the pings on either side
     ("levels_db", "f4", (2, BANDS)),  # under the seabed, then along the whole ping

@@ -50,6 +50,7 @@ def test_a_real_recording_over_tcp(reference, cli, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pseudo-terminals")
+@pytest.mark.slow
 def test_the_adc_over_a_pseudo_terminal(cli, tmp_path):
     port, cruise = tmp_path / "port", tmp_path / "cruise"
     emulate = ("emulate", "--profile", "cecs1975", "--pings", 300, "--seed", 4, "--to")
@@ -76,6 +77,7 @@ def test_the_adc_over_a_pseudo_terminal(cli, tmp_path):
     assert picture["floor_db"] + picture["step_db"] * below.max() > -40
 
 
+@pytest.mark.slow
 def test_marks_make_runs_that_no_interval_spans(cli, tmp_path):
     cruise = tmp_path / "cruise"
     frames = [

@@ -19,6 +19,8 @@ from acquisition.counting.results import read_results
 from tests.console.browsing import ask, request
 from tests.processes import PATIENCE_S, Acquire, Command, free_port, sounder_socket, wait_for
 
+pytestmark = pytest.mark.slow
+
 LAYER = "seabed:0-16"
 JSON = {"Content-Type": "application/json"}
 NOTE = json.dumps({"kind": "note", "text": "hello"})

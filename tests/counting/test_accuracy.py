@@ -19,6 +19,7 @@ CORRECTED = [f"corrected_{level}" for level in (1, 2, 3, 4)]
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_corrected_densities_are_within_their_bounds(case):
     outcome = run(case, pings=25_000)
     assert outcome.misses() == []

@@ -11,6 +11,8 @@ from acquisition.sources.folder import FolderSource
 from tests.forked import Acquire
 from tests.processes import wait_for
 
+pytestmark = pytest.mark.slow
+
 OPTIONS = ("--interval", "10s", "--layer", "seabed:0-4", "--layer", "surface:5-40")
 # In order of date. Each has other channels, and the last two are from an EK80.
 NAMES = ("DY1201_EK60", "Summer2017", "ek80_wbtmini_fm", "ek80_gpt38")
