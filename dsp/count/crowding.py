@@ -3,11 +3,22 @@
 from dsp.arrays import Array, Record
 from dsp.count.water import Water
 from dsp.jit import subkernel
-from dsp.ping.trace import CELL_SAMPLES, Sounding, background, count_above, mean, sure_noise, total
+from dsp.ping.trace import (
+    CELL_SAMPLES,
+    Sounding,
+    background,
+    count_above,
+    depth_at,
+    mean,
+    sample_at_depth,
+    sure_noise,
+    total,
+)
 
 # Echoes with no gaps between them fill 90% of the samples down to a tenth of their mean (Rayleigh).
 # Separate ones fill 40% at Nv = 0.1.
 _DENSE_FILL = 0.75
+_LASTING_FILL = 0.6  # less will do if the ping before is as full at that depth
 _WINDOW_PULSES, _MIN_WINDOW_SAMPLES = 7, 24
 _EDGE_CONTRAST = 40.0  # a school's edge is within 16 dB of its body
 # Times the noise: for a window to be a school, for its edge, and for a sample to be an echo.
@@ -25,16 +36,21 @@ _MOST_SPOILT = 0.6  # a larger share would let one echo stand for too many
 
 
 @subkernel
-def _dense_level(rules: Record, sp: Array, noise: float) -> float:
-    """A window's mean Sp if its echoes run together, else zero."""
-    level = total(sp) / len(sp)
+def _fill(rules: Record, sp: Array, noise: float) -> float:
+    """The share of a window that its echoes fill, or zero if it is too quiet to be a school."""
+    level = total(sp) / max(len(sp), 1)
     loud = level >= max(rules["floor_sp"], _SCHOOL_SNR * noise)
-    return level if loud and count_above(sp, level / 10) >= _DENSE_FILL * len(sp) else 0.0
+    return count_above(sp, level / 10) / len(sp) if loud and len(sp) else 0.0
 
 
 @subkernel
-def find_dense(sounding: Sounding, rules: Record, water: Water, spans: Array) -> int:
-    """List the (start, stop) samples in which echoes run together. Returns how many spans there are."""
+def find_dense(
+    sounding: Sounding, rules: Record, water: Water, before: Record, before_sp: Array, spans: Array
+) -> int:
+    """List the (start, stop) samples in which echoes run together. Returns how many spans there are.
+
+    With no ping `before`, `before_sp` is empty.
+    """
     trace, sp, gain, cells = sounding.trace, sounding.sp, sounding.gain, sounding.cells
     top, bottom, width = water.top, water.bottom, trace["width"]
     size, count = max(_WINDOW_PULSES * width, _MIN_WINDOW_SAMPLES), 0
@@ -47,16 +63,19 @@ def find_dense(sounding: Sounding, rules: Record, water: Water, spans: Array) ->
             start += max(width, CELL_SAMPLES - (stop - 1) % CELL_SAMPLES)
             continue
         # Most loud windows hold a fish or two and clear water, and the next few cannot be full either.
-        short = int(_DENSE_FILL * size) - count_above(sp[start:stop], rules["floor_sp"] / 10)
+        short = int(_LASTING_FILL * size) - count_above(sp[start:stop], rules["floor_sp"] / 10)
         if short > 0:
             start += max(short, width)
             continue
         noise = sure_noise(trace, gain[stop - 1])
-        level = _dense_level(rules, sp[start:stop], noise)
-        if level == 0:
+        fill, at = _fill(rules, sp[start:stop], noise), sample_at_depth(before, depth_at(trace, start))
+        if fill < _LASTING_FILL or (
+            fill < _DENSE_FILL and _fill(rules, before_sp[at : at + size], noise) < _LASTING_FILL
+        ):
             start += width
             continue
         # Take in the school's edges, which fill only part of a window.
+        level = mean(sp, start, stop)
         edge, reached = max(level / _EDGE_CONTRAST, _EDGE_SNR * noise), spans[count - 1, 1] if count else top
         while start > reached and mean(sp, start - width, start) > edge:
             start -= 1

@@ -17,7 +17,7 @@ from dsp.ping.replicas import taps_of
 from dsp.ping.trace import CELL_SAMPLES, TRACE, Sounding, sum_cells
 from dsp.records import CUT_FALSE_SEABED, CUT_INTERFERENCE, DENSE, EXCLUDED, MOTION_CORRECTED
 from dsp.seabed.guess import guess_seabed
-from dsp.window.rows import VERDICT, Window, samples_of
+from dsp.window.rows import SAMPLES_REACH, VERDICT, Window, samples_of, step
 
 # Rows of the float32 work space. The window's own samples are never changed, so a copy is cleaned.
 CLEANED, CELLS, WEIGHTS = range(3)
@@ -66,6 +66,16 @@ def _clean(
         pick["notes"] |= CUT_FALSE_SEABED
         count += 1
     return count
+
+
+@subkernel
+def _find_schools(
+    window: Window, p: int, sounding: Sounding, rules: Record, water: Water, spans: Array
+) -> int:
+    q = step(window.links, p, p, -1, SAMPLES_REACH)
+    before = window.rows[p if q < 0 else q]
+    before_sp = samples_of(window, before)[: 0 if q < 0 else before["trace"]["count"]]
+    return find_dense(sounding, rules, water, before["trace"], before_sp, spans)
 
 
 @inlined
@@ -131,7 +141,7 @@ def count_rows(
         rejected = (verdict, impulses_of(window, p), edits[min(k, len(edits) - 1)])
         made = cuts[: _clean(sounding, rules, water, rejected, cuts, pick)]
         sum_cells(sounding.sp, sounding.cells)
-        dense = room["spans"][: find_dense(sounding, rules, water, room["spans"])]
+        dense = room["spans"][: _find_schools(window, p, sounding, rules, water, room["spans"])]
         pick["flags"] |= DENSE if len(dense) else 0
         pick["echoes"] = find_echoes(sounding, rules, water, dense, echoes[echo_count:])
         found = Found(water, verdict, dense, made, echoes[echo_count : echo_count + pick["echoes"]])

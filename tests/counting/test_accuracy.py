@@ -59,3 +59,8 @@ def test_a_school_with_no_sizes_nearby_is_unknown_until_a_length_is_given(sound)
 def test_sizes_taken_in_a_crowd_are_flagged(sound):
     scene = {"patch": {"layer": "seabed:0-30", "density": 25}}
     assert "unsized" in sound("ek60", scene, 1500, layers="seabed:5-25", interval="1h").rows["flags"][0]
+
+
+def test_merged_echoes_in_a_thin_school_do_not_inflate_its_sizes():
+    outcome = run(Case("split", 30, 0, True, "small"), pings=12_000)
+    assert outcome.corrected.sum() == pytest.approx(outcome.truth.sum(), rel=0.08)
