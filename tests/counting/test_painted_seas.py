@@ -19,7 +19,8 @@ def count(tmp_path):
     def run(sv, **options):
         path = paint(tmp_path / "sea.raw", sv, **options)
         echocount.replay(path, tmp_path / "out", layers="surface:10-1000", interval="1h")
-        return pd.read_csv(tmp_path / "out" / "intervals.csv", converters={"suspect_reasons": str})
+        rows = pd.read_csv(tmp_path / "out" / "intervals.csv", dtype={"suspect_reasons": str})
+        return rows.fillna({"suspect_reasons": ""})
 
     return run
 
