@@ -6,15 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from analysis.abundance.inputs.lengths import read_lengths
 from analysis.abundance.inputs.sample import Sample
 from analysis.abundance.inputs.strata import M2_PER, STRATUM_NAMES
 from analysis.abundance.inputs.values import (
     LEVELS,
     PER_VOLUME,
-    complete_numbers,
     is_ours,
     level_columns,
-    refuse_negative,
     some,
 )
 from analysis.abundance.variance.cluster import Design, Floats, divide, stratified_mean
@@ -116,7 +115,7 @@ class _Mix:
         if table is None:
             said += [f"Lengths are spread evenly within each level, up to {edges[-1]:g} cm.", f"{formula}."]
             return
-        length, count, grams = _measured(table)
+        length, count, grams = read_lengths(table)
         if np.isnan(grams).any():
             said.append(f"{formula}.")
         grams = np.where(np.isnan(grams), a * length**b, grams)
@@ -127,22 +126,6 @@ class _Mix:
             for means, each in ((self.sigma_m2, sigma(length)), (self.weight_g, grams)):
                 measured = divide(np.bincount(level[rows], (count * each)[rows], _SLOTS), fish)
                 means[strata] = np.where(fish > 0, measured, means[strata])
-
-
-def _measured(table: Table) -> tuple[Floats, Floats, Floats]:
-    name, counts = table.require("length_cm", "length"), table.find("count", "number", "frequency", "n")
-    length = complete_numbers(table, name)
-    count = np.nan_to_num(table.numbers(counts)) if counts else np.ones(len(table))
-    grams = table.numbers("weight_g") if table.has("weight_g") else np.full(len(table), np.nan)
-    refuse_negative(table, counts or "", count)
-    refuse_negative(table, "weight_g", grams)
-    if (wrong := ~((length > 0) & (length <= 500))).any():
-        raise DataError(
-            f"{table.place(int(wrong.argmax()))}: a length must be above 0 and at most 500, in cm."
-        )
-    if not count.sum():
-        raise DataError(f"{table.origin} holds no fish. Add a row for each length.")
-    return length, count, grams
 
 
 def _catches(table: Table, count: Floats, sample: Sample, said: list[str]) -> list[tuple[slice, np.ndarray]]:
