@@ -15,8 +15,8 @@ from firmware_sim.faults import Fault, Timetable, parse_fault
 from firmware_sim.link.damage import LINK_FAULTS, damage
 from firmware_sim.packets import Frame, Kind, Packet
 from firmware_sim.scene import Scene
-from firmware_sim.sea.description import Patch
 from firmware_sim.sea.fish import Population
+from firmware_sim.sea.targets import Patch
 from firmware_sim.sea.track import Passage, Schedule, Track
 from firmware_sim.sound.pulse import Shot
 from firmware_sim.sounding import Sounded, Sounding
@@ -72,7 +72,7 @@ class Emulator:
         self.pings = 0
         """Pings made so far."""
         self._populations = [
-            Population(patch, scene.seabed, settings.scale, (seed, Stream.FISH, number))
+            Population(patch, scene.seabed, settings.scale, (seed, Stream.FISH, number), draft_m)
             for number, patch in enumerate((*scene.patch, *scene.school))
         ]
         for sonar in self.device.sonars:
@@ -108,6 +108,7 @@ class Emulator:
             self.faults,
             [self._made(pings) for pings in self._spoiled],
             {name: self._marks_made(marks) for name, marks in self._marks.items()},
+            [sonar.frequency_hz for sonar in self.device.sonars],
         )
 
     def frames(self) -> Iterator[Frame]:

@@ -8,19 +8,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from firmware_sim.faults import parse_fault
-from firmware_sim.sea.description import (
-    Backscatter,
-    Fish,
-    OneOrTwo,
-    Ordered,
-    Patch,
-    ScatteringLayer,
-    School,
-    Seabed,
-    SecondEcho,
-    Ship,
-    Sphere,
-)
+from firmware_sim.sea.description import Seabed, Ship
+from firmware_sim.sea.targets import Fish, Patch, ScatteringLayer, School, Sphere
+from firmware_sim.sea.values import Backscatter, OneOrTwo, Ordered, SecondEcho
 from hw_config.settings import Settings
 from hw_config.validation import Section, read_toml, validate
 

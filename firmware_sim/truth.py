@@ -13,20 +13,20 @@ from numpy.typing import NDArray
 
 from firmware_sim.faults import Fault
 from firmware_sim.scene import Scene
-from firmware_sim.sea.description import Extent
-from firmware_sim.sea.fish import Population, Tile
-from firmware_sim.sea.seabed import Floats, band_m, clip_span, depth_m, inside
+from firmware_sim.sea.census import Census, Span
+from firmware_sim.sea.crossings import Crossing, crossings
+from firmware_sim.sea.extent import plankton_sv
+from firmware_sim.sea.fish import Population
+from firmware_sim.sea.seabed import Floats, band_m
+from firmware_sim.sea.targets import Extent
 from firmware_sim.sea.track import Poses, Track
 from firmware_sim.sound.sonar import MAX_ALIAS_PINGS
-from hw_config.errors import InputError
 from hw_config.settings import Settings
 from hw_config.sizing import LEVELS
-from hw_config.specs import Layer, parse_layer
+from hw_config.specs import parse_layer
 
 FORMAT_VERSION = 1
-Span = tuple[float, float]
 
-_MAX_TILES = 200_000
 _NASC_PER_SA = 4 * math.pi * 1852**2
 
 
@@ -72,6 +72,8 @@ class Truth:
     marks: dict[str, Marks]
     """What happened to pings. The value is in dB for `attenuated` and `transient`, and is the range in metres
     at which the pulse starts for `other-sounder`. It is 0 for `passive`, `test-mode` and `interference`."""
+    frequencies_hz: Sequence[float]
+    """The frequency at which each channel hears targets. For a chirp it is the middle one."""
 
     def __repr__(self) -> str:
         return f"<Truth of {self.pings} pings of {self.settings.profile}, seed {self.seed}>"
@@ -152,12 +154,22 @@ class Truth:
             for leg in self.track.legs
         ]
 
+    @cached_property
+    def schools(self) -> list[Crossing]:
+        """Each school that lay straight under a ping, in order of time."""
+        found = (
+            crossing
+            for number, school in enumerate(self.populations[len(self.scene.patch) :])
+            for crossing in crossings(number, school, self.track, self.time_s, self.frequencies_hz)
+        )
+        return sorted(found, key=lambda crossing: crossing.time_ns)
+
     def density(self, layer: str, pings: slice | NDArray = slice(None)) -> Floats:
         """Fish per 1000 m³ in a layer, as the scene states it, along the track. NaN if it has no water."""
         east_m, north_m, seabed_m = (v[pings] for v in (self.poses.east_m, self.poses.north_m, self.seabed_m))
         wanted = parse_layer(layer)
         top_m, bottom_m = band_m(wanted, seabed_m)
-        fish = sum((self._per_m2(p, wanted, east_m, north_m) for p in self.populations), np.zeros(LEVELS))
+        fish = self._census(layer).stated_per_m2(east_m, north_m)
         return 1000 * fish / ((bottom_m - top_m).sum() or math.nan)
 
     def realised_density(self, layer: str, pings: slice | NDArray = slice(None)) -> Floats:
@@ -173,46 +185,40 @@ class Truth:
             return np.full(LEVELS, math.nan)
         range_m = max(float(np.mean(top_m + bottom_m)) / 2 - self.track.draft_m, 1.0)
         radius_m = range_m * math.tan(math.radians(self.channels[0]["width_along_deg"] / 2))
-        fish = np.zeros(LEVELS)
-        for population in self.populations:
-            for first in range(0, len(east_m), 512):
-                east, north = east_m[first : first + 512], north_m[first : first + 512]
-                for tile, near in population.near(east, north, radius_m):
-                    close = _between(tile.east_m, east[near], radius_m) & _between(
-                        tile.north_m, north[near], radius_m
-                    )
-                    x, y, _, length_cm, _ = self._in_layer(tile, wanted, close)
-                    sightings = np.hypot(x[:, None] - east[near], y[:, None] - north[near]) <= radius_m
-                    fish += self._by_level(length_cm, sightings.sum(axis=1))
+        fish = self._census(layer).sighted(east_m, north_m, radius_m)
         return 1000 * fish / (math.pi * radius_m**2 * (bottom_m - top_m).sum())
 
-    def fish_nasc(self, layer: str, pings: slice | NDArray = slice(None)) -> float:
-        """The NASC of the patches and schools in a layer, as the scene states them, in m²/nmi²."""
-        parts = [(p.patch, p.patch.density / 1000 * p.mean_cross_section_m2()) for p in self.populations]
+    def biomass_g_m2(self, layer: str, pings: slice | NDArray = slice(None)) -> Floats:
+        """The weight of fish under a square metre along the track, from the lengths that the scene states."""
+        east_m, north_m = self.poses.east_m[pings], self.poses.north_m[pings]
+        return self._census(layer, weighed=True).stated_per_m2(east_m, north_m) / (len(east_m) or math.nan)
+
+    def fish_nasc(self, layer: str, pings: slice | NDArray = slice(None), channel: int = 0) -> float:
+        """The NASC of the patches and schools in a layer, as the scene states them, in m²/nmi².
+
+        NASC is 4π 1852² times the mean integral of sv over depth.
+        """
+        return self._nasc(
+            [(p.patch, p.sv(self.frequencies_hz[channel])) for p in self.populations], layer, pings
+        )
+
+    def plankton_nasc(self, layer: str, pings: slice | NDArray = slice(None), channel: int = 0) -> float:
+        """The same, of the scattering layers."""
+        east_m, north_m = self.poses.east_m[pings], self.poses.north_m[pings]
+        parts = [(p, plankton_sv(p, east_m, north_m, self.frequencies_hz[channel])) for p in self.scene.layer]
         return self._nasc(parts, layer, pings)
 
-    def nasc(self, layer: str, pings: slice | NDArray = slice(None)) -> float:
-        """The same, with the scattering layers. NASC is 4π 1852² times the mean integral of sv over depth."""
-        parts = [(plankton, 10 ** (plankton.sv_db / 10)) for plankton in self.scene.layer]
-        return self.fish_nasc(layer, pings) + self._nasc(parts, layer, pings)
+    def nasc(self, layer: str, pings: slice | NDArray = slice(None), channel: int = 0) -> float:
+        """The NASC of fish and scattering layers together."""
+        return self.fish_nasc(layer, pings, channel) + self.plankton_nasc(layer, pings, channel)
 
     def fish_in_area(self, layer: str, east_m: Span, north_m: Span, realised: bool = False) -> Floats:
         """The number of fish in a layer over a rectangle: as the scene states it, or counted one by one."""
-        wanted, fish = parse_layer(layer), np.zeros(LEVELS)
-        for population in self.populations:
-            west, east = clip_span(population.patch, 0, east_m)
-            south, north = clip_span(population.patch, 1, north_m)
-            if west >= east or south >= north:
-                continue
-            if realised:
-                fish += self._census(population, wanted, (west, east), (south, north))
-                continue
-            # A Fibonacci lattice, which unlike a grid cannot fall in step with a pattern of schools.
-            points, step = 121_393, 75_025
-            x, y = (np.arange(points) + 0.5) / points, (np.arange(points) * step % points + 0.5) / points
-            per_m2 = self._per_m2(population, wanted, west + x * (east - west), south + y * (north - south))
-            fish += per_m2 / points * (east - west) * (north - south)
-        return fish
+        return self._census(layer).in_area(east_m, north_m, realised)
+
+    def biomass_in_area_kg(self, layer: str, east_m: Span, north_m: Span, realised: bool = False) -> Floats:
+        """The weight of those fish."""
+        return self._census(layer, weighed=True).in_area(east_m, north_m, realised) / 1000
 
     def to_dict(self, layers: Iterable[str] = ()) -> dict[str, Any]:
         """The truth in JSON's types. By default the layers are those of the settings and of the patches."""
@@ -226,15 +232,8 @@ class Truth:
             "pings": self.pings,
             "distance_nmi": self.distance_nmi,
             "level_lengths_cm": list(self.settings.sizing.lengths_cm),
-            "layers": {
-                layer: {
-                    "stated": _known(self.density(layer)),
-                    "realised": _known(self.realised_density(layer)),
-                    "nasc": _known([self.nasc(layer)])[0],
-                    "fish_nasc": _known([self.fish_nasc(layer)])[0],
-                }
-                for layer in dict.fromkeys(layers)
-            },
+            "layers": {layer: self._layer_dict(layer) for layer in dict.fromkeys(layers)},
+            "schools": [school._asdict() for school in self.schools],
             "channels": [
                 calibration | {"spoiled_pings": pings.tolist()}
                 for calibration, pings in zip(self.channels, self.spoiled, strict=True)
@@ -259,6 +258,18 @@ class Truth:
         lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in self.to_dict(layers).items())
         path.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 
+    def _layer_dict(self, layer: str) -> dict[str, Any]:
+        channels = range(len(self.channels))
+        return {
+            "stated": _known(self.density(layer)),
+            "realised": _known(self.realised_density(layer)),
+            "nasc": _known([self.nasc(layer)])[0],
+            "fish_nasc": _known([self.fish_nasc(layer)])[0],
+            "fish_nasc_by_channel": _known(self.fish_nasc(layer, channel=n) for n in channels),
+            "plankton_nasc_by_channel": _known(self.plankton_nasc(layer, channel=n) for n in channels),
+            "biomass_g_m2": _known(self.biomass_g_m2(layer)),
+        }
+
     def _optional_series(self) -> dict[str, Floats]:
         series = {"alias_m": self.alias_m} if self.scene.sounder.aliasing else {}
         if self.scene.ship.swaying:
@@ -271,50 +282,17 @@ class Truth:
             values[marks.ping] = marks.value
         return values
 
-    def _nasc(self, parts: Sequence[tuple[Extent, float]], layer: str, pings: slice | NDArray) -> float:
-        """The NASC of extents that each have an sv. NaN if there are no pings."""
-        east_m, north_m, wanted = self.poses.east_m[pings], self.poses.north_m[pings], parse_layer(layer)
-        total = sum(sv * self._shared_m(extent, wanted, east_m, north_m) for extent, sv in parts)
+    def _census(self, layer: str, weighed: bool = False) -> Census:
+        edges_cm = self.settings.sizing.lengths_cm
+        return Census(self.scene.seabed, self.populations, edges_cm, parse_layer(layer), weighed)
+
+    def _nasc(
+        self, parts: Sequence[tuple[Extent, Floats | float]], layer: str, pings: slice | NDArray
+    ) -> float:
+        """The NASC of extents that each have an sv, or one for each ping. NaN if there are no pings."""
+        east_m, north_m, census = self.poses.east_m[pings], self.poses.north_m[pings], self._census(layer)
+        total = sum(float(np.sum(sv * census.shared_m(extent, east_m, north_m))) for extent, sv in parts)
         return _NASC_PER_SA * total / (len(east_m) or math.nan)
-
-    def _shared_m(self, extent: Extent, layer: Layer, east_m: Floats, north_m: Floats) -> float:
-        """The height of water that an extent and a layer share, summed over the places."""
-        seabed_m = depth_m(self.scene.seabed, east_m, north_m)
-        top_m, bottom_m = band_m(layer, seabed_m)
-        upper_m, lower_m = band_m(parse_layer(extent.layer), seabed_m)
-        shared_m = np.maximum(np.minimum(bottom_m, lower_m) - np.maximum(top_m, upper_m), 0)
-        return float(shared_m[inside(extent, east_m, north_m)].sum())
-
-    def _per_m2(self, population: Population, layer: Layer, east_m: Floats, north_m: Floats) -> Floats:
-        """A patch's fish under a square metre and within a layer, summed over the places."""
-        fish = population.patch.density / 1000 * self._shared_m(population.patch, layer, east_m, north_m)
-        return fish * population.level_shares(self.settings.sizing.lengths_cm)
-
-    def _census(self, population: Population, layer: Layer, east_m: Span, north_m: Span) -> Floats:
-        columns, rows = (
-            range(math.floor(low / population.tile_m), math.floor(high / population.tile_m) + 1)
-            for low, high in (east_m, north_m)
-        )
-        if len(columns) * len(rows) > _MAX_TILES:
-            raise InputError("the area holds too many fish to count one by one. Ask for the stated number.")
-        fish = np.zeros(LEVELS)
-        for tile in (population.tile(column, row) for column in columns for row in rows):
-            within = _between(tile.east_m, np.array(east_m)) & _between(tile.north_m, np.array(north_m))
-            fish += self._by_level(self._in_layer(tile, layer, within).length_cm)
-        return fish
-
-    def _in_layer(self, tile: Tile, layer: Layer, chosen: NDArray[np.bool_]) -> Tile:
-        tile = Tile(*(values[chosen] for values in tile))
-        top_m, bottom_m = band_m(layer, depth_m(self.scene.seabed, tile.east_m, tile.north_m))
-        return Tile(*(values[(tile.depth_m >= top_m) & (tile.depth_m < bottom_m)] for values in tile))
-
-    def _by_level(self, length_cm: Floats, weights: NDArray | None = None) -> NDArray:
-        level = np.searchsorted(self.settings.sizing.lengths_cm, length_cm, "right")
-        return np.bincount(level, weights, LEVELS + 1)[1:]
-
-
-def _between(values: Floats, ends: Floats, margin: float = 0.0) -> NDArray[np.bool_]:
-    return (values >= ends.min() - margin) & (values <= ends.max() + margin)
 
 
 def _known(values: Iterable[float]) -> list[float | None]:

@@ -107,11 +107,18 @@ class Device(ABC):
 
     def _sonars(self) -> list[Sonar]:
         channel = self.scene.channel[0]
-        absorption = absorption_db_m(self.sounder.frequency_hz, self.scene.water)
-        return [self._sonar(channel, self.sounder.beam_width_deg, 0.0, absorption, channel.gain_error_db)]
+        frequency_hz, width_deg = self.sounder.frequency_hz, self.sounder.beam_width_deg
+        absorption = absorption_db_m(frequency_hz, self.scene.water)
+        return [self._sonar(channel, frequency_hz, width_deg, 0.0, absorption, channel.gain_error_db)]
 
     def _sonar(
-        self, channel: Channel, width_deg: float, sensitivity: float, absorption: float, error_db: float
+        self,
+        channel: Channel,
+        frequency_hz: float,
+        width_deg: float,
+        sensitivity: float,
+        absorption: float,
+        error_db: float,
     ) -> Sonar:
         widths_deg = (width_deg + channel.width_error_deg[0], width_deg + channel.width_error_deg[1])
         if min(widths_deg) < 0.25:
@@ -124,7 +131,15 @@ class Device(ABC):
         own = {"backscatter_db": channel.seabed_db, "second_echo_db": channel.second_echo_db}
         seabed = self.scene.seabed.model_copy(update={key: db for key, db in own.items() if db is not None})
         return Sonar(
-            self.scene, self.scale, beam, self.sound_speed_m_s, absorption, error_db, noise_db, seabed
+            self.scene,
+            self.scale,
+            beam,
+            frequency_hz,
+            self.sound_speed_m_s,
+            absorption,
+            error_db,
+            noise_db,
+            seabed,
         )
 
     def _samples(self, interval_s: float, faults: Set[str], most: int) -> int:

@@ -71,6 +71,7 @@ class Ek60(Device):
         return [
             self._sonar(
                 channel,
+                channel.frequency_hz,
                 channel.beam_width_deg,
                 sensitivity(channel),
                 absorption_db_m(channel.frequency_hz, self.scene.water),

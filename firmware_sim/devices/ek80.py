@@ -98,10 +98,13 @@ class Ek80(Ek60):
         sonars = []
         for channel in self.scene.channel:
             # Above its nominal frequency the same aperture has a narrower beam.
-            ratio = sum(_band_hz(channel)) / 2 / channel.frequency_hz
-            absorption = absorption_db_m(channel.frequency_hz * ratio, self.scene.water, self.sound_speed_m_s)
+            middle_hz = sum(_band_hz(channel)) / 2
+            ratio = middle_hz / channel.frequency_hz
+            absorption = absorption_db_m(middle_hz, self.scene.water, self.sound_speed_m_s)
             width_deg, error_db = channel.beam_width_deg / ratio, 2 * channel.gain_error_db
-            sonars.append(self._sonar(channel, width_deg, sensitivity(channel) * ratio, absorption, error_db))
+            sonars.append(
+                self._sonar(channel, middle_hz, width_deg, sensitivity(channel) * ratio, absorption, error_db)
+            )
         return sonars
 
     def _budget_db(self, channel: int) -> float:

@@ -1,41 +1,12 @@
-"""The tables of a scene that describe the sea and the ship."""
+"""The tables of a scene that describe the seabed and the ship."""
 
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from hw_config.specs import parse_layer
+from firmware_sim.sea.values import Backscatter, Depth, Metres, Ordered, Position, SecondEcho, Size
 from hw_config.validation import Section
-
-
-def _pair(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else (value, value)
-
-
-def _ordered(span: tuple[float, float]) -> tuple[float, float]:
-    if span[0] > span[1]:
-        raise ValueError(f"{list(span)} is backwards. Put the smaller number first.")
-    return span
-
-
-def _readable_layer(text: str) -> str:
-    if parse_layer(text).far_m > 11_000:
-        raise ValueError(f"layer '{text}' is deeper than any sea. Keep it within 11000 m.")
-    return text
-
-
-OneOrTwo = BeforeValidator(_pair)
-Ordered = AfterValidator(_ordered)
-Metres = Annotated[float, Field(ge=-2e7, le=2e7)]
-Size = Annotated[float, Field(ge=0.1, le=2e7)]
-Depth = Annotated[float, Field(ge=0.5, le=11_000)]
-Length = Annotated[float, Field(ge=0.1, le=1000)]
-Backscatter = Annotated[float, Field(ge=-60, le=0)]
-SecondEcho = Annotated[float, Field(ge=-100, le=20)]
-Span = Annotated[tuple[Metres, Metres], Ordered]
-LayerText = Annotated[str, AfterValidator(_readable_layer)]
-Position = tuple[Annotated[float, Field(ge=-89, le=89)], Annotated[float, Field(ge=-180, le=360)]]
 
 
 class Seabed(Section):
@@ -181,102 +152,3 @@ class Ship(Section):
             if speed_knots < 0.001 and leg.duration_s is None:
                 raise ValueError(f"leg {number} never ends at no speed. Give it a duration_s or a speed.")
         return self
-
-
-class Extent(Section):
-    """A part of the sea: everywhere, unless a box or an ellipse limits it."""
-
-    layer: LayerText = "seabed:0-16"
-    """Its depths, as in seabed:0-16 or surface:10-50."""
-    east_m: Span | None = None
-    """A box's western and eastern edges."""
-    north_m: Span | None = None
-    """Its southern and northern edges."""
-    centre_m: tuple[Metres, Metres] = (0.0, 0.0)
-    """The centre of a circle or ellipse, east and north."""
-    radius_m: Annotated[tuple[Size, Size], OneOrTwo] | None = None
-    """Its radius, or its half-axes east and north."""
-    repeat_m: Annotated[tuple[Size, Size], OneOrTwo] | None = None
-    """The circle or ellipse recurs on a grid of this spacing."""
-
-    @model_validator(mode="after")
-    def _has_radius(self) -> Self:
-        if self.radius_m is None and (self.repeat_m or any(self.centre_m)):
-            raise ValueError("centre_m and repeat_m belong to a circle. Add radius_m.")
-        return self
-
-
-class Patch(Extent):
-    """Fish scattered at random, and fixed in the sea."""
-
-    density: float = Field(ge=0, le=20_000)
-    """Fish per 1000 m³."""
-    lengths_cm: tuple[Annotated[tuple[Length, Length], OneOrTwo, Ordered], ...] = Field(
-        default=((20, 20), (33, 33), (50, 50), (75, 75)), min_length=1, max_length=1000
-    )
-    """Each entry is a length, or a range over which lengths are spread evenly."""
-    shares: tuple[Annotated[float, Field(ge=0, le=1e12)], ...] | None = None
-    """The relative number of fish of each entry. By default, equal."""
-    ts_sd_db: float = Field(default=0.0, ge=0, le=10)
-    """A fish's echo varies by this much from ping to ping, about an unchanged linear mean."""
-
-    @model_validator(mode="after")
-    def _a_share_each(self) -> Self:
-        if self.shares is not None and (len(self.shares) != len(self.lengths_cm) or not sum(self.shares)):
-            raise ValueError(
-                f"shares needs {len(self.lengths_cm)} numbers, one for each length, not all zero."
-            )
-        return self
-
-
-class School(Patch):
-    """A patch that by default is small, round and too dense to count."""
-
-    density: float = Field(default=500.0, ge=0, le=20_000)
-    layer: LayerText = "seabed:6-14"
-    radius_m: Annotated[tuple[Size, Size], OneOrTwo] | None = (20.0, 20.0)
-
-
-class ScatteringLayer(Extent):
-    """Plankton, or anything else with a uniform Sv."""
-
-    sv_db: float = Field(ge=-150, le=0)
-    speckle: bool = True
-    """If false, every sample has exactly this Sv. Broadband channels always have speckle."""
-
-
-class Fish(Section):
-    """One fish, placed in the beam. Give a length or a TS, and one of its three heights."""
-
-    length_cm: Length | None = None
-    ts_db: float | None = Field(default=None, ge=-120, le=20)
-    depth_m: Depth | None = None
-    range_m: Depth | None = None
-    above_seabed_m: float | None = Field(default=None, ge=0, le=11_000)
-    along_deg: float = Field(default=0.0, ge=-45, le=45)
-    """Its angle ahead of the vertical."""
-    athwart_deg: float = Field(default=0.0, ge=-45, le=45)
-    """Its angle to starboard."""
-    pings: tuple[Annotated[int, Field(ge=0, le=10**12)], ...] | None = None
-    """The pings that see it, counted from 0. By default, all."""
-    every: int | None = Field(default=None, ge=1, le=10**12)
-    """Those pings recur with this period."""
-
-    @model_validator(mode="after")
-    def _placed(self) -> Self:
-        if (self.length_cm is None) == (self.ts_db is None):
-            raise ValueError("give exactly one of length_cm and ts_db.")
-        if [self.depth_m, self.range_m, self.above_seabed_m].count(None) != 2:
-            raise ValueError("give exactly one of depth_m, range_m and above_seabed_m.")
-        return self
-
-
-class Sphere(Section):
-    """A calibration sphere, swung over the beam."""
-
-    ts_db: float = Field(default=-42.4, ge=-120, le=20)
-    range_m: Depth = 20.0
-    swing: float = Field(default=0.7, ge=0, le=2)
-    """Its greatest angle from the vertical, in beam widths."""
-    centred_share: float = Field(default=0.2, ge=0, le=1)
-    """The share of pings in which it hangs still, on the beam's true axis."""

@@ -8,8 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_sim.sea.description import Patch, Seabed
-from firmware_sim.sea.seabed import Floats, clip_span, deepest_m, depth_m, inside
+from firmware_sim.sea.description import Seabed
+from firmware_sim.sea.extent import clip_span, depths_m, inside
+from firmware_sim.sea.response import relative_power
+from firmware_sim.sea.seabed import Floats, deepest_m, depth_m
+from firmware_sim.sea.targets import Patch
 from hw_config.errors import InputError
 from hw_config.sizing import SizeScale
 from hw_config.specs import parse_layer
@@ -18,6 +21,11 @@ MAX_FISH_IN_BEAM = 5e6
 
 _FISH_PER_TILE = 1500
 _CACHED_TILES = 128
+# With this many fish in a pulse volume their echoes merge into speckle, and more would only take longer.
+_ENOUGH_FOR_SPECKLE = 30
+# That volume over the square of the range, ψ c τ / 2, for a 7° beam and 1 ms. It is the same for every
+# sounder, so that a second channel moves no fish.
+_PULSE_VOLUME_M = 0.0063
 
 
 class Tile(NamedTuple):
@@ -28,16 +36,25 @@ class Tile(NamedTuple):
     depth_m: Floats
     length_cm: Floats
     amplitude_m: Floats
+    identity: NDArray[np.int64]
+    """A random number of each fish's own."""
 
 
 class Population:
     """A patch's fish: a Poisson process, the same whoever sounds it and in whatever order."""
 
-    def __init__(self, patch: Patch, seabed: Seabed, scale: SizeScale, seed: tuple[int, ...]) -> None:
+    def __init__(
+        self, patch: Patch, seabed: Seabed, scale: SizeScale, seed: tuple[int, ...], draft_m: float = 0.0
+    ) -> None:
         self.patch, self.layer = patch, parse_layer(patch.layer)
         self._seabed, self._scale, self._seed = seabed, scale, seed
         self._far_m = min(self.layer.far_m, deepest_m(seabed))
-        self._per_m2 = patch.density / 1000 * max(self._far_m - self.layer.near_m, 0)
+        top_m = seabed.shallowest_m - self._far_m if self.layer.from_seabed else self.layer.near_m
+        in_pulse = patch.density / 1000 * _PULSE_VOLUME_M * max(top_m - draft_m, 0) ** 2
+        # Cylinders are never thinned: stored scenes have them, and must keep their bytes.
+        self.stands_for = 1.0 if patch.shape == "cylinder" else max(in_pulse / _ENOUGH_FOR_SPECKLE, 1.0)
+        """How many fish each one that is drawn stands for."""
+        self._per_m2 = patch.density / 1000 * max(self._far_m - self.layer.near_m, 0) / self.stands_for
         self.deepest_m = deepest_m(seabed) - self.layer.near_m if self.layer.from_seabed else self._far_m
         self.tile_m = min(math.sqrt(_FISH_PER_TILE / max(self._per_m2, 1e-9)), 1000.0)
         self._lengths_cm = np.array(patch.lengths_cm, float)
@@ -63,8 +80,22 @@ class Population:
         at_least = self._shares @ np.where(high > low, spread, low >= np.array(edges_cm))
         return at_least - np.append(at_least[1:], 0)
 
+    def level_weights_g(self, edges_cm: tuple[float, ...]) -> Floats:
+        """Each level's part of the mean weight of a fish: the integral of a L^b over its lengths."""
+        a, b = self.patch.length_weight
+        low, high = self._lengths_cm.T[:, :, None]
+        shortest = np.clip(edges_cm, low, high)
+        spread = (high ** (b + 1) - shortest ** (b + 1)) / (b + 1) / np.maximum(high - low, 1e-12)
+        at_least = a * self._shares @ np.where(high > low, spread, low**b * (low >= np.array(edges_cm)))
+        return at_least - np.append(at_least[1:], 0)
+
+    def sv(self, frequency_hz: float) -> float:
+        """The mean volume backscattering coefficient within the patch, in 1/m."""
+        response = relative_power(self.patch.response_db, frequency_hz)
+        return self.patch.density / 1000 * self.mean_cross_section_m2() * response
+
     def mean_cross_section_m2(self) -> float:
-        """The mean backscattering cross-section of its fish, of every length."""
+        """The mean backscattering cross-section of its fish at 38 kHz, of every length."""
         low, high = self._lengths_cm.T[:, :, None]
         lengths_cm = low + (high - low) * (np.arange(256) + 0.5) / 256
         return float(self._shares @ np.mean(10 ** (self._scale.ts_db(lengths_cm) / 10), axis=1))
@@ -102,9 +133,10 @@ class Population:
         seabed_m = depth_m(self._seabed, east_m, north_m)
         offset_m = self.layer.near_m + height * (self._far_m - self.layer.near_m)
         fish_m = seabed_m - offset_m if self.layer.from_seabed else offset_m
-        kept = (offset_m < seabed_m) & inside(self.patch, east_m, north_m)
+        top_m, bottom_m = depths_m(self.patch, east_m, north_m, seabed_m)
+        kept = (fish_m >= top_m) & (fish_m < bottom_m)
         low, high = self._lengths_cm[np.searchsorted(np.cumsum(self._shares)[:-1], entry[kept], "right")].T
         length_cm = low + size[kept] * (high - low)
-        return Tile(
-            east_m[kept], north_m[kept], fish_m[kept], length_cm, 10 ** (self._scale.ts_db(length_cm) / 20)
-        )
+        amplitude_m = 10 ** (self._scale.ts_db(length_cm) / 20) * math.sqrt(self.stands_for)
+        identity = rng.integers(2**62, size=len(length_cm))
+        return Tile(east_m[kept], north_m[kept], fish_m[kept], length_cm, amplitude_m, identity)

@@ -87,6 +87,12 @@ class Track:
         depths_m = self.draft_m + heave_m, seabed_m
         return Poses(east_m, north_m, course, speed, heave_m, *depths_m, time_s, roll_deg, pitch_deg)
 
+    def sailed_m(self, time_s: Floats) -> Floats:
+        """The distance along the track at these seconds into the run."""
+        start_s, speed, leg = self._starts[:, 0], self._starts[:, 4], self.leg_numbers(time_s)
+        before_m = np.append(0, np.cumsum(np.diff(start_s) * speed[:-1]))
+        return before_m[leg] + speed[leg] * (time_s - start_s[leg])
+
     def position(self, east_m: ArrayLike, north_m: ArrayLike) -> tuple[Floats, Floats]:
         """Latitude and longitude, by a sinusoidal projection about the start, which keeps areas true."""
         latitude = np.clip(self.ship.start_position[0] + np.divide(north_m, self._north_m_deg), -89.9, 89.9)

@@ -7,13 +7,15 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from firmware_sim.sea.description import Fish, ScatteringLayer, Sphere
+from firmware_sim.sea.extent import depths_m, plankton_sv
 from firmware_sim.sea.motion import Attitude, to_level, to_ship
-from firmware_sim.sea.seabed import Floats, band_m, inside
+from firmware_sim.sea.response import relative_power
+from firmware_sim.sea.seabed import Floats
+from firmware_sim.sea.targets import Fish, ScatteringLayer, Sphere
 from firmware_sim.sea.track import Poses
 from firmware_sim.sound.beam import Beam
+from firmware_sim.sound.fluctuation import rice_amplitudes
 from hw_config.sizing import SizeScale
-from hw_config.specs import parse_layer
 
 _SPHERE_CYCLE = 100
 
@@ -48,13 +50,19 @@ def layer_ranges_m(layer: ScatteringLayer, poses: Poses) -> tuple[Floats, Floats
     upright = np.cos(np.radians(poses.roll_deg)) * np.cos(np.radians(poses.pitch_deg))
     near_m, far_m = (
         np.maximum(m - poses.transducer_m, 0) / upright
-        for m in band_m(parse_layer(layer.layer), poses.seabed_m)
+        for m in depths_m(layer, poses.east_m, poses.north_m, poses.seabed_m)
     )
-    return near_m[:, None], np.where(inside(layer, poses.east_m, poses.north_m), far_m, near_m)[:, None]
+    return near_m[:, None], far_m[:, None]
 
 
 def layer_echoes(
-    layer: ScatteringLayer, poses: Poses, beam: Beam, cell_m: float, reach_m: float, rng: Generator
+    layer: ScatteringLayer,
+    poses: Poses,
+    beam: Beam,
+    frequency_hz: float,
+    cell_m: float,
+    reach_m: float,
+    rng: Generator,
 ) -> Scatterers:
     """A scatterer in each thin shell, with the shell's cross-section: sv ψ R² dR."""
     near_m, far_m = (np.minimum(edge_m, reach_m) for edge_m in layer_ranges_m(layer, poses))
@@ -62,12 +70,19 @@ def layer_echoes(
     shell_m = (far_m - near_m) / cells
     range_m = near_m + shell_m * (np.arange(cells) + rng.random((len(near_m), cells)))
     ray = rng.integers(len(beam.rays.weight), size=range_m.shape)
-    amplitude = beam.rays.weight[ray] * (range_m * np.sqrt(10 ** (layer.sv_db / 10) * beam.psi_sr * shell_m))
+    sv = plankton_sv(layer, poses.east_m, poses.north_m, frequency_hz)[:, None]
+    amplitude = beam.rays.weight[ray] * (range_m * np.sqrt(sv * beam.psi_sr * shell_m))
     return Scatterers(range_m, amplitude, beam.rays.ahead[ray], beam.rays.starboard[ray])
 
 
 def placed_echo(
-    fish: Fish, pings: NDArray[np.int64], poses: Poses, beam: Beam, scale: SizeScale, rng: Generator
+    fish: Fish,
+    pings: NDArray[np.int64],
+    poses: Poses,
+    beam: Beam,
+    frequency_hz: float,
+    scale: SizeScale,
+    rng: Generator,
 ) -> Scatterers | None:
     """A placed fish, or None if none of these pings sees it."""
     seen = np.ones(len(pings), bool)
@@ -87,7 +102,10 @@ def placed_echo(
         range_m = ((fish.depth_m or poses.seabed_m - (fish.above_seabed_m or 0)) - poses.transducer_m) / down
     seen &= poses.transducer_m + range_m * down <= poses.seabed_m + 1e-9
     ts_db = float(scale.ts_db(fish.length_cm)) if fish.length_cm else fish.ts_db or 0.0
-    return _point(range_m, seen * 10 ** (ts_db / 20), (ahead, starboard), poses, beam, rng)
+    root_m = seen * 10 ** (ts_db / 20) * math.sqrt(relative_power(fish.response_db, frequency_hz))
+    if fish.gamma is not None:
+        root_m *= rice_amplitudes(fish.gamma, len(pings), rng)
+    return _point(range_m, root_m, (ahead, starboard), poses, beam, rng)
 
 
 def sphere_echo(

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import chain
 
 import numpy as np
@@ -11,13 +10,16 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from firmware_sim.scene import Scene
-from firmware_sim.sea.description import ScatteringLayer, Seabed
+from firmware_sim.sea.description import Seabed
+from firmware_sim.sea.extent import plankton_sv
 from firmware_sim.sea.fish import Population
 from firmware_sim.sea.motion import Attitude, attitude_at, motion_of, to_level, to_ship
 from firmware_sim.sea.seabed import Floats
+from firmware_sim.sea.targets import ScatteringLayer
 from firmware_sim.sea.track import Poses
 from firmware_sim.sound import kernels, scatterers
 from firmware_sim.sound.beam import PATTERN, Beam
+from firmware_sim.sound.fluctuation import echo_parts
 from firmware_sim.sound.ground import Ground
 from firmware_sim.sound.pulse import Shot
 from hw_config.sizing import SizeScale
@@ -41,6 +43,8 @@ class Sonar:
     scene: Scene
     scale: SizeScale
     beam: Beam
+    frequency_hz: float
+    """Of a chirp, the middle frequency."""
     sound_speed_m_s: float
     absorption_db_m: float
     error_db: float
@@ -102,13 +106,13 @@ class Sonar:
         shape = (beam.ka[0], beam.ka[1], beam.axis[0], beam.axis[1], self.reach)
         for population in populations:
             below_m = min(population.deepest_m - poses.transducer_m.min(), reach_m)
-            phasors = _phasors(population.patch.ts_sd_db)
             for tile, near in population.near(poses.east_m, poses.north_m, max(below_m, 0) * self.reach):
-                fish = (tile.east_m, tile.north_m, tile.depth_m, tile.amplitude_m)
-                state = int(rng.integers(2**62))
-                kernels.add_fish(
-                    field, pulse.table, receiver, shape, PATTERN, ship, near, fish, phasors, state
-                )
+                for amplitude_m, phasors in echo_parts(population.patch, tile, self.frequency_hz):
+                    fish = (tile.east_m, tile.north_m, tile.depth_m, amplitude_m)
+                    state = int(rng.integers(2**62))
+                    kernels.add_fish(
+                        field, pulse.table, receiver, shape, PATTERN, ship, near, fish, phasors, state
+                    )
 
         for layer in self.scene.layer:
             if not (layer.speckle or pulse.broadband):
@@ -124,9 +128,13 @@ class Sonar:
         cell_m = self.sound_speed_m_s / 2 * min(shot.pulse.interval_s, shot.pulse.duration_s / 8)
         for layer in self.scene.layer:
             if layer.speckle or shot.pulse.broadband:
-                yield scatterers.layer_echoes(layer, poses, self.beam, cell_m, reach_m, rng)
+                yield scatterers.layer_echoes(
+                    layer, poses, self.beam, self.frequency_hz, cell_m, reach_m, rng
+                )
         for fish in self.scene.fish:
-            if echo := scatterers.placed_echo(fish, pings, poses, self.beam, self.scale, rng):
+            if echo := scatterers.placed_echo(
+                fish, pings, poses, self.beam, self.frequency_hz, self.scale, rng
+            ):
                 yield echo
         if self.scene.sphere:
             yield scatterers.sphere_echo(self.scene.sphere, pings, poses, self.beam, rng)
@@ -180,7 +188,8 @@ class Sonar:
         volume_m3 = (
             self.beam.psi_sr * np.maximum(range_m, 0) ** 2 * self.sound_speed_m_s * shot.pulse.energy_s / 2
         )
-        return np.sqrt(10 ** (layer.sv_db / 10) * volume_m3 * filled) * self.loss(range_m)
+        sv = plankton_sv(layer, poses.east_m, poses.north_m, self.frequency_hz)[:, None]
+        return np.sqrt(sv * volume_m3 * filled) * self.loss(range_m)
 
     def ringing(self, shot: Shot) -> NDArray[np.complex128]:
         """The transmitted pulse as the receiver hears it, and the transducer's decay after it."""
@@ -203,14 +212,6 @@ class Sonar:
     def test_signal(self) -> float:
         """The constant amplitude that a receiver in test mode hears."""
         return 10 ** (_TEST_SIGNAL_DB / 20)
-
-
-@lru_cache(16)
-def _phasors(sd_db: float) -> NDArray[np.complex128]:
-    """Random phases with log-normal sizes. Their mean is 0 and their mean square is 1."""
-    rng = np.random.default_rng(0)
-    half = 10 ** (rng.normal(0, sd_db, 2048) / 20) * np.exp(2j * math.pi * rng.random(2048))
-    return np.append(half, -half) / np.sqrt(np.mean(np.abs(half) ** 2))
 
 
 def electrical_angles_deg(field: Field) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
