@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dsp.arrays import Array, Bytes, from_bytes, record
-from dsp.records import ENCODINGS, PING
+from dsp.records import ENCODINGS, PING, WATER_FIELDS
 
 MAX_CHANNELS = 32
 MAX_SAMPLES = 1 << 21
@@ -77,6 +77,15 @@ class Block:
 def sample_bytes(pings: Array) -> Array:
     """The size of each ping's samples."""
     return np.asarray(pings["count"] * _VALUE_BYTES[pings["encoding"]] * pings["sectors"])
+
+
+def as_pings(rows: Array) -> Array:
+    """PING rows from those of an earlier log format, which has only some of the fields."""
+    pings = np.zeros(len(rows), PING)
+    pings[list(WATER_FIELDS)] = np.nan
+    for name in rows.dtype.names or ():
+        pings[name] = rows[name]
+    return pings
 
 
 def message_block(kind: int, time_ns: int, texts: list[bytes], catalog: Catalog) -> Block:

@@ -120,6 +120,7 @@ i32 = _reader("i4", np.int64)
 u32 = _reader("u4", np.int64)
 i64 = _reader("i8", np.int64)
 f32 = _reader("f4", np.float32)
+f64 = _reader("f8", np.float64)
 
 
 @_intrinsic

@@ -34,8 +34,17 @@ POWER_STEP_DB = 10 * float(np.log10(2)) / 256
 
 ACTIVE, PASSIVE_MODE, TEST_MODE = range(3)
 
+# Which way a transducer looks.
+DOWN, UP, SIDEWAYS = range(3)
+
+# What a recording does not state, and had to be assumed for a ping. Each is a bit, in this order.
+ASSUMED_NAMES = ("pulse", "gain", "water", "depth")
+ASSUMED_PULSE, ASSUMED_GAIN, ASSUMED_WATER, ASSUMED_DEPTH = (1 << bit for bit in range(len(ASSUMED_NAMES)))
+
 # One ping of one channel, with all that is needed to calibrate it. The `_at` fields are byte offsets
-# into its block's data; `angles_at` and `replica` are -1 where there are none.
+# into its block's data; `angles_at` and `replica` are -1 where there are none. `tilt_deg` is from straight
+# down. Those of the `WATER_FIELDS` that the sounder did not record are NaN.
+WATER_FIELDS = ("temperature_c", "salinity_psu", "ph", "water_depth_m")
 PING = record(
     ("time_ns", "i8"),
     ("samples_at", "i8"),
@@ -56,6 +65,8 @@ PING = record(
     "gain_db sa_correction_db psi_db level_db step_db offset_db full_scale",
     "width_along_deg width_athwart_deg offset_along_deg offset_athwart_deg",
     "sensitivity_along sensitivity_athwart",
+    *((name, "f4") for name in ("tilt_deg", *WATER_FIELDS)),
+    ("assumed", "u1"),
 )
 
 # Why to distrust a ping, or a row of intervals.csv. Each is a bit, in this order.
@@ -132,6 +143,7 @@ BEYOND_RANGE, CUT_SIDE_LOBES, CUT_FALSE_SEABED, CUT_INTERFERENCE, CUT_NOISE, MOT
 # What was found in one ping. Its echoes follow those of the ping before. The water that was integrated runs
 # from depth `top_m` to `bottom_m`, less a false seabed from `cut_top_m` to `cut_bottom_m`. `water_sa` is its
 # Σ sv Δr, and `outside_sa` the part in no layer. `pulse_m` is the depth of the strongest pulse removed.
+# Depths are true ones, and `transducer_m` is the transducer's. Looking up, `seabed_m` is the surface's echo.
 PICK = record(
     ("time_ns", "i8"),
     ("ping", "i8"),
@@ -144,7 +156,8 @@ PICK = record(
     ("left_out", "u1"),
     ("notes", "u1"),
     *((name, "f4") for name in ("top_m", "bottom_m", "cut_top_m", "cut_bottom_m", "pulse_m")),
-    *((name, "f4") for name in ("water_sa", "outside_sa")),
+    *((name, "f4") for name in ("water_sa", "outside_sa", "transducer_m", "heave_m", "tilt_deg")),
+    ("assumed", "u1"),
 )
 
 # One single echo. `level` is that at which it was received, 0 for below level 1. `ts_db` and `size_level`

@@ -4,7 +4,11 @@ import math
 
 from dsp.jit import subkernel
 
+# The water that is supposed where neither the sounder nor the user describes it.
+USUAL_TEMPERATURE_C, USUAL_SALINITY_PSU, USUAL_PH, USUAL_DEPTH_M = 10.0, 35.0, 8.0, 50.0
 
+
+@subkernel
 def sound_speed_m_s(temperature_c: float, salinity_psu: float, depth_m: float) -> float:
     """Mackenzie (1981) from 30 psu up; Marczak (1997) for fresh water; brackish water between the two.
 

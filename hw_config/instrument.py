@@ -1,10 +1,14 @@
 """Settings that describe the sounder, its calibration and the water it works in."""
 
-from typing import Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from hw_config.validation import Section
+
+_FORMER_DEFAULTS = {"salinity_psu": 35.0, "ph": 8.0, "depth_m": 50.0}
+_Widths = tuple[Annotated[float, Field(ge=0.5, le=90)], ...]
+_Offsets = tuple[Annotated[float, Field(ge=-10, le=10)], ...]
 
 
 class Sounder(Section):
@@ -46,23 +50,57 @@ class Sounder(Section):
     """Whether `offset_db` was measured. If not, results are flagged until a calibration gives one."""
     draft_m: float | None = Field(default=None, ge=0, le=11_000)
     """Depth of the transducer, in place of the recorded one. Zero if neither is there."""
-    heave: bool = True
-    """Add the recorded heave to the transducer's depth."""
+    heave: bool | Literal["reversed"] = True
+    """Add the recorded heave to the transducer's depth. "reversed" subtracts it."""
+    looking: Literal["down", "up"] | None = None
+    """Which way the transducer looks, in place of what is recorded. Down if neither says."""
 
 
 class Water(Section):
-    """The water. What is set here replaces what the sounder recorded."""
+    """The water. What is set here replaces what the sounder recorded, in sound speed and absorption."""
 
     temperature_c: float | None = Field(default=None, ge=-2, le=40)
-    """With the salinity, gives sound speed and absorption."""
-    salinity_psu: float = Field(default=35.0, ge=0, le=45)
-    """0 for fresh water."""
-    ph: float = Field(default=8.0, ge=4, le=10)
-    """Acidity, which matters below 20 kHz."""
-    depth_m: float = Field(default=50.0, ge=0, le=8000)
-    """The depth at which sound speed and absorption are worked out."""
+    """If it is neither set nor recorded, absorption supposes 10, and the sound speed is left alone."""
+    salinity_psu: float | None = Field(default=None, ge=0, le=45)
+    """0 for fresh water. 35 if it is neither set nor recorded."""
+    ph: float | None = Field(default=None, ge=4, le=10)
+    """Acidity, which matters below 20 kHz. 8 if it is neither set nor recorded."""
+    depth_m: float | None = Field(default=None, ge=0, le=8000)
+    """The depth at which sound speed and absorption are worked out. 50 if it is neither set nor recorded."""
     sound_speed_m_s: float | None = Field(default=None, ge=1300, le=1700)
     """A measured sound speed, in place of the calculated one."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_former_defaults(cls, values: Any) -> Any:
+        """Release 0.1.0 wrote its three defaults into every log and settings file, where they did nothing."""
+        unused = isinstance(values, dict) and values.get("temperature_c") is None
+        if unused and all(values.get(name) == value for name, value in _FORMER_DEFAULTS.items()):
+            return values | dict.fromkeys(_FORMER_DEFAULTS)
+        return values
+
+
+class Wideband(Section):
+    """A calibration across a band: lists of one length. A chirp takes the values at its centre frequency."""
+
+    frequency_hz: tuple[Annotated[float, Field(ge=1000, le=5e6)], ...] = Field(min_length=1)
+    gain_db: tuple[Annotated[float, Field(ge=-20, le=60)], ...] | None = None
+    width_along_deg: _Widths | None = None
+    width_athwart_deg: _Widths | None = None
+    offset_along_deg: _Offsets | None = None
+    offset_athwart_deg: _Offsets | None = None
+
+    @model_validator(mode="after")
+    def _is_a_table(self) -> Self:
+        for name, column in self:
+            if column is not None and len(column) != len(self.frequency_hz):
+                raise ValueError(
+                    f"{name} has {len(column)} values for {len(self.frequency_hz)} frequencies. "
+                    "Give one for each."
+                )
+        if list(self.frequency_hz) != sorted(self.frequency_hz):
+            raise ValueError("its frequencies are out of order. List them from the lowest.")
+        return self
 
 
 class Calibration(Section):
@@ -96,6 +134,24 @@ class Calibration(Section):
     """Absorption, in place of the recorded or calculated one."""
     sound_speed_m_s: float | None = Field(default=None, ge=1300, le=1700)
     """Sound speed for this channel alone."""
+    temperature_c: float | None = Field(default=None, ge=-2, le=40)
+    """The water's temperature, likewise."""
+    salinity_psu: float | None = Field(default=None, ge=0, le=45)
+    """Its salinity, likewise."""
+    ph: float | None = Field(default=None, ge=4, le=10)
+    """Its acidity, likewise."""
+    depth_m: float | None = Field(default=None, ge=0, le=8000)
+    """The depth at which sound speed and absorption are worked out, likewise."""
+    draft_m: float | None = Field(default=None, ge=0, le=11_000)
+    """The transducer's depth, likewise."""
+    looking: Literal["down", "up"] | None = None
+    """Which way it looks, likewise."""
+    effective_duration_s: float | None = Field(default=None, ge=1e-6, le=0.1)
+    """The effective length of a plain pulse, in place of the one worked out from the recorded filters."""
+    nominal: bool | None = None
+    """If true, this entry's gain and beam are at the nominal frequency, and are scaled for a chirp."""
+    wideband: Wideband | None = None
+    """For chirps, a table with a list of frequency_hz, and lists of gain_db, widths or offsets at those."""
 
     def applies_to(self, channel_id: str, frequency_hz: float) -> bool:
         """Whether this entry is meant for the channel."""

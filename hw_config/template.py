@@ -14,7 +14,7 @@ from hw_config.settings import Settings
 
 _WIDTH = 100
 _LIMITS = {"ge": "from", "gt": "above", "le": "up to", "lt": "below"}
-_NOT_STATED_BY_SIMRAD = ("format", "baud", "draft_m", "heave")
+_NOT_STATED_BY_SIMRAD = ("format", "baud", "draft_m", "heave", "looking")
 
 
 def comment(text: str) -> list[str]:
@@ -71,4 +71,6 @@ def _describe(field: FieldInfo) -> str:
 def _literal(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_literal, value))}]"
+    if isinstance(value, dict):
+        return f"{{{', '.join(assignment(*item) for item in value.items())}}}"
     return tomli_w.dumps({"x": value}).partition(" = ")[2].strip()

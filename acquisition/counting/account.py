@@ -3,6 +3,7 @@
 from typing import Any
 
 from acquisition.block import Channel
+from acquisition.cautions import cautions
 from acquisition.counting.rows import rounded
 from dsp.arrays import Record
 from dsp.records import COUNTED, LEFT_OUT_NAMES, NOTE_NAMES
@@ -25,7 +26,7 @@ def account(channel: Channel, sums: Record) -> dict[str, Any]:
     """The pings counted, those left out by reason, and those counted by what was found or done in them.
 
     `in_layers` of those counted had water in some layer. `outside_share` is the share of the water's
-    backscatter that lay in no layer.
+    backscatter that lay in no layer. `cautions` are about its mounting and calibration.
     """
     reasons = zip(LEFT_OUT_NAMES, sums["left_out"].tolist(), strict=True)
     notes = zip(NOTE_NAMES, sums["noted"].tolist(), strict=True)
@@ -36,6 +37,7 @@ def account(channel: Channel, sums: Record) -> dict[str, Any]:
         "left_out": {name: pings for name, pings in reasons if name and pings},
         "noted": {name: pings for name, pings in notes if pings},
         "outside_share": None if share is None else rounded(share, 4),
+        "cautions": cautions(sums["checks"]),
     }
 
 

@@ -7,9 +7,9 @@ from dsp.arrays import Array, grown
 from dsp.count.kernel import WORK_ROWS
 from dsp.ping.calibrate import CHANNEL_SETUP
 from dsp.ping.display import draw_traces
+from dsp.ping.given import make_override
 from dsp.ping.replicas import pack_replicas
 from dsp.records import PING
-from dsp.rules import make_override
 from hw_config.settings import Settings
 
 

@@ -122,6 +122,8 @@ def upgraded(name: str, old: Array) -> Array:
             picks[name] = old[name]
         elif PICK[name].kind == "f":
             picks[name] = np.nan
+    if "left_out" in (old.dtype.names or ()):
+        return picks
     reasons = {PASSIVE: OUT_PASSIVE, NO_SEABED: OUT_SEABED_LOST}
     picks["left_out"] = np.select([picks["flags"] & flag > 0 for flag in reasons], list(reasons.values()))
     return picks

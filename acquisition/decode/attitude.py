@@ -1,9 +1,18 @@
-"""Each ping's roll and pitch: from an EK60's own RAW0, or from the EK80's last MRU0."""
+"""Each ping's roll and pitch: from an EK60's own RAW0, or from the EK80's last MRU0 or MRU1."""
 
 import math
 
 from acquisition.block import FRAME
-from acquisition.decode.simrad_frames import MRU0, PAYLOAD_AT, RAW0
+from acquisition.decode.simrad_frames import (
+    KMB_BYTES,
+    KMB_ROLL,
+    KMB_STATUS,
+    MRU0,
+    MRU1,
+    NO_ROLL,
+    PAYLOAD_AT,
+    RAW0,
+)
 from dsp.arrays import Array, Bytes
 from dsp.jit import f32, kernel, subkernel, u32
 
@@ -31,6 +40,9 @@ def read_attitudes(pings: Array, messages: Array, data: Bytes, last: Array, out:
             if is_frame and messages[m]["length"] >= _MRU0_ROLL_AT + 8 and u32(data, at + 4) == MRU0:
                 _read(data, at + _MRU0_ROLL_AT, last)
                 last[2] = 0
+            elif is_frame and messages[m]["length"] >= PAYLOAD_AT + KMB_BYTES and u32(data, at + 4) == MRU1:
+                _read(data, at + PAYLOAD_AT + KMB_ROLL, last)
+                last[2] = _SERVES_PINGS if u32(data, at + PAYLOAD_AT + KMB_STATUS) & NO_ROLL else 0
             m += 1
         if p < len(pings):
             at = pings[p]["header_at"]

@@ -8,8 +8,8 @@ import numpy as np
 from acquisition.block import MESSAGE, Block, Catalog, Channel
 from dsp.arrays import Array, Bytes, Record, record
 from dsp.jit import subkernel
-from dsp.records import PING
-from dsp.rules import sounder_values
+from dsp.ping.given import sounder_values
+from dsp.records import PING, WATER_FIELDS
 from hw_config.settings import Settings
 
 LOSS_NAMES = ("bad_frames", "skipped_bytes", "lost_frames", "skipped_frames", "unconfigured_pings")
@@ -135,6 +135,7 @@ def blank_ping(encoding: int, settings: Settings | None = None, **values: float)
     ping = np.zeros(1, PING)
     ping["encoding"], ping["sectors"], ping["angles_at"], ping["replica"] = encoding, 1, -1, -1
     ping["effective_duration_s"] = ping["echo_duration_s"] = values.get("pulse_duration_s", 0.0)
+    ping[list(WATER_FIELDS)] = np.nan
     for name, value in values.items():
         ping[name] = value
     return ping

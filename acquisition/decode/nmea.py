@@ -1,18 +1,34 @@
-"""Positions from NMEA 0183: any talker's GGA, RMC and GLL. Dates are not read, so may be wrong."""
+"""Positions from NMEA 0183 (any talker's GGA, GNS, GGK, RMC and GLL) and from an EK80's MRU1.
+
+Dates are not read, so may be wrong.
+"""
 
 import math
 
 import numpy as np
 
-from acquisition.block import EVENT, GPS, NMEA, Block
+from acquisition.block import EVENT, FRAME, GPS, NMEA, Block
+from acquisition.decode.simrad_frames import (
+    KMB_BYTES,
+    KMB_POSITION,
+    KMB_SECONDS,
+    KMB_STATUS,
+    MRU1,
+    NO_POSITION,
+    PAYLOAD_AT,
+)
 from dsp.arrays import Array, Bytes, Record
-from dsp.jit import kernel, subkernel, u8, u16, u32
+from dsp.jit import f64, kernel, subkernel, u8, u16, u32
 from dsp.records import FIX
 
-_GGA, _RMC, _GLL = (int.from_bytes(name + b",", "little") for name in (b"GGA", b"RMC", b"GLL"))
+_GGA, _GNS, _GGK, _RMC, _GLL = (
+    int.from_bytes(name, "little") for name in b"GGA, GNS, GGK, RMC, GLL,".split()
+)
+_TRIMBLE = int.from_bytes(b"PTNL", "little")  # which sends its GGK as $PTNL,GGK
 _DOLLAR, _STAR, _COMMA, _POINT, _ZERO = b"$*,.0"
 _A, _E, _M, _N, _S, _W = b"AEMNSW"
-_FROM_THE_SOUNDER = 3  # added to the rank, so that a receiver given with --gps is preferred
+_MRU1_RANK = 5  # after the sentences
+_FROM_THE_SOUNDER = 6  # added to the rank, so that a receiver given with --gps is preferred
 
 
 @subkernel
@@ -62,8 +78,16 @@ def _hex(code: int) -> int:
 
 
 @subkernel
+def _kind(data: Bytes, start: int, limit: int) -> int:
+    """The three letters and the comma that name the sentence whose `$` is at `start`."""
+    if u32(data, start + 1) == _TRIMBLE and start + 10 <= limit and u32(data, start + 6) == _GGK:
+        return _GGK
+    return int(u32(data, start + 3))
+
+
+@subkernel
 def _read_sentence(data: Bytes, start: int, limit: int, fix: Record) -> bool:
-    """Fill `fix` from the GGA, RMC or GLL whose `$` is at `start`. False if it is garbled or void."""
+    """Fill `fix` from the sentence whose `$` is at `start`. False if it is garbled or void."""
     stop, check = start + 1, 0
     while (
         stop < limit and 32 <= u8(data, stop) < 127 and u8(data, stop) != _STAR and u8(data, stop) != _DOLLAR
@@ -75,16 +99,24 @@ def _read_sentence(data: Bytes, start: int, limit: int, fix: Record) -> bool:
     checked = stop + 2 < limit and u8(data, stop) == _STAR and u8(data, stop + 1) > 32
     if checked and 16 * _hex(u8(data, stop + 1)) + _hex(u8(data, stop + 2)) != check:
         return False
-    kind = u32(data, start + 3)
+    kind, talker = _kind(data, start, limit), u16(data, start + 1)
     if kind == _GGA:
         # Quality 6 to 8 are dead reckoning, a typed position and a simulator.
         rank, place, clock, mode = 0, 2, 1, 0
         valid = 1 <= _letter(data, start, stop, 6) - _ZERO <= 5 or _letter(data, start, stop, 6) - _ZERO == 9
+    elif kind == _GNS:
+        rank, place, clock, mode, valid = 1, 2, 1, 0, False
+        first, end = _field(data, start, stop, 6)
+        for at in range(first, end):  # a letter for each system of satellites
+            valid |= u8(data, at) not in (_N, _S, _E, _M)
+    elif kind == _GGK:
+        clock = 2 if u32(data, start + 1) == _TRIMBLE else 1
+        rank, place, mode, valid = 2, clock + 2, 0, _number(data, start, stop, clock + 6) > 0
     elif kind == _RMC:
-        rank, place, clock, mode = 1, 3, 1, _letter(data, start, stop, 12)
+        rank, place, clock, mode = 3, 3, 1, _letter(data, start, stop, 12)
         valid = _letter(data, start, stop, 2) == _A
     else:
-        rank, place, clock, mode = 2, 1, 5, _letter(data, start, stop, 7)
+        rank, place, clock, mode = 4, 1, 5, _letter(data, start, stop, 7)
         valid = _letter(data, start, stop, 6) in (0, _A)
     latitude, longitude = (
         _degrees(data, start, stop, place, _N, _S),
@@ -98,13 +130,27 @@ def _read_sentence(data: Bytes, start: int, limit: int, fix: Record) -> bool:
         return False
     hhmmss = _number(data, start, stop, clock)
     fix["time_of_day_s"] = hhmmss // 10000 * 3600 + hhmmss // 100 % 100 * 60 + hhmmss % 100
-    fix["latitude"], fix["longitude"], fix["talker"], fix["rank"] = (
-        latitude,
-        longitude,
-        u16(data, start + 1),
-        rank,
-    )
+    fix["latitude"], fix["longitude"], fix["talker"], fix["rank"] = latitude, longitude, talker, rank
     return True
+
+
+@subkernel
+def _read_mru1(data: Bytes, message: Record, fix: Record) -> bool:
+    """Fill `fix` from a frame, if that is an MRU1 with a position. Many motion sensors have none."""
+    body = message["at"] + PAYLOAD_AT
+    if message["length"] < PAYLOAD_AT + KMB_BYTES or u32(data, message["at"] + 4) != MRU1:
+        return False
+    latitude, longitude = f64(data, body + KMB_POSITION), f64(data, body + KMB_POSITION + 8)
+    fix["latitude"], fix["longitude"], fix["talker"], fix["rank"] = latitude, longitude, 0, _MRU1_RANK
+    fix["time_of_day_s"] = u32(data, body + KMB_SECONDS) % 86400 + u32(data, body + KMB_SECONDS + 4) / 1e9
+    on_earth = abs(latitude) <= 90 and abs(longitude) <= 180 and not latitude == longitude == 0
+    return bool(on_earth and not u32(data, body + KMB_STATUS) & NO_POSITION)
+
+
+@subkernel
+def _stamp(fix: Record, message: Record) -> None:
+    fix["ping"], fix["time_ns"] = message["ping"], message["time_ns"]
+    fix["rank"] += 0 if message["kind"] == GPS else _FROM_THE_SOUNDER
 
 
 @kernel
@@ -115,14 +161,16 @@ def _read_messages(messages: Array, data: Bytes, fixes: Array) -> tuple[int, int
     for k in range(len(messages)):
         message = messages[k]
         events |= message["kind"] == EVENT
+        if message["kind"] == FRAME and count < len(fixes) and _read_mru1(data, message, fixes[count]):
+            _stamp(fixes[count], message)
+            count += 1
         if message["kind"] != NMEA and message["kind"] != GPS:
             continue
         limit = message["at"] + message["length"]
         for at in range(message["at"], limit - 6):
-            if u8(data, at) == _DOLLAR and u32(data, at + 3) in (_GGA, _RMC, _GLL):
+            if u8(data, at) == _DOLLAR and _kind(data, at, limit) in (_GGA, _GNS, _GGK, _RMC, _GLL):
                 if count < len(fixes) and _read_sentence(data, at, limit, fixes[count]):
-                    fixes[count]["ping"], fixes[count]["time_ns"] = message["ping"], message["time_ns"]
-                    fixes[count]["rank"] += 0 if message["kind"] == GPS else _FROM_THE_SOUNDER
+                    _stamp(fixes[count], message)
                     count += 1
                 else:
                     refused += 1

@@ -67,8 +67,10 @@ class SimradDecoder(Decoder):
             sounder = ek80.Sounder(root)
             setups = np.zeros(len(sounder.channels), SETUP)
             setups["id_hash"] = [_hash(ek80.id_bytes(channel.id, payload)) for channel in sounder.channels]
+            setups["towed"] = sounder.towed
             self._configure(sounder.channels, setups, datagram)
             self._ek80 = sounder
+            self._prepare_for_raw0()
         elif self._ek80 and root.tag == "Environment":
             self._change(self._ek80.read_environment(root), datagram)
             self._remember(payload, -1)
@@ -84,17 +86,29 @@ class SimradDecoder(Decoder):
         named = tuple(dict.fromkeys([*self.catalog.channels, *channels]))
         if len(named) > _MAX_NAMED_CHANNELS:
             raise InputError(f"the sounder has named more than the limit of {_MAX_NAMED_CHANNELS} channels.")
-        setups["ping"]["channel"] = [named.index(channel) for channel in channels]
+        setups["ping"]["channel"] = setups["plain"]["channel"] = [
+            named.index(channel) for channel in channels
+        ]
         self._setups, self._known, self.refusal = setups, self._known[:0], None
         self.catalog = replace(self.catalog, channels=named, configuration=datagram)
 
     def _change(self, first_of_its_kind: bool, datagram: bytes) -> None:
         """A filter or the environment has come, and every template that was made without it is stale."""
         self._known = self._known[:0]
+        self._prepare_for_raw0()
         for index in np.flatnonzero(self._setups["ready"]):
             self._update(int(index))
         if first_of_its_kind:
             self.catalog = replace(self.catalog, configuration=self.catalog.configuration + datagram)
+
+    def _prepare_for_raw0(self) -> None:
+        """Early ES80s follow an XML configuration with the EK60's pings."""
+        assert self._ek80
+        for index, setup in enumerate(self._setups):
+            try:
+                self._ek80.fill_plain(index, setup)
+            except InputError as error:  # no loss, unless this channel pings
+                self.refusal = str(error)
 
     def _update(self, index: int) -> None:
         assert self._ek80

@@ -24,17 +24,23 @@ MAX_DATAGRAM_BYTES = 64 << 20
 PAYLOAD_AT = 16
 EPOCH_TICKS = 116_444_736_000_000_000
 
-CON0, RAW0, RAW3, NME0, XML0, FIL1, MRU0 = (
-    int.from_bytes(name, "little") for name in (b"CON0", b"RAW0", b"RAW3", b"NME0", b"XML0", b"FIL1", b"MRU0")
+CON0, RAW0, RAW3, NME0, XML0, FIL1, MRU0, MRU1 = (
+    int.from_bytes(name, "little") for name in b"CON0 RAW0 RAW3 NME0 XML0 FIL1 MRU0 MRU1".split()
 )
 
-# A configured channel: its next ping's template, and for the EK60 its calibration by pulse duration.
+# An MRU1 is Kongsberg's KM Binary. These are offsets into it, and the bits of its status that void a value.
+KMB_SECONDS, KMB_STATUS, KMB_POSITION, KMB_ROLL, KMB_HEAVE, KMB_BYTES = 8, 16, 20, 40, 52, 56
+NO_POSITION, NO_ROLL, NO_HEAVE = 1, 2, 8
+
+# A configured channel. `ping` is the template for its next RAW3, once that is `ready`. A RAW0 states its own
+# pulse, so it has the template `plain`, and a calibration for each pulse duration.
+TABLE_PULSES = 5
 SETUP = record(
     ("ping", PING),
+    ("plain", PING),
     ("id_hash", "i8"),
-    *((name, "f8", (5,)) for name in ("pulses_s", "gains_db", "sa_corrections_db")),
-    ("ready", "?"),
-    ("states_mode", "?"),
+    *((name, "f8", (TABLE_PULSES,)) for name in ("pulses_s", "gains_db", "sa_corrections_db")),
+    *((name, "?") for name in ("ready", "plain_ready", "states_mode", "towed")),
 )
 
 # An XML datagram that has been read before, and the template that it gives to a set-up (-1 for none).
@@ -135,6 +141,11 @@ def _to_little_endian(data: Bytes, at: int, end: int) -> None:
 
 
 @subkernel
+def _heave_m(data: Bytes, at: int) -> float:
+    return float(f32(data, at)) if abs(f32(data, at)) < 100 else 0.0
+
+
+@subkernel
 def _read_raw0(data: Bytes, scan: Record, setups: Array, size: int, time_ns: int, pings: Array) -> int:
     """Returns the kind of loss, or -1 if the ping was read."""
     body = scan["at"] + PAYLOAD_AT
@@ -142,18 +153,25 @@ def _read_raw0(data: Bytes, scan: Record, setups: Array, size: int, time_ns: int
     if not 0 <= count <= min(MAX_SAMPLES, (size - _RAW0_FIELDS) // 2):
         return BAD
     number = i16(data, body)
-    if not 1 <= number <= len(setups) or not setups[number - 1]["ready"]:
+    if not 1 <= number <= len(setups) or not setups[number - 1]["plain_ready"]:
         return UNCONFIGURED
     setup = setups[number - 1]
-    ping = pings[add_ping(scan, pings, setup["ping"], time_ns, PAYLOAD_AT + _RAW0_FIELDS, count)]
+    ping = pings[add_ping(scan, pings, setup["plain"], time_ns, PAYLOAD_AT + _RAW0_FIELDS, count)]
     if count and size - _RAW0_FIELDS >= 4 * count:
         ping["angles_at"] = ping["samples_at"] + 2 * count
     pulse_s = f32(data, body + 16)
     ping["pulse_duration_s"] = ping["effective_duration_s"] = ping["echo_duration_s"] = pulse_s
-    ping["draft_m"], ping["frequency_hz"] = f32(data, body + 4), f32(data, body + 8)
+    if setup["ready"] and abs(setup["ping"]["pulse_duration_s"] - pulse_s) < 1e-3 * pulse_s:
+        ping["effective_duration_s"] = setup["ping"]["effective_duration_s"]
+        ping["assumed"] &= setup["ping"]["assumed"]
+    if f32(data, body + 4) != 0:
+        ping["draft_m"] = f32(data, body + 4)
+    if f32(data, body + 48) != 0 and -2 <= f32(data, body + 48) <= 40:  # zero where none was entered
+        ping["temperature_c"] = f32(data, body + 48)
+    ping["frequency_hz"] = f32(data, body + 8)
     ping["transmit_power_w"], ping["sample_interval_s"] = f32(data, body + 12), f32(data, body + 24)
     ping["sound_speed_m_s"], ping["absorption_db_m"] = f32(data, body + 28), f32(data, body + 32)
-    ping["heave_m"] = f32(data, body + 36) if abs(f32(data, body + 36)) < 100 else 0.0
+    ping["heave_m"] = _heave_m(data, body + 36)
     ping["first_sample"], ping["gain_delay_s"] = i32(data, body + 64), 2 * ping["sample_interval_s"]
     if setup["states_mode"] and 0 <= i16(data, body + 56) <= TEST_MODE:
         ping["mode"] = i16(data, body + 56)
@@ -185,7 +203,8 @@ def _read_raw3(data: Bytes, scan: Record, setups: Array, size: int, time_ns: int
     for k in range(len(setups)):
         if setups[k]["id_hash"] == id_hash and setups[k]["ready"]:
             ping = pings[add_ping(scan, pings, setups[k]["ping"], time_ns, PAYLOAD_AT + _RAW3_FIELDS, count)]
-            ping["first_sample"], ping["heave_m"] = i32(data, body + 132), scan["heave_m"]
+            ping["first_sample"] = i32(data, body + 132)
+            ping["heave_m"] = 0.0 if setups[k]["towed"] else scan["heave_m"]
             if kind & 12:
                 ping["encoding"], ping["sectors"] = COMPLEX if kind & 8 else COMPLEX_HALF, sectors
                 ping["level_db"] -= 10 * math.log10(sectors)
@@ -246,7 +265,10 @@ def scan_datagrams(
         elif name == RAW3:
             loss = _read_raw3(data, scan, setups, size, time_ns, pings)
         elif name == MRU0 and size >= 16:
-            scan["heave_m"] = f32(data, at + PAYLOAD_AT) if abs(f32(data, at + PAYLOAD_AT)) < 100 else 0.0
+            scan["heave_m"] = _heave_m(data, at + PAYLOAD_AT)
+        elif name == MRU1 and size >= KMB_BYTES:
+            void = u32(data, at + PAYLOAD_AT + KMB_STATUS) & NO_HEAVE
+            scan["heave_m"] = 0.0 if void else _heave_m(data, at + PAYLOAD_AT + KMB_HEAVE)
         elif name == XML0:
             for_python = not _recall(data, at + PAYLOAD_AT, end - 4, known, setups)
         elif name in (CON0, FIL1):

@@ -12,16 +12,22 @@ from typing import NamedTuple
 import numpy as np
 from isal.isal_zlib import crc32
 
-from acquisition.block import EVENT, MAX_SAMPLES, MESSAGE, Block, Catalog, Channel, sample_bytes
+from acquisition.block import EVENT, MAX_SAMPLES, MESSAGE, Block, Catalog, Channel, as_pings, sample_bytes
 from acquisition.log.segment import FORMAT_VERSION, Context
-from dsp.arrays import Array, from_bytes
+from dsp.arrays import Array, from_bytes, record
 from dsp.records import ENCODINGS, PING
 from hw_config.errors import InputError
 
 MAGIC = b"ECJ1"
 _HEAD = struct.Struct("<4sIII")  # magic, CRC-32 of all that follows it, kind, length
 _COUNTS = struct.Struct("<III")  # pings, messages, bytes of JSON
-_CONTEXT, _CATALOG, _BLOCK = range(3)
+_CONTEXT, _CATALOG, _BLOCK_1, _BLOCK = range(4)
+# A block's kind says how its pings are laid out, so that it can be read even if the context is lost.
+_NAMES = PING.names or ()
+_PINGS = {
+    _BLOCK: PING,
+    _BLOCK_1: record(*((name, PING[name]) for name in _NAMES[: _NAMES.index("tilt_deg")])),
+}
 _MALFORMED = (ValueError, TypeError, LookupError, OverflowError, RecursionError, struct.error)
 
 
@@ -159,9 +165,9 @@ def decode_journal(data: bytearray, path: Path) -> Journal:
                 context = Context.read(path, **json.loads(data[start:end]))
             elif kind == _CATALOG:
                 catalog = _catalog(data[start:end])
-            elif kind == _BLOCK:
+            elif kind in _PINGS:
                 ping_count, message_count, extra_bytes = _COUNTS.unpack_from(data, start)
-                messages_at = start + _COUNTS.size + ping_count * PING.itemsize
+                messages_at = start + _COUNTS.size + ping_count * _PINGS[kind].itemsize
                 extra_at = messages_at + message_count * MESSAGE.itemsize
                 if extra_at + extra_bytes > end:
                     raise ValueError("it is shorter than its rows")
@@ -170,7 +176,8 @@ def decode_journal(data: bytearray, path: Path) -> Journal:
                     losses.update(_counts(lost))
                     cursor |= _counts(read_to or {})
                 places.append((ping_count, message_count, extra_at + extra_bytes, end))
-                pings += data[start + _COUNTS.size : messages_at]
+                stored = data[start + _COUNTS.size : messages_at]
+                pings += stored if kind == _BLOCK else as_pings(np.frombuffer(stored, _PINGS[kind])).tobytes()
                 messages += data[messages_at:extra_at]
         except InputError:
             raise

@@ -15,7 +15,7 @@ from acquisition.block import MESSAGE, Block, Catalog, Channel, pieces, sample_b
 from acquisition.log.chunks import Values, write_values
 from acquisition.log.segment import FORMAT_VERSION, Context
 from dsp.arrays import Array, Bytes
-from dsp.records import ENCODINGS, PING
+from dsp.records import ENCODINGS, PING, WATER_FIELDS
 from hw_config.errors import InputError
 
 _FORMAT = "echocount-log"
@@ -27,6 +27,7 @@ _STORED_NAMES = {
     "header_at": "header_start",
     "at": "start",
 }
+_SINCE_FORMAT_2 = ("tilt_deg", *WATER_FIELDS, "assumed")
 _UNITS = {
     "ns": "ns since 1970 UTC",
     "m_s": "m/s",
@@ -37,6 +38,7 @@ _UNITS = {
     "m": "m",
     "db": "dB",
     "deg": "degree",
+    "c": "degree Celsius",
 }
 _DAMAGE: tuple[Any, ...] = (
     OSError,
@@ -142,7 +144,10 @@ def _read_table(dataset: h5py.Dataset, dtype: np.dtype[np.void]) -> Array:
     Values(dataset).read(0, table.view(np.uint8))
     rows = np.zeros(len(table), dtype)
     for field in dtype.names or ():
-        rows[field] = table[_STORED_NAMES.get(field, field)]
+        if field in _SINCE_FORMAT_2 and field not in (table.dtype.names or ()):
+            rows[field] = np.nan if field in WATER_FIELDS else 0
+        else:
+            rows[field] = table[_STORED_NAMES.get(field, field)]
     return rows
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hw_config.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FOLDER = "pings"
 JOURNAL, SEALED, DAMAGED = ".journal", ".h5", ".damaged"
 

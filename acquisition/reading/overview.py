@@ -14,8 +14,8 @@ from acquisition.replay.gps_log import is_gps_log, read_gps_log
 from acquisition.replay.parts import Opened, find_parts
 from dsp.arrays import Array
 from dsp.ping.display import apply_overrides
+from dsp.ping.given import make_override
 from dsp.records import ENCODINGS, PASSIVE
-from dsp.rules import make_override
 from dsp.tally.navigation import NMI_M
 from hw_config.errors import InputError
 from hw_config.loading import Overrides

@@ -12,9 +12,11 @@ from acquisition.reading.logs import sealed_contents
 from acquisition.reading.reader import Reader
 from acquisition.replay.parts import Part
 from dsp.arrays import Array, from_bytes
-from dsp.ping.calibrate import OVERRIDE
 from dsp.ping.display import apply_overrides
-from dsp.rules import make_override
+from dsp.ping.geometry import UPWARD_DEG
+from dsp.ping.given import make_override
+from dsp.ping.override import OVERRIDE
+from hw_config.loading import load_profile
 from hw_config.settings import Settings
 
 
@@ -37,9 +39,10 @@ class Calibrated:
         return self.calibrator.draw(replace(self.block, pings=pings), bins)
 
     def sv_db(self, pings: Array) -> Array:
-        """Sv for pings with the same number of samples. NaN where there is no value; silence is -200."""
+        """Sv by range, for pings of one length. NaN where there is no value; silence is -200."""
         count = int(pings["count"][0])
-        sv_db = self.draw(pings, count)[0]
+        sv_db, upward = self.draw(pings, count)[0], looks_up(pings)
+        sv_db[upward] = sv_db[upward, ::-1]
         with np.errstate(all="ignore"):
             delays = pings["gain_delay_s"] / pings["sample_interval_s"] - pings["first_sample"]
         sv_db[np.arange(count) <= delays[:, np.newaxis] + 1e-3] = np.nan
@@ -51,12 +54,18 @@ def range_step_m(pings: Array) -> Array:
     return np.asarray(pings["sound_speed_m_s"] * pings["sample_interval_s"] / 2)
 
 
+def looks_up(rows: Array) -> Array:
+    """Which of these pings or picks look up."""
+    return np.asarray(rows["tilt_deg"] >= UPWARD_DEG)
+
+
 def calibrated(reader: Reader, parts: Iterable[Part] | None = None) -> Iterator[Calibrated]:
     """Every block of the recording, or of some of its `parts`."""
     settings = catalog = None
+    calibrator = Calibrator(load_profile("ek60"))  # changes nothing, since the pings are changed here
     for opened, block in reader.blocks(parts):
         if opened.settings is not settings:
-            settings, calibrator, catalog = opened.settings, Calibrator(opened.settings), None
+            settings, catalog = opened.settings, None
         if block.catalog is not catalog:
             catalog = block.catalog
             rows = (make_override(opened.settings, *channel).tobytes() for channel in catalog.channels)

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.block import Block, Channel
+from acquisition.cautions import channel_warnings
 from acquisition.exchange.corrections import fingerprint
 from acquisition.reading.channels import matching, no_channel
 from acquisition.reading.logs import Event, logged_events, logged_pings, sealed_path
@@ -95,7 +96,8 @@ class Reader(ExitStack):
     def results(self) -> Stored:
         """Results for every ping: the stored ones if they will do, or else a new count."""
         results = self._stored if self._unchanged and self._is_counted() else self._count()
-        for problem in results.summary.get("problems", ()):
+        summary = results.summary
+        for problem in (*summary.get("problems", ()), *channel_warnings(summary.get("accounts", ()))):
             self.warn(problem)
         return results
 
@@ -121,6 +123,17 @@ class Reader(ExitStack):
         """The chosen channels' `picks` or `echoes`, a chunk at a time. There is always one chunk."""
         for chunk in self.results.rows(name).chunks():
             yield chunk if every_channel else chunk[np.isin(chunk["channel"], list(self.chosen))]
+
+    def transducer_depths_m(self, channel: Channel, times_ns: Array) -> Array:
+        """The depths that the count gave a channel's transducer at these pings. NaN where it found none."""
+        number, depths_m = list(self.pings).index(channel), np.full(len(times_ns), np.nan)
+        for picks in self.rows("picks", every_channel=True):
+            picks = picks[(picks["channel"] == number) & np.isin(picks["time_ns"], times_ns)]
+            if len(picks):
+                picks = picks[np.argsort(picks["time_ns"])]
+                nearest = picks[np.searchsorted(picks["time_ns"], times_ns).clip(max=len(picks) - 1)]
+                depths_m = np.where(nearest["time_ns"] == times_ns, nearest["transducer_m"], depths_m)
+        return depths_m
 
     def count_in(self, layers: list[str]) -> None:
         """From now on, give results for these layers."""

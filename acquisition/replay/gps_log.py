@@ -19,7 +19,7 @@ def is_gps_log(path: Path) -> bool:
     """Whether a file is text with positions in it."""
     with path.open("rb") as file:
         start = file.read(1 << 16)
-    return b"ECH1" not in start and re.search(rb"\$..(GGA|RMC|GLL),", start) is not None
+    return b"ECH1" not in start and re.search(rb"\$(..(GGA|GNS|GGK|RMC|GLL)|PTNL,GGK),", start) is not None
 
 
 def read_gps_log(path: Path) -> tuple[Array, float, dict[str, int]]:

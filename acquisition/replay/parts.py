@@ -16,9 +16,9 @@ from acquisition.log.reader import open_segment
 from acquisition.log.segment import DAMAGED, FOLDER, JOURNAL, SEALED, segment_numbers, segment_path
 from acquisition.sources.folder import raw_files
 from dsp.arrays import from_bytes
-from dsp.ping.calibrate import OVERRIDE
 from dsp.ping.display import apply_overrides
-from dsp.rules import make_override
+from dsp.ping.given import make_override
+from dsp.ping.override import OVERRIDE
 from hw_config.errors import InputError
 from hw_config.loading import Overrides, load_profile, load_settings
 from hw_config.settings import Settings

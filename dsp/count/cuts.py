@@ -4,6 +4,7 @@ from dsp.arrays import Array, Record, record
 from dsp.clean.interference import pulse_span
 from dsp.count.water import Water
 from dsp.jit import subkernel
+from dsp.ping.geometry import ranges_m
 from dsp.ping.impulses import MAX_IMPULSES
 from dsp.ping.trace import Sounding, range_at, sample_at
 
@@ -69,7 +70,7 @@ def cut_regions(sounding: Sounding, water: Water, edits: Array, cuts: Array) -> 
     trace, count = sounding.trace, 0
     for k in range(1, len(edits) - 2, 3):
         if edits[k + 2] > 0:
-            near_m, far_m = edits[k] - trace["transducer_m"], edits[k + 1] - trace["transducer_m"]
+            near_m, far_m = ranges_m(trace, edits[k], edits[k + 1])
             sa = _lower(sounding, water, sample_at(trace, near_m), sample_at(trace, far_m), 0.0)
             if edits[k + 2] == NO_DATA:
                 _note(cuts[count], USER_CUT, near_m, far_m, sa)

@@ -8,6 +8,7 @@ from dsp.count.crowding import overlap
 from dsp.count.water import Water
 from dsp.jit import subkernel
 from dsp.ping.calibrate import from_db, range_gain, to_db
+from dsp.ping.geometry import true_depth_m
 from dsp.ping.peaks import direction, envelope, next_peak, steady_limit_deg
 from dsp.ping.trace import Sounding, background, range_at, sure_noise, total
 from dsp.pulse import TARGET_HALF_M
@@ -141,4 +142,4 @@ def find_echoes(sounding: Sounding, rules: Record, water: Water, dense: Array, o
         usable = peak < stop and not (split and math.isnan(echo["ts_db"]))
         echo["weight"] = echo["overlap"] / (beam_sr * range_m * range_m) if usable else 0.0
         echo["time_ns"], echo["length"] = ping["time_ns"], length / pulse
-        echo["range_m"], echo["depth_m"] = range_m, range_m + trace["transducer_m"]
+        echo["range_m"], echo["depth_m"] = range_m, true_depth_m(trace, range_m)

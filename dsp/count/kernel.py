@@ -13,6 +13,7 @@ from dsp.count.layers import Found, bin_layers, outside_layers
 from dsp.count.water import Water, bound_water
 from dsp.jit import inlined, kernel, subkernel
 from dsp.ping.calibrate import GAIN, SPREAD, fill_tables, is_split, to_db
+from dsp.ping.geometry import end_at_surface, place_pick, transducer_depth_m, true_depth_m, true_depths_m
 from dsp.ping.replicas import taps_of
 from dsp.ping.trace import CELL_SAMPLES, TRACE, Sounding, sum_cells
 from dsp.records import CUT_FALSE_SEABED, CUT_INTERFERENCE, DENSE, EXCLUDED, MOTION_CORRECTED
@@ -31,11 +32,8 @@ SETTLED = -1  # in place of the number of rows that have voted, when nothing is 
 @subkernel
 def _begin_pick(row: Record, slot: int, verdict: Record, pick: Record) -> None:
     pick["time_ns"], pick["channel"], pick["split"] = row["ping"]["time_ns"], slot, is_split(row["ping"])
-    pick["seabed_m"], pick["flags"], pick["left_out"] = (
-        verdict["seabed_m"],
-        verdict["flags"],
-        verdict["left_out"],
-    )
+    pick["flags"], pick["left_out"] = verdict["flags"], verdict["left_out"]
+    place_pick(row["ping"], verdict["seabed_m"], pick)
     pick["noise_db"] = pick["top_m"] = pick["bottom_m"] = math.nan
     pick["cut_top_m"] = pick["cut_bottom_m"] = pick["pulse_m"] = math.nan
 
@@ -56,13 +54,15 @@ def _clean(
     for k in range(count):
         pick["notes"] |= CUT_INTERFERENCE
         if cuts[k]["sa"] > loudest_sa:
-            loudest_sa, pick["pulse_m"] = cuts[k]["sa"], cuts[k]["near_m"] + sounding.trace["transducer_m"]
+            loudest_sa, pick["pulse_m"] = cuts[k]["sa"], true_depth_m(sounding.trace, cuts[k]["near_m"])
     regions = cut_regions(sounding, water, edits, cuts[count:])
     pick["flags"] |= EXCLUDED if regions else 0
     count += regions
     if rules["reject_false_seabed"] and not math.isnan(verdict["false_top_m"]):
         cut_false_seabed(sounding, water, verdict, cuts[count])
-        pick["cut_top_m"], pick["cut_bottom_m"] = verdict["false_top_m"], verdict["false_end_m"]
+        pick["cut_top_m"], pick["cut_bottom_m"] = true_depths_m(
+            sounding.trace, cuts[count]["near_m"], cuts[count]["far_m"]
+        )
         pick["notes"] |= CUT_FALSE_SEABED
         count += 1
     return count
@@ -94,6 +94,7 @@ def _take_up(
     row, trace, (data, replicas) = window.rows[p], room["trace"], block
     room["trace"] = row["trace"]
     trace["capped_noise"] = max(trace["capped_noise"], room["verdict"]["noise"])
+    trace["surface_m"] = transducer_depth_m(row["ping"], room["verdict"]["seabed_m"])
     count, source, sp = trace["count"], samples_of(window, row), work[CLEANED]
     for i in range(count):
         sp[i] = source[i]
@@ -130,6 +131,7 @@ def count_rows(
         room["verdict"] = row["verdict"]
         if voted != SETTLED and link["active"]:
             guess_seabed(window, p, voted, rules, verdict)
+        end_at_surface(row["ping"], verdict)
         _begin_pick(row, link["slot"], verdict, pick)
         if link["active"] and row["trace"]["noise"] > 0:
             pick["noise_db"] = to_db(row["trace"]["noise"] * row["trace"]["sv_per_sp"])
@@ -148,8 +150,7 @@ def count_rows(
         echo_count += pick["echoes"]
         integrand = _integrand(sounding, verdict, work[WEIGHTS, : len(sounding.sp)])
         bin_layers(integrand, rules, found, layers, cells[k])
-        pick["top_m"] = water.top_m + sounding.trace["transducer_m"]
-        pick["bottom_m"] = water.bottom_m + sounding.trace["transducer_m"]
+        pick["top_m"], pick["bottom_m"] = true_depths_m(sounding.trace, water.top_m, water.bottom_m)
         pick["water_sa"] = integrate(integrand, rules, water.top_m, water.bottom_m).sa
         pick["outside_sa"] = outside_layers(integrand, rules, water, layers)
     return count, echo_count

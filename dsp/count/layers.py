@@ -10,6 +10,7 @@ from dsp.count.cuts import FALSE_SEABED_CUT, PULSE_CUT, USER_CUT, missing
 from dsp.count.integration import Integrand, dead_zone_m, integrate
 from dsp.count.water import Water
 from dsp.jit import subkernel
+from dsp.ping.geometry import ranges_m
 from dsp.ping.trace import Sounding, is_clipped, range_at, sample_at, sure_noise
 from dsp.records import (
     CLIPPED,
@@ -45,7 +46,7 @@ def layer_ranges(layer: Record, trace: Record, seabed_m: float) -> tuple[float, 
     """The layer's near and far range from the transducer."""
     if layer["from_seabed"]:
         return seabed_m - layer["far_m"], seabed_m - layer["near_m"]
-    return layer["near_m"] - trace["transducer_m"], layer["far_m"] - trace["transducer_m"]
+    return ranges_m(trace, layer["near_m"], layer["far_m"])
 
 
 @subkernel

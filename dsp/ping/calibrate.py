@@ -12,17 +12,8 @@ import numpy as np
 
 from dsp.arrays import Array, Bytes, Record, record
 from dsp.jit import f32, float_from_bits, i8, i16, subkernel, u8, u16, vectorised
+from dsp.ping.override import OVERRIDE
 from dsp.records import COMPLEX, COMPLEX_HALF, LINEAR_BYTE, LOG_BYTE, POWER, VOLTS
-from dsp.water import absorption_db_m
-
-# What the user's settings replace in one channel's pings. NaN keeps the recorded value.
-OVERRIDE = record(
-    "frequency_hz pulse_duration_s sample_interval_s sound_speed_m_s absorption_db_m draft_m heave_m",
-    "gain_db sa_correction_db psi_db level_db step_db offset_db full_scale",
-    "width_along_deg width_athwart_deg offset_along_deg offset_athwart_deg",
-    "sensitivity_along sensitivity_athwart temperature_c salinity_psu ph depth_m",
-    ("flags", "u2"),
-)
 
 # Rows of a channel's range tables, and what they were last filled for.
 GAIN, SPREAD = 0, 1
@@ -33,49 +24,6 @@ CHANNEL_SETUP = record(("override", OVERRIDE), ("key", TABLE_KEY))
 
 _CEILING = np.float32(1e15)  # keeps a damaged sample's sums finite
 _ONE = np.float32(1)
-
-
-@subkernel
-def _either(override: float, recorded: float) -> float:
-    return recorded if math.isnan(override) else override
-
-
-@subkernel
-def apply_override(ping: Record, new: Record) -> None:
-    """Change a ping's settings to the user's."""
-    ping["frequency_hz"] = _either(new["frequency_hz"], ping["frequency_hz"])
-    ping["pulse_duration_s"] = _either(new["pulse_duration_s"], ping["pulse_duration_s"])
-    ping["effective_duration_s"] = _either(new["pulse_duration_s"], ping["effective_duration_s"])
-    ping["echo_duration_s"] = _either(new["pulse_duration_s"], ping["echo_duration_s"])
-    ping["sample_interval_s"] = _either(new["sample_interval_s"], ping["sample_interval_s"])
-    ping["sound_speed_m_s"] = _either(new["sound_speed_m_s"], ping["sound_speed_m_s"])
-    ping["draft_m"] = _either(new["draft_m"], ping["draft_m"])
-    ping["heave_m"] = _either(new["heave_m"], ping["heave_m"])
-    ping["gain_db"] = _either(new["gain_db"], ping["gain_db"])
-    ping["sa_correction_db"] = _either(new["sa_correction_db"], ping["sa_correction_db"])
-    ping["psi_db"] = _either(new["psi_db"], ping["psi_db"])
-    ping["level_db"] = _either(new["level_db"], ping["level_db"])
-    ping["step_db"] = _either(new["step_db"], ping["step_db"])
-    ping["offset_db"] = _either(new["offset_db"], ping["offset_db"])
-    ping["full_scale"] = _either(new["full_scale"], ping["full_scale"])
-    ping["width_along_deg"] = _either(new["width_along_deg"], ping["width_along_deg"])
-    ping["width_athwart_deg"] = _either(new["width_athwart_deg"], ping["width_athwart_deg"])
-    ping["offset_along_deg"] = _either(new["offset_along_deg"], ping["offset_along_deg"])
-    ping["offset_athwart_deg"] = _either(new["offset_athwart_deg"], ping["offset_athwart_deg"])
-    ping["sensitivity_along"] = _either(new["sensitivity_along"], ping["sensitivity_along"])
-    ping["sensitivity_athwart"] = _either(new["sensitivity_athwart"], ping["sensitivity_athwart"])
-    if ping["encoding"] > COMPLEX_HALF:
-        ping["gain_delay_s"] = ping["pulse_duration_s"] / 2  # an echo's middle lags its target
-    if not math.isnan(new["temperature_c"]):
-        ping["absorption_db_m"] = absorption_db_m(
-            ping["frequency_hz"],
-            new["temperature_c"],
-            new["salinity_psu"],
-            new["depth_m"],
-            new["ph"],
-            ping["sound_speed_m_s"],
-        )
-    ping["absorption_db_m"] = _either(new["absorption_db_m"], ping["absorption_db_m"])
 
 
 @subkernel

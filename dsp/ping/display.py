@@ -11,7 +11,6 @@ from dsp.ping.calibrate import (
     SPREAD,
     TABLE_KEY,
     angles_deg,
-    apply_override,
     fill_tables,
     is_sound,
     is_split,
@@ -19,8 +18,10 @@ from dsp.ping.calibrate import (
     sv_per_sp,
     unpack,
 )
+from dsp.ping.geometry import look_of
+from dsp.ping.override import apply_override
 from dsp.ping.replicas import taps_of
-from dsp.records import VOLTS
+from dsp.records import UP, VOLTS
 
 # Rows of the float32 work space.
 SP, SPARE = range(2)
@@ -53,7 +54,10 @@ def draw_traces(
         fill_tables(ping, tables[slot], channels[slot]["key"])
         sp, spread, scale = work[SP, :n], tables[slot, SPREAD], sv_per_sp(ping)
         unpack(ping, data, replicas[taps_of(ping, replicas)], tables[slot, GAIN], sp, work[SPARE])
-        depths_m[p, 0] = ping["draft_m"] + ping["heave_m"] + (ping["first_sample"] - 0.5) * range_step_m(ping)
+        upward, first = look_of(ping) == UP, ping["first_sample"] - 0.5
+        depths_m[p, 0] = (
+            ping["draft_m"] + ping["heave_m"] + (-first - n if upward else first) * range_step_m(ping)
+        )
         depths_m[p, 1] = depths_m[p, 0] + n * range_step_m(ping)
         for k in range(bins):
             start = (2 * k * n + min(n, bins)) // (2 * bins)
@@ -61,7 +65,9 @@ def draw_traces(
             total = 0.0
             for i in range(start, stop):
                 total += sp[i] * spread[i]
-            sv_db[p, k] = 10 * math.log10(max(total * scale / max(stop - start, 1), 1e-20))
+            sv_db[p, bins - 1 - k if upward else k] = 10 * math.log10(
+                max(total * scale / max(stop - start, 1), 1e-20)
+            )
 
 
 @kernel

@@ -8,7 +8,8 @@ import numpy as np
 from dsp.arrays import Array, Bytes, Record, record
 from dsp.jit import bits_of_float, subkernel, vectorised
 from dsp.ping.calibrate import clipping_level, is_split, range_gain, range_step_m, sv_per_sp
-from dsp.records import VOLTS
+from dsp.ping.geometry import look_of
+from dsp.records import UP, VOLTS
 
 # Samples are summarised in cells, so that later steps can skip quiet water.
 CELL_SAMPLES = 16
@@ -17,7 +18,8 @@ LONG_PING_SAMPLES = 512  # a shorter ping may be all ringing, seabed and reverbe
 TRACE = record(
     "step_m first_m",  # sample i is at range first_m + i x step_m
     "gain_first_m absorption_db_m",  # the same for range gain, which starts later
-    "transducer_m",  # depth is range plus this
+    "transducer_m",  # depth is range plus this. Looking up it is zero: see geometry.py.
+    "surface_m",  # looking up, the range of depth zero. Set when the ping is counted.
     "pulse pulse_m",  # a single echo's length, in samples and in metres
     "sending_m beam_rad sv_per_sp clipping",
     "noise",  # the quietest stretches, in Sp before range gain
@@ -26,6 +28,7 @@ TRACE = record(
     ("count", "i8"),
     ("width", "i8"),  # `pulse` as a whole number
     ("clear", "i8"),  # the first sample that is clear of the ringing
+    ("look", "u1"),
     ("gain_applied", "?"),
     ("clips_before_gain", "?"),
     ("compressed", "?"),
@@ -120,7 +123,8 @@ def describe(ping: Record, echo_samples: float, trace: Record) -> None:
     trace["first_m"] = ping["first_sample"] * trace["step_m"]
     trace["gain_first_m"] = trace["first_m"] - ping["gain_delay_s"] * ping["sound_speed_m_s"] / 2
     trace["absorption_db_m"] = ping["absorption_db_m"]
-    trace["transducer_m"] = ping["draft_m"] + ping["heave_m"]
+    trace["look"] = look_of(ping)
+    trace["transducer_m"] = 0.0 if trace["look"] == UP else ping["draft_m"] + ping["heave_m"]
     trace["pulse"] = min(max(echo_samples, 1.0), 1e5)
     trace["pulse_m"], trace["width"] = trace["pulse"] * trace["step_m"], max(round(trace["pulse"]), 2)
     trace["sending_m"] = ping["sound_speed_m_s"] * ping["pulse_duration_s"] / 2

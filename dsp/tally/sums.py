@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from dsp.arrays import Array, Record, record
 from dsp.jit import subkernel
+from dsp.ping.checks import CHECKS, add_checks
 from dsp.records import DENSE, DOUBT_NAMES, FLAG_NAMES, LEFT_OUT_NAMES, NOTE_NAMES
 from dsp.tally.inversion import BIN_DB, BINS
 from hw_config.sizing import LEVELS
@@ -27,6 +28,7 @@ CHANNEL = record(
     ("in_layers", "i8"),
     "odometer_m water_sa outside_sa",
     ("open", _OPEN),
+    ("checks", CHECKS),
 )
 
 # Sums of CELL over pings. `fish` is per m².
@@ -81,6 +83,7 @@ def add_pick(pick: Record, cells: Array, speed_m_s: float, channel: Record) -> N
     """Add a ping to its channel's sums. Its speed is NaN if that is not known."""
     interval = channel["open"]
     channel["pings"] += 1
+    add_checks(pick, channel["checks"])
     channel["left_out"][pick["left_out"]] += 1
     channel["water_sa"] += pick["water_sa"]
     channel["outside_sa"] += pick["outside_sa"]

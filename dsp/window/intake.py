@@ -4,10 +4,12 @@ import math
 
 from dsp.arrays import Array, Bytes, Record
 from dsp.jit import kernel, subkernel
-from dsp.ping.calibrate import GAIN, SPREAD, apply_override, fill_tables, is_sound, unpack
+from dsp.ping.calibrate import GAIN, SPREAD, fill_tables, is_sound, unpack
 from dsp.ping.candidates import find_candidates
+from dsp.ping.geometry import along_beam_m
 from dsp.ping.impulses import find_impulses
 from dsp.ping.levels import estimate_noise
+from dsp.ping.override import apply_override, calibration_flags
 from dsp.ping.replicas import echo_samples, taps_of
 from dsp.ping.trace import CELL_SAMPLES, Sounding, describe, end_of_ringing, sample_at, sum_cells
 from dsp.records import ACTIVE, COMPLEX, DAMAGE, NO_SEABED, OUT_DAMAGED, OUT_PASSIVE, OUT_SEABED_LOST, PASSIVE
@@ -123,9 +125,9 @@ def take_in(
         ping, trace = row["ping"], row["trace"]
         apply_override(ping, channels[slot]["override"])
         row["attitude_deg"][0], row["attitude_deg"][1] = attitudes_deg[k, 0], attitudes_deg[k, 1]
-        row["given_m"] = edits[k, 0] if edits.shape[1] else math.nan
+        row["given_m"] = along_beam_m(ping, edits[k, 0]) if edits.shape[1] else math.nan
         _link(window, p, slot)
-        _begin_row(row, channels[slot]["override"]["flags"])
+        _begin_row(row, calibration_flags(ping, channels[slot]["override"]))
         if not row["verdict"]["left_out"]:
             window.links[p]["active"] = True
             describe(ping, echo_samples(ping, replicas), trace)

@@ -146,7 +146,7 @@ def around(near: Array, place: int, pings: int) -> slice:
 
 @inlined
 def other_channels(window: Window, p: int, reach: int) -> Array:
-    """For each other channel, its active row that is nearest in time to `p`, within `reach` rounds."""
+    """For each other channel that looks the same way, its active row nearest in time to `p`, within reach."""
     links, rows, near, count = window.links, window.rows, window.near, 0
     first = p
     while first > 0 and links[p]["clock"] - links[first - 1]["clock"] <= reach * ROUND:
@@ -154,7 +154,8 @@ def other_channels(window: Window, p: int, reach: int) -> Array:
     for q in range(first, len(links)):
         if links[q]["clock"] - links[p]["clock"] > reach * ROUND:
             break
-        if links[q]["active"] and links[q]["slot"] != links[p]["slot"]:
+        other = links[q]["active"] and links[q]["slot"] != links[p]["slot"]
+        if other and rows[q]["trace"]["look"] == rows[p]["trace"]["look"]:
             k = 0
             while k < count and links[near[k]]["slot"] != links[q]["slot"]:
                 k += 1

@@ -161,7 +161,7 @@ class Recording:
             by_channel.setdefault((ping.channel_id, ping.frequency_hz), []).append(ping)
         if not by_channel:
             raise InputError(f"{self._reader.path}: has no pings then. `echocount info` shows its times.")
-        return [_echogram(pings) for pings in by_channel.values()]
+        return [_echogram(self._reader, pings) for pings in by_channel.values()]
 
 
 def open_recording(path: Name, profile: str | None = None, **options: Unpack[Options]) -> Recording:
@@ -205,10 +205,21 @@ def _between(frames: Iterable["pd.DataFrame"], column: str, start: Time, end: Ti
     return pd.concat([frame for frame in kept if len(frame)] or kept[:1], ignore_index=True)
 
 
-def _echogram(pings: list[Ping]) -> Echogram:
+def _echogram(reader: "Reader", pings: list[Ping]) -> Echogram:
+    from acquisition.block import Channel
+    from dsp.ping.geometry import UPWARD_DEG
+
     sv, ranges_m = np.full((2, len(pings), max(len(ping.samples) for ping in pings)), np.nan)
     for row, ping in enumerate(pings):
         sv[row, : len(ping.samples)], ranges_m[row, : len(ping.samples)] = sv_db(ping), range_m(ping)
-    transducer_m = np.array([[own["draft_m"] + own["heave_m"]] for own in (ping.settings for ping in pings)])
-    times = np.array([ping.time_ns for ping in pings], "datetime64[ns]")
-    return Echogram(pings[0].channel_id, pings[0].frequency_hz, times, sv, ranges_m, ranges_m + transducer_m)
+    stated = [[own["draft_m"], own["heave_m"], own["tilt_deg"]] for own in (ping.settings for ping in pings)]
+    draft_m, heave_m, tilt_deg = np.transpose(stated)
+    channel, times_ns = (
+        Channel(pings[0].channel_id, pings[0].frequency_hz),
+        np.array([p.time_ns for p in pings]),
+    )
+    upward, transducer_m = tilt_deg >= UPWARD_DEG, draft_m + heave_m
+    if (upward & (draft_m <= 0)).any():  # only the count knows where the surface is
+        transducer_m = reader.transducer_depths_m(channel, times_ns)
+    depths_m = transducer_m[:, np.newaxis] + np.where(upward, -1, 1)[:, np.newaxis] * ranges_m
+    return Echogram(*channel, times_ns.astype("datetime64[ns]"), sv, ranges_m, depths_m)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 
 from dsp.arrays import Array, from_bytes
-from dsp.records import COMPLEX, ENCODINGS, PING
+from dsp.records import COMPLEX, ENCODINGS, PING, WATER_FIELDS
 from echocount.core.options import Name, Options, as_paths, make_overrides
 from hw_config.errors import EchocountError, InputError
 
@@ -58,8 +58,12 @@ class Ping:
 
     @property
     def settings(self) -> dict[str, float]:
-        """The pulse, the water and the calibration in force, named as in the log's table of pings."""
-        return {name: self._row[name].item() for name in PING.names or () if name not in _NOT_SETTINGS}
+        """The pulse, the water and the calibration in force, named as in the log's table of pings.
+
+        What is not known of the water is left out.
+        """
+        values = {name: self._row[name].item() for name in PING.names or () if name not in _NOT_SETTINGS}
+        return {name: value for name, value in values.items() if value == value or name not in WATER_FIELDS}
 
 
 def read_pings(

@@ -59,7 +59,9 @@ def draw(reader: Reader, pings: tuple[int, int] | None = None, max_depth_m: floa
         shrink=min(1.0, 4.6 / height),
         pad=0.015,
     )
-    keys: list[Artist] = [Line2D([], [], label="Seabed", **_SEABED)]  # type: ignore[arg-type]
+    upward = [bool(np.isfinite(raster.upward_m).any()) for raster in rasters]
+    boundary = "Surface" if all(upward) else "Seabed, or surface" if any(upward) else "Seabed"
+    keys: list[Artist] = [Line2D([], [], label=boundary, **_SEABED)]  # type: ignore[arg-type]
     for level, length_cm in enumerate(reader.settings.sizing.lengths_cm, 1):
         shape, colour = _MARKERS[level - 1]
         label = f"Level {level}, from {length_cm:g} cm"

@@ -38,7 +38,7 @@ def shade_left_out(axes: Axes, raster: Raster) -> dict[str, Artist]:
 
     unused = "Not integrated: ringing, dead zone"
     hatch(unused, raster.first_m, raster.top_m, "#505050", "////")
-    hatch(unused, raster.bottom_m, raster.seabed_m, "#505050", "////")
+    hatch(unused, raster.bottom_m, np.fmax(raster.seabed_m, raster.upward_m), "#505050", "////")
     hatch("Left out: false seabed", raster.cut_top_m, raster.cut_bottom_m, "#c000c0", "xxx")
     if (struck := np.flatnonzero(np.isfinite(raster.pulse_m))).size:
         label, middles = "Foreign pulse removed", (edges[struck] + edges[struck + 1]) / 2

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from acquisition.block import Channel
-from acquisition.reading.pings import Calibrated, calibrated
+from acquisition.reading.pings import Calibrated, calibrated, looks_up
 from acquisition.reading.reader import Reader
 from dsp.arrays import Array
 from dsp.records import DENSE, LEFT_OUT_NAMES, PASSIVE
@@ -34,6 +34,8 @@ class Raster:
         self.times_ns = np.zeros(self.columns, np.int64)
         self.pings, self.dense, self._seabeds, self._seabed_sum = np.zeros((4, self.columns))
         self._deepest_m = 0.0
+        # By column, NaN where it looks down: the depth of a transducer that looks up.
+        self.upward_m = np.full(self.columns, np.nan)
         self._sums, self._shares = np.zeros((2, self.columns, ROWS), np.float32)
         self._marks = np.zeros((min(self.columns, _MARK_COLUMNS), _MARK_ROWS), _MARK)
         self.seen = self.passive = 0
@@ -61,13 +63,16 @@ class Raster:
         self._seabeds += np.bincount(column, found, self.columns)
         self._seabed_sum += np.bincount(column[found], picks["seabed_m"][found], self.columns)
         self._deepest_m = picks["seabed_m"][found].max(initial=self._deepest_m)
+        np.fmax.at(self.upward_m, column, np.where(looks_up(picks), picks["transducer_m"], np.nan))
         np.add.at(self.left_out, (picks["left_out"], column), 1)
         for name, extreme in _EXTREMES.items():
             extreme.at(getattr(self, name), column, picks[name])
 
     def fix_depth(self, depth_m: float | None) -> None:
-        """Go down to `depth_m`, or to a little below a seabed that is nearly always there, or to the end."""
-        if depth_m is None and self._seabeds.sum() >= 0.9 * self.pings.sum():
+        """Go down to `depth_m`, an upward transducer, just below a steady seabed, or the end."""
+        if depth_m is None and np.isfinite(self.upward_m).any():
+            depth_m = float(np.nanmax(np.r_[self.upward_m, self._deepest_m]))
+        elif depth_m is None and self._seabeds.sum() >= 0.9 * self.pings.sum():
             depth_m = 1.15 * self._deepest_m + 2
         if depth_m:
             self.depth_m, self._may_deepen = depth_m, False
@@ -83,6 +88,10 @@ class Raster:
         ):
             bins = min(max(int(pings["count"][k]), 1), _MAX_BINS)
             (sv_db,), ((top_m, bottom_m),) = piece.draw(pings[k : k + 1], bins)
+            if (
+                looks_up(pings[k]) and not pings["draft_m"][k] > 0
+            ):  # only the count knows where the surface is
+                top_m, bottom_m = top_m + self.upward_m[column], bottom_m + self.upward_m[column]
             if bottom_m > 0:
                 self._add_trace(column, 10 ** (sv_db.astype(float) / 10), top_m, bottom_m)
 

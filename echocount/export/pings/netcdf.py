@@ -8,7 +8,7 @@ import h5netcdf
 import h5py
 import numpy as np
 
-from acquisition.reading.pings import Calibrated, calibrated, range_step_m
+from acquisition.reading.pings import Calibrated, calibrated, looks_up, range_step_m
 from acquisition.reading.reader import Reader
 from dsp.arrays import Array
 from dsp.records import FLAG_NAMES, UNCALIBRATED
@@ -30,12 +30,18 @@ _FROM_PINGS = {
     "first_range_m": ("m", "range of the first sample"),
     "range_step_m": ("m", "range from one sample to the next"),
     "transducer_depth_m": ("m", "depth of the transducer, with heave"),
+    "tilt_deg": ("degree", "angle of the beam from straight down"),
     "pulse_duration_s": ("s", "duration of the transmitted pulse"),
     "sound_speed_m_s": ("m s-1", "sound speed"),
     "absorption_db_m": ("dB m-1", "absorption"),
     "gain_db": ("dB", "on-axis transducer gain"),
     "sa_correction_db": ("dB", "Sa correction"),
     "psi_db": ("dB", "two-way equivalent beam angle, re 1 sr"),
+}
+_BY_SAMPLE = {
+    "Sv": ("dB", "volume backscattering strength, re 1 m-1"),
+    "echo_range": ("m", "range from the transducer"),
+    "depth": ("m", "depth below the surface"),
 }
 
 
@@ -79,7 +85,8 @@ def _define(file: h5netcdf.File, reader: Reader, channels: int, pings: int) -> N
         Conventions="CF-1.9",
         title="Calibrated volume backscattering strength",
         source=f"echocount {__version__}",
-        comment="depth = transducer_depth_m + first_range_m + range_sample * range_step_m",
+        comment="echo_range = first_range_m + range_sample * range_step_m; depth = transducer_depth_m + "
+        "echo_range, or transducer_depth_m - echo_range for a transducer that looks up",
         format_version=FORMAT_VERSION,
         settings=reader.settings.model_dump_json(),
     )
@@ -110,15 +117,9 @@ def _define(file: h5netcdf.File, reader: Reader, channels: int, pings: int) -> N
         flag_masks=masks,
         flag_meanings=" ".join(FLAG_NAMES),
     )
-    add(
-        "Sv",
-        (*both, "range_sample"),
-        "f4",
-        np.float32("nan"),
-        units="dB",
-        long_name="volume backscattering strength, re 1 m-1",
-        coordinates="time latitude longitude frequency_hz",
-    )
+    for name, (units, meaning) in _BY_SAMPLE.items():
+        axes, coordinates = (*both, "range_sample"), "time latitude longitude frequency_hz"
+        add(name, axes, "f4", np.float32("nan"), units=units, long_name=meaning, coordinates=coordinates)
 
 
 def _write_picks(variables: dict[str, Any], reader: Reader, numbers: list[int]) -> None:
@@ -129,20 +130,25 @@ def _write_picks(variables: dict[str, Any], reader: Reader, numbers: list[int]) 
             if len(picks := chunk[chunk["channel"] == number]):
                 place = np.s_[row, picks["ping"][0] : picks["ping"][-1] + 1]
                 variables["time"][place] = picks["time_ns"] // 1000
+                variables["transducer_depth_m"][place] = picks["transducer_m"]
                 for name in (*_FROM_PICKS, "flags"):
                     variables[name][place] = picks[name]
 
 
 def _write_pings(variables: dict[str, Any], piece: Calibrated, pings: Array, row: int, first: int) -> None:
-    derived = {
-        "first_range_m": pings["first_sample"] * range_step_m(pings),
-        "range_step_m": range_step_m(pings),
-        "transducer_depth_m": pings["draft_m"] + pings["heave_m"],
-    }
+    place, steps_m, upward = np.s_[row, first : first + len(pings)], range_step_m(pings), looks_up(pings)
+    # Of a transducer that looks up from no stated depth, only the count knows the depth.
+    stated = ~upward | (pings["draft_m"] > 0)
+    depths_m = np.where(stated, pings["draft_m"] + pings["heave_m"], variables["transducer_depth_m"][place])
+    firsts_m = pings["first_sample"] * steps_m
+    derived = {"first_range_m": firsts_m, "range_step_m": steps_m, "transducer_depth_m": depths_m}
     for name in _FROM_PINGS:
-        variables[name][row, first : first + len(pings)] = derived[name] if name in derived else pings[name]
-    sv = variables["Sv"]
-    sv.resize(max(int(pings["count"].max()), sv.shape[2]), axis=2)
+        variables[name][place] = derived[name] if name in derived else pings[name]
+    for name in _BY_SAMPLE:
+        variables[name].resize(max(int(pings["count"].max()), variables[name].shape[2]), axis=2)
     for start, stop in pairwise([0, *(np.flatnonzero(np.diff(pings["count"])) + 1).tolist(), len(pings)]):
         if count := int(pings["count"][start]):
-            sv[row, first + start : first + stop, :count] = piece.sv_db(pings[start:stop])
+            own, patch = np.s_[start:stop, np.newaxis], np.s_[row, first + start : first + stop, :count]
+            variables["Sv"][patch] = piece.sv_db(pings[start:stop])
+            variables["echo_range"][patch] = ranges_m = firsts_m[own] + steps_m[own] * np.arange(count)
+            variables["depth"][patch] = depths_m[own] + np.where(upward[own], -ranges_m, ranges_m)

@@ -65,7 +65,7 @@ def echoes(reader: Reader) -> Iterator[pd.DataFrame]:
             | {name: decimals(picks[name], 6) for name in ("latitude", "longitude")}
             | {name: decimals(rows[name], places) for name, places in measures.items()}
             | {
-                "height_m": decimals(picks["seabed_m"] - rows["depth_m"], 3),
+                "height_m": decimals(np.abs(picks["seabed_m"] - rows["depth_m"]), 3),
                 "length_cm": decimals(reader.settings.scale.length_cm(rows["ts_db"]), 1),
                 "level": rows["level"].astype(int),
                 "size_level": pd.Series(rows["size_level"], dtype="Int64").mask(np.isnan(rows["ts_db"])),

@@ -53,7 +53,7 @@ def _track_rows(reader: Reader, number: int, found: Array, done: int) -> pd.Data
             "longitude": decimals(found["longitude"], 6),
             "range_m": decimals(found["range_sum_m"] / echoes, 3),
             "depth_m": decimals(depth_m, 3),
-            "height_m": decimals(found["seabed_m"] - depth_m, 3),
+            "height_m": decimals(np.abs(found["seabed_m"] - depth_m), 3),
             "echoes": echoes,
             "compensated": found["sized"],
             "ts_db": decimals(ts_db, 2),
