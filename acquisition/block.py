@@ -111,6 +111,14 @@ def cut(block: Block, start: int, stop: int) -> Block:
     return Block(block.pings[start:stop], messages, block.data, block.catalog, losses, cursor)
 
 
+def select(block: Block, wanted: Array) -> Block:
+    """The `wanted` pings and the messages before them. One more entry is for the messages after the last."""
+    pings = from_bytes(block.pings[wanted[:-1]].tobytes(), PING)
+    messages = from_bytes(block.messages[wanted[block.messages["ping"]]].tobytes(), MESSAGE)
+    messages["ping"] = (np.cumsum(wanted) - wanted)[messages["ping"]]
+    return Block(pings, messages, block.data, block.catalog, block.losses if wanted[-1] else {})
+
+
 def block_bytes() -> Iterator[int]:
     """The sizes in which to read a recording. The first are small, as parallel replay measures them twice."""
     return chain((1 << 20, 1 << 20), repeat(2 << 20))

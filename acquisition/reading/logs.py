@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 from acquisition.block import EVENT, Block, Channel
 from acquisition.counting.results import SUMMARY
 from acquisition.log.journal import MAGIC, read_journal
-from acquisition.log.reader import open_segment
 from acquisition.log.segment import FOLDER, JOURNAL, SEALED, segment_numbers, segment_path
 from acquisition.replay.parts import Part
 from dsp.arrays import Array
@@ -52,8 +51,9 @@ def events_in(block: Block) -> list[Event]:
 
 def logged_events(part: Part) -> list[Event]:
     """A segment's marks and alarms."""
-    if not is_sealed(part):
-        return [event for block in open_segment(part.paths[0])[1] for event in events_in(block)]
+    if part.repeats or not is_sealed(part):
+        opened = part.open()
+        return [event for block in (opened.blocks if opened else ()) for event in events_in(block)]
     import h5py
 
     with h5py.File(sealed_path(part), "r", locking=False) as file:

@@ -13,6 +13,7 @@ from acquisition.counting.tally import Interval
 from acquisition.live.publisher import echogram_fields
 from acquisition.reading.stored import ping_keys
 from acquisition.replay.parts import Opened
+from acquisition.replay.runner import enter
 from dsp.arrays import Array
 from hw_config.settings import Settings
 
@@ -44,7 +45,7 @@ class Recount:
 
     def enter(self, opened: Opened) -> None:
         """Go on to another part of the recording."""
-        self._counter.enter(opened.settings, opened.run)
+        enter(self._counter, opened)
 
     def add(self, block: Block) -> None:
         """Count the next block."""

@@ -22,7 +22,7 @@ from hw_config.loading import Overrides
 from hw_config.settings import Settings
 
 _SHOWN_SETTINGS = (
-    *("pulse_duration_s", "sample_interval_s", "sound_speed_m_s", "absorption_db_m", "draft_m"),
+    *("pulse_duration_s", "sample_interval_s", "sound_speed_m_s", "absorption_db_m", "draft_m", "tilt_deg"),
     *("transmit_power_w", "gain_db", "sa_correction_db", "psi_db", "width_along_deg", "width_athwart_deg"),
 )
 
@@ -72,8 +72,11 @@ class Overview:
 
 def summarise(paths: list[Path], profile: str | None, overrides: Overrides) -> Overview:
     """Count a recording, keeping only the overview."""
-    parts = find_parts(paths, profile, overrides)
-    overview = Overview(sum(len(part.paths) for part in parts), sum(part.size_bytes for part in parts))
+    warnings: list[str] = []
+    parts = find_parts(paths, profile, overrides, warnings)
+    overview = Overview(
+        len({path for part in parts for path in part.paths}), sum(part.size_bytes for part in parts)
+    )
     if len(parts) == 1 and parts[0].kind == "unknown" and is_gps_log(parts[0].paths[0]):
         positions, distance_m, overview.losses = read_gps_log(parts[0].paths[0])
         _extend_track(overview.track, positions)
@@ -86,11 +89,10 @@ def summarise(paths: list[Path], profile: str | None, overrides: Overrides) -> O
                 gatherer.read(opened)
                 read_any = True
         except InputError as error:
-            if len(parts) == 1:
-                raise
             overview.problems.append(str(error))
-    if overview.problems and not read_any:
+    if overview.problems and not (read_any or gatherer.has_pings):
         raise InputError("\n".join(overview.problems))
+    overview.problems += warnings
     gatherer.finish()
     return overview
 
@@ -102,6 +104,10 @@ class _Gatherer:
         self._overview = overview
         self._channels: dict[Channel, ChannelOverview] = {}
         self._recount: Recount | None = None
+
+    @property
+    def has_pings(self) -> bool:
+        return any(channel.samples for channel in self._channels.values())
 
     def read(self, opened: Opened) -> None:
         self._recount = self._recount or Recount(opened.settings, self._take_picks)

@@ -46,6 +46,8 @@ class Reader(ExitStack):
         self._replayed = not self._stored.has_log and self._stored.summary_path.is_file()
         if self._replayed:
             self._follow_replay()
+        # The pings must be those of the stored results, which an earlier release took file by file.
+        self._as_named = self._replayed and "warnings" not in self._stored.summary
 
     @property
     def inputs(self) -> list[Path]:
@@ -61,7 +63,13 @@ class Reader(ExitStack):
                     f"{self.path}: was counted from {path}, which is no longer there. "
                     "Put it back, or replay it from where it is now."
                 )
-        return find_parts(self._recordings, self._profile, self._overrides)
+        warnings: list[str] = []
+        parts = find_parts(
+            self._recordings, self._profile, self._overrides, warnings, as_named=self._as_named
+        )
+        for warning in warnings:
+            self.warn(warning)
+        return parts
 
     def blocks(self, parts: Iterable[Part] | None = None) -> Iterator[tuple[Opened, Block]]:
         """Every block as recorded, or those of some `parts`. A bad part is read as far as it can be."""
@@ -87,7 +95,7 @@ class Reader(ExitStack):
         events = []
         for part in self.parts:
             try:
-                events += logged_events(part) if part.kind == "log" else []
+                events += logged_events(part) if part.may_hold_marks else []
             except (OSError, KeyError, ValueError):
                 self.warn(f"{sealed_path(part)}: is damaged, so its marks are left out.")
         return events
@@ -97,7 +105,11 @@ class Reader(ExitStack):
         """Results for every ping: the stored ones if they will do, or else a new count."""
         results = self._stored if self._unchanged and self._is_counted() else self._count()
         summary = results.summary
-        for problem in (*summary.get("problems", ()), *channel_warnings(summary.get("accounts", ()))):
+        for problem in (
+            *summary.get("problems", ()),
+            *summary.get("warnings", ()),
+            *channel_warnings(summary.get("accounts", ())),
+        ):
             self.warn(problem)
         return results
 
@@ -179,7 +191,7 @@ class Reader(ExitStack):
             return False
 
     def _count(self) -> Stored:
-        _ = self.parts  # says so if a recording has moved
+        parts = [part.with_overrides(self._overrides) for part in self.parts]
         scratch = tempfile.TemporaryDirectory(prefix="echocount-", ignore_cleanup_errors=True)
         folder = Path(self.enter_context(scratch))
         self.callback(self.__dict__.pop, "results", None)  # so that a closed reader counts again if asked
@@ -191,6 +203,7 @@ class Reader(ExitStack):
             seabed=self._unaltered("seabed"),
             regions=self._unaltered("regions"),
             progress=self._progress,
+            parts=parts,
         )
         return Stored(folder)
 

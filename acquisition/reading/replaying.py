@@ -6,7 +6,6 @@ import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import closing, contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,8 @@ from acquisition.counting.counter import Counter
 from acquisition.counting.results import FOLDER, SUMMARY, Results, read_results, result_paths
 from acquisition.exchange.corrections import Corrections
 from acquisition.log import segment
-from acquisition.replay.parts import Opened, find_parts
+from acquisition.reading.keeping import keep_others, openings
+from acquisition.replay.parts import Opened, Part, find_parts
 from acquisition.replay.runner import count_parts
 from hw_config.errors import InputError
 from hw_config.loading import Overrides, load_settings
@@ -39,16 +39,21 @@ def replay_into(
     seabed: Sequence[Path] = (),
     regions: Sequence[Path] = (),
     progress: Progress | None = None,
+    parts: Sequence[Part] | None = None,
 ) -> Count:
-    """Count `sources` into the folder `out`. `echocount.replay` describes the arguments."""
+    """Count `sources` into the folder `out`. `echocount.replay` describes the arguments.
+
+    `parts` are those of the sources, if they have been found already.
+    """
     if not 1 <= jobs <= MAX_JOBS:
         raise InputError(f"{jobs} jobs are impossible. Give 1 to {MAX_JOBS}.")
-    parts = find_parts(sources, profile, overrides)
+    warnings: list[str] = []
+    parts = find_parts(sources, profile, overrides, warnings) if parts is None else parts
     corrections = Corrections(seabed, regions)
     edits = corrections.edits
     if calibration:
         overrides = overrides.add(str(calibration), corrections.calibration(calibration, parts))
-        parts = [replace(part, overrides=overrides) for part in parts]
+        parts = [part.with_overrides(overrides) for part in parts]
     if (out / segment.FOLDER).is_dir() or segment.segment_numbers(out):
         raise InputError(f"{out}: holds a cruise's log, and its own results. Give --out another folder.")
     if {path.resolve() for path in result_paths(out)} & {path.resolve() for path in sources}:
@@ -74,6 +79,7 @@ def replay_into(
             problems = count_parts(parts, counter_for, edits, workers, lead, progress)
             if problems and len(problems) == len(parts) and not (counters and counters[0].has_pings):
                 raise InputError("\n".join(dict.fromkeys(problems)))
+            problems = list(dict.fromkeys(problems))  # a file can be in two parts
             counter = (
                 counters[0] if counters else Counter(load_settings(profile or "ek60", overrides), results)
             )
@@ -83,12 +89,15 @@ def replay_into(
         corrections.check_reach(read_results(draft, "picks")["time_ns"], channel_ids)
         summary: dict[str, Any] = counter.summary() | {
             "sources": [str(path.resolve()) for path in sources],
+            "openings": openings(parts),
             "problems": problems,
+            "warnings": warnings,
             # A log's settings may change along it, so the last ones are not enough to count it again.
             "given": {"profile": profile, "changes": [values for _, values in overrides.changes]}
             | corrections.record,
         }
         (draft / SUMMARY).write_text(json.dumps(summary, indent=2, default=_plain), encoding="utf-8")
+        warnings += keep_others(out, draft)
         (out / FOLDER).mkdir(exist_ok=True)
         for path in (draft / SUMMARY, *reversed(result_paths(draft))):
             path.replace(out / path.relative_to(draft))
@@ -96,7 +105,7 @@ def replay_into(
         shutil.rmtree(draft, ignore_errors=True)
         if made_here and not any(out.iterdir()):
             out.rmdir()
-    warnings = corrections.warnings + counter.tally.warnings
+    warnings += corrections.warnings + counter.tally.warnings
     if (
         parse_interval(counter.tally.settings.output.interval).distance_nmi
         and not counter.tally.navigation["distance_nmi"]

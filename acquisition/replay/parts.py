@@ -1,98 +1,34 @@
 """Recognise recordings by their content, and cut them into parts that can each be read alone."""
 
-import json
+import filecmp
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from itertools import repeat
 from pathlib import Path
-from typing import Literal, NamedTuple
 
 import numpy as np
 
-from acquisition.block import Block, block_bytes
-from acquisition.decode import make_decoder
+from acquisition.block import Block
 from acquisition.log.journal import MAGIC
-from acquisition.log.reader import open_segment
-from acquisition.log.segment import DAMAGED, FOLDER, JOURNAL, SEALED, segment_numbers, segment_path
-from acquisition.sources.folder import raw_files
+from acquisition.log.segment import DAMAGED, JOURNAL, SEALED, segment_numbers, segment_path
+from acquisition.replay.arranging import arrange
+from acquisition.replay.folders import log_folder, search
+from acquisition.replay.foreign import HDF5, kind_by_name, kind_of
+from acquisition.replay.part import Opened, Part
 from dsp.arrays import from_bytes
 from dsp.ping.display import apply_overrides
 from dsp.ping.given import make_override
 from dsp.ping.override import OVERRIDE
 from hw_config.errors import InputError
-from hw_config.loading import Overrides, load_profile, load_settings
+from hw_config.loading import Overrides, load_profile
 from hw_config.settings import Settings
-from hw_config.validation import validate
 
-_HDF5 = b"\x89HDF\r\n\x1a\n"
+__all__ = ["Opened", "Part", "calibrated_blocks", "find_parts", "log_parts"]
+
 _FAMILIES = {b"CON0": "ek60", b"XML0": "ek80"}
 _SNIFF_BYTES = 1 << 16
-
-
-class Opened(NamedTuple):
-    """A part's settings with the user's changes, the run in force at its start, and its blocks."""
-
-    settings: Settings
-    run: tuple[str, str] | None
-    blocks: Iterator[Block]
-
-
-@dataclass(frozen=True)
-class Part:
-    """A segment of our log, or a device's stream in one or more files. An unknown one fails when opened."""
-
-    kind: Literal["log", "stream", "unknown"]
-    paths: tuple[Path, ...]
-    size_bytes: int
-    profile: str | None = None
-    overrides: Overrides = field(default_factory=Overrides)
-
-    def open(self) -> Opened | None:
-        """Start reading. None for a journal that has nothing in it yet."""
-        path = self.paths[0]
-        if self.kind == "unknown":
-            what = "is no cruise, log file or Simrad .raw file" if self.size_bytes else "is empty"
-            raise InputError(
-                f"{path}: {what}. If it is a captured serial stream, name the sounder with --profile."
-            )
-        if self.kind == "stream":
-            settings = load_settings(self.profile, self.overrides)
-            return Opened(settings, None, _decode_files(self.paths, settings))
-        context, blocks = open_segment(path)
-        if context is None:
-            return None
-        logged = validate(Settings, json.loads(context.settings), path)
-        return Opened(self.overrides.apply(logged), context.run, blocks)
-
-
-def _decode_files(paths: Sequence[Path], settings: Settings) -> Iterator[Block]:
-    decoder, sizes = make_decoder(settings), block_bytes()
-    # A capture with no clock of its own is dated by its file.
-    now_ns = paths[0].stat().st_mtime_ns // 1000 * 1000
-    frames = size_bytes = 0
-    unconfigured = False
-    for path in paths:
-        with path.open("rb", buffering=0) as file:
-            while True:
-                kept = len(decoder.rest)
-                data = np.empty(kept + max(next(sizes), kept), np.uint8)
-                data[:kept] = decoder.rest
-                count = file.readinto(data[kept:].data)
-                if not count and path is not paths[-1]:
-                    break
-                blocks = decoder.decode(data[: kept + count], now_ns, final=not count)
-                unconfigured |= any("unconfigured_pings" in block.losses for block in blocks)
-                if decoder.refusal and (not decoder.catalog.channels or (unconfigured and not count)):
-                    raise InputError(f"{path}: {decoder.refusal}")
-                size_bytes += count
-                frames += sum(len(block.pings) + len(block.messages) for block in blocks)
-                if size_bytes and not count and not frames:
-                    raise InputError(
-                        f"{path}: holds no whole frame of the {settings.profile} format. Is --profile right?"
-                    )
-                yield from blocks
-                if not count:
-                    break
+_MIN_COPY_BYTES = 4096  # shorter pieces of a capture can be alike by chance
 
 
 def log_parts(folder: Path, first: int = 0) -> list[Part]:
@@ -118,52 +54,87 @@ def _file_part(path: Path, profile: str | None) -> tuple[Part, bool]:
             start = file.read(_SNIFF_BYTES)
     except OSError:
         return Part("stream", (path,), size_bytes, profile or "ek60"), True  # and reading it will say why not
-    if start.startswith((_HDF5, MAGIC)):
+    if start.startswith((HDF5, MAGIC)):
         return Part("log", (path,), size_bytes), True
     if start[4:8] in _FAMILIES:
         return Part("stream", (path,), size_bytes, _FAMILIES[start[4:8]]), True
+    if kind_of(path, start):
+        return Part("unknown", (path,), size_bytes), True
     if profile is None and (name := re.search(b"CON0|XML0", start)):
         return Part("stream", (path,), size_bytes, _FAMILIES[name[0]]), True
     return Part("stream" if profile else "unknown", (path,), size_bytes, profile), profile is None
 
 
-def find_parts(
-    paths: Sequence[Path], profile: str | None = None, overrides: Overrides | None = None
-) -> list[Part]:
-    """The parts of cruise folders, log files, Simrad files or folders of them, and captures, in order."""
-    overrides = overrides or Overrides()
-    profile = profile or overrides.profile
-    base = load_profile(profile) if profile else None
-    parts: list[Part] = []
-    given = set(paths)
+def _named(paths: Sequence[Path], warnings: list[str], deep: bool) -> Iterator[Path]:
+    """Each file, and each log's folder, that the paths stand for."""
     for path in paths:
         if not path.exists():
             raise InputError(f"{path}: there is no such file or folder.")
-        if path.is_dir() and ((path / FOLDER).is_dir() or segment_numbers(path)):
-            parts += log_parts(path / FOLDER if (path / FOLDER).is_dir() else path)
-            continue
-        files = raw_files(path) if path.is_dir() else [path]
-        if not files:
-            raise InputError(
-                f"{path}: holds no pings folder and no .raw files. Give a cruise, or Simrad files."
-            )
-        for file in files:
-            if file.suffix in (JOURNAL, DAMAGED) and file.with_suffix(SEALED) in given:
-                continue  # pings/* can name one segment twice
-            part, alone = _file_part(file, profile)
-            before = parts[-1] if parts and parts[-1].kind == "stream" else None
-            if (
-                alone
-                or not (before and base)
-                or load_profile(before.profile or "").sounder.format != base.sounder.format
-            ):
-                parts.append(part)
-            else:
+        if not path.is_dir():
+            yield path
+        elif path.suffix.lower() == ".zarr" and (kind := kind_by_name(path)):
+            raise InputError(f"{path}: is {kind.name}, which cannot be counted. {kind.cure}")
+        else:
+            yield from [log] if (log := log_folder(path)) else search(path, warnings, deep)
+
+
+def _is_a_copy(part: Part, captures: list[Part], warnings: list[str]) -> bool:
+    """A capture's pings have no times of their own, so only a copy of a whole one can be recognised."""
+    for other in captures if part.size_bytes >= _MIN_COPY_BYTES else ():
+        if other.size_bytes == part.size_bytes and filecmp.cmp(other.paths[0], part.paths[0], shallow=False):
+            warnings.append(f"{part.paths[0]}: is a duplicate of {other.paths[0]}, so its pings count once.")
+            return True
+    captures.append(part)
+    return False
+
+
+def find_parts(
+    paths: Sequence[Path],
+    profile: str | None = None,
+    overrides: Overrides | None = None,
+    warnings: list[str] | None = None,
+    *,
+    as_named: bool = False,
+) -> list[Part]:
+    """The parts of cruise folders, log files, Simrad files or folders of them, and captures.
+
+    They give each ping once, in order of time, and `warnings` is told what that took. `as_named` takes the
+    files just as they are named, with no subfolders, as results of format 1 did.
+    """
+    overrides, warnings = overrides or Overrides(), [] if warnings is None else warnings
+    profile = profile or overrides.profile
+    base = load_profile(profile) if profile else None
+    parts, captures, logged = list[Part](), list[Part](), set[Path]()
+    given = set(paths)
+    for path in _named(paths, warnings, not as_named):
+        if path.suffix in (JOURNAL, DAMAGED) and path.with_suffix(SEALED) in given:
+            continue  # pings/* can name one segment twice
+        for part, alone in (
+            zip(log_parts(path), repeat(True)) if path.is_dir() else [_file_part(path, profile)]
+        ):
+            if part.kind == "log" and not as_named:
+                if (segment := part.paths[0].resolve().with_suffix("")) in logged:
+                    warnings.append(f"{path}: is named twice, and its pings count once.")
+                    continue
+                logged.add(segment)
+            if not (alone or as_named) and _is_a_copy(part, captures, warnings):
+                continue
+            if not alone and base and parts and _carries_on(parts[-1], base):
                 # It may begin in the middle of a frame, so it carries on from the file before.
-                parts[-1] = replace(
-                    before, paths=(*before.paths, file), size_bytes=before.size_bytes + part.size_bytes
+                before = parts.pop()
+                part = replace(
+                    before, paths=(*before.paths, path), size_bytes=before.size_bytes + part.size_bytes
                 )
-    return [replace(part, overrides=overrides) for part in parts]
+            parts.append(part.with_overrides(overrides))
+    parts = parts if as_named else arrange(parts, warnings)
+    warnings[:] = dict.fromkeys(warnings)
+    return parts
+
+
+def _carries_on(before: Part, base: Settings) -> bool:
+    return (
+        before.kind == "stream" and load_profile(before.profile or "").sounder.format == base.sounder.format
+    )
 
 
 def calibrated_blocks(parts: Sequence[Part]) -> Iterator[Block]:

@@ -45,6 +45,11 @@ def measure_ahead(part: Part, edits: Edits | None) -> Ahead | None:
     return ahead if ahead.measurements else None
 
 
+def enter(counter: Counter, opened: Opened) -> None:
+    """Let a counter go on to a part."""
+    counter.enter(opened.settings, counter.tally.run if opened.continues else opened.run)
+
+
 def _stands_alone(measurer: Measurer) -> bool:
     return measurer.first_needed >= 0
 
@@ -100,18 +105,18 @@ def _count_part(
     try:
         opened = part.open()
     except (InputError, OSError) as error:
-        yield _describe(part, error)
+        yield part.describe(error)
         return
     if opened is None:
         return
     counter = counter_for(opened)
-    counter.enter(opened.settings, opened.run)
+    enter(counter, opened)
     steps, read_bytes = _measurements(opened, counter, ahead), 0
     while True:
         try:
             step = next(steps, None)
         except (InputError, OSError) as error:
-            yield _describe(part, error)
+            yield part.describe(error)
             return
         if step is None:
             yield part.size_bytes
@@ -120,9 +125,3 @@ def _count_part(
         counter.results.flush()
         read_bytes += step[1]
         yield read_bytes
-
-
-def _describe(part: Part, error: InputError | OSError) -> str:
-    return (
-        str(error) if isinstance(error, InputError) else f"{part.paths[0]}: cannot be read: {error.strerror}."
-    )

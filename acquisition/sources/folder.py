@@ -16,17 +16,19 @@ _LAST_BYTES_S = 5.0  # a share may show the next file before the end of this one
 _WATCHED_FILES = 4  # of those last left, in case one grows again
 
 
+def name_order(path: Path) -> tuple[str, list[str]]:
+    """Sorts files by the date and time in their names, whatever comes before those, and then by number."""
+    stamp = re.search(r"D\d{8}-T\d{6}", path.name)
+    return stamp[0] if stamp else "", [
+        p.zfill(20) if p.isdigit() else p for p in re.split(r"(\d+)", str(path))
+    ]
+
+
 def raw_files(folder: Path) -> list[Path]:
-    """A folder's .raw files, by the date and time in their names, whatever comes before those."""
-
-    def order(path: Path) -> tuple[str, list[str]]:
-        stamp = re.search(r"D\d{8}-T\d{6}", path.name)
-        return stamp[0] if stamp else "", [
-            part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", path.name)
-        ]
-
+    """A folder's .raw files, in the order of their names."""
     return sorted(
-        (p for p in folder.iterdir() if p.suffix.lower() == ".raw" and not p.name.startswith(".")), key=order
+        (p for p in folder.iterdir() if p.suffix.lower() == ".raw" and not p.name.startswith(".")),
+        key=name_order,
     )
 
 

@@ -30,7 +30,10 @@ def replay(
     progress: Callable[[float, float], None] | None = None,
     **options: Unpack[Options],
 ) -> Count:
-    """Count cruise folders, log files, Simrad files or captures, in the order given, into the folder `out`.
+    """Count cruise folders, log files, Simrad files or captures into the folder `out`.
+
+    Folders are searched with their subfolders, and pings count once each, in order of time. If `out` holds
+    the results of another recording, those are moved to a folder within it.
 
     A log starts from its own settings, and a captured serial stream needs its `profile`. Files are measured
     on `jobs` threads, or on the Dask cluster at `scheduler`, with the same result as one job gives.

@@ -1,5 +1,6 @@
 """Read pings from a recording, and calibrate them."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Unpack
@@ -69,13 +70,16 @@ class Ping:
 def read_pings(
     path: Name | Iterable[Name], profile: str | None = None, **options: Unpack[Options]
 ) -> Iterator[Ping]:
-    """The pings of a cruise folder, a log file, or Simrad files, in recorded order.
+    """The pings of a cruise folder, a log file, or Simrad files, in order of time and each once.
 
     A captured serial stream needs its `profile`. A calibration in `config` applies to `sv_db` and `sp_db`.
     """
     from acquisition.replay.parts import calibrated_blocks, find_parts
 
-    blocks = calibrated_blocks(find_parts(as_paths(path), profile, make_overrides(options)))
+    notes: list[str] = []
+    blocks = calibrated_blocks(find_parts(as_paths(path), profile, make_overrides(options), notes))
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
     return (ping for block in blocks for ping in pings_in(block, block.pings))
 
 

@@ -10,7 +10,7 @@ import pytest
 
 import echocount
 from acquisition.counting.results import read_results
-from acquisition.replay import parts, runner
+from acquisition.replay import runner
 from tests.processes import read_rows
 
 SCENE = {
@@ -50,7 +50,7 @@ def test_files_and_jobs_change_nothing(cruise, cli, tmp_path, jobs):
 def test_workers_alone_would_differ_at_the_start_of_a_file(cruise, tmp_path, monkeypatch):
     """Else the test above could not fail."""
     monkeypatch.setattr(runner, "_stands_alone", lambda measurer: True)
-    monkeypatch.setattr(parts, "block_bytes", lambda: repeat(100_000))
+    monkeypatch.setattr("acquisition.replay.part.block_bytes", lambda: repeat(100_000))
     echocount.replay(cruise[0], tmp_path, interval="1min", jobs=2)
     assert outputs(tmp_path) != cruise[1]
 

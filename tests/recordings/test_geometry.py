@@ -71,6 +71,16 @@ def test_a_surface_far_from_its_stated_range_is_named(tmp_path):
     assert float(row["nasc"]) == pytest.approx(NASC, rel=0.01)
 
 
+def test_channels_that_look_up_and_down_keep_their_own_boundaries(tmp_path):
+    put(tmp_path / "raw/a.raw", made.ek60(0, 30))
+    put(tmp_path / "raw/b.raw", made.ek60(0, 30, made.ID_120, 120e3, boundary_m=45))
+    mounts = [{"frequency_hz": 120e3, "looking": "up"}, {"draft_m": 45}]
+    _, rows = counted(tmp_path / "raw", tmp_path / "out", "surface:5-90", config={"calibration": mounts})
+    assert [float(row["seabed_m"]) for row in rows] == pytest.approx([0, 105], abs=0.3)
+    assert [float(row["nasc"]) for row in rows] == pytest.approx([NASC, NASC], rel=0.01)
+    assert not any("suspect" in row["flags"] for row in rows)
+
+
 def test_a_towed_body_is_at_its_own_depth_whatever_the_ship_does(tmp_path):
     start = ek80_start('TransducerMounting="Towed"', 'TowedBodyDepth="100" WaterLevelDraft="2"')
     deeper = made.xml(10, '<Environment TowedBodyDepth="101"/>')

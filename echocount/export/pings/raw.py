@@ -12,6 +12,7 @@ from acquisition.block import FRAME, GPS, NMEA, Block, sample_bytes
 from acquisition.decode.simrad_frames import PAYLOAD_AT
 from acquisition.reading.pings import calibrated
 from acquisition.reading.reader import Reader
+from acquisition.replay.merging import Merged
 from acquisition.wire import simrad
 from dsp.arrays import Array, Record
 from echocount.export.pings import as_ek60
@@ -28,6 +29,8 @@ def write(reader: Reader, path: Path) -> int:
     if start is None:
         raise reader.no_pings()
     settings, block = start[0].settings, start[1]
+    if any(isinstance(part, Merged) and part.side_by_side for part in reader.parts):
+        raise _mixed(reader)
     if settings.sounder.format == "simrad":
         with path.open("wb") as file:
             skipped = _split_ping(block)
@@ -54,7 +57,9 @@ def write(reader: Reader, path: Path) -> int:
 
 
 def _mixed(reader: Reader) -> InputError:
-    return InputError(f"{reader.path}: is from several kinds of sounder. Export each one's files apart.")
+    return InputError(
+        f"{reader.path}: is from several kinds of sounder, or two at once. Export each one's files apart."
+    )
 
 
 def _in_order(block: Block) -> Iterator[tuple[Record | None, int]]:
@@ -166,7 +171,9 @@ def _copy(reader: Reader, file: BinaryIO, skipped: int) -> int:
 
 
 def _corrects_sv(settings: Settings) -> bool:
-    return bool(settings.calibration) or settings.water != Water() or settings.sounder.draft_m is not None
+    sounder = settings.sounder
+    moved = sounder.draft_m is not None or sounder.looking is not None or sounder.heave == "reversed"
+    return bool(settings.calibration) or settings.water != Water() or moved
 
 
 def _missing_parameters(block: Block, pings: list[bytes], early: list[bytes]) -> bytes:
