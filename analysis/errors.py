@@ -1,6 +1,8 @@
 """The error that analysis raises for input it cannot use."""
 
-from hw_config.errors import EchocountError
+from hw_config.errors import EchocountError, mistyped
+
+__all__ = ["DataError", "mistyped"]
 
 
 class DataError(EchocountError):

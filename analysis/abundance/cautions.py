@@ -6,12 +6,13 @@ import pandas as pd
 from analysis.abundance.frame import Frame
 from analysis.abundance.inputs.rows import flagged
 from analysis.abundance.inputs.sample import Sample
-from analysis.abundance.inputs.values import counted, some
+from analysis.abundance.inputs.values import counted, is_ours, some
 from analysis.abundance.variance.cluster import (
     Floats,
     Stratified,
 )
 from analysis.abundance.variance.compare import WITHIN_TRANSECT
+from analysis.errors import DataError
 
 _FEW_TRANSECTS = 10
 _SERIOUS_FLAGS = ("dense", "unsized", "noisy", "clipped", "attenuated", "uncalibrated")
@@ -61,8 +62,27 @@ def suspect_share(sample: Sample, frame: Frame) -> float:
     return share
 
 
+def refuse_negative_total(sample: Sample, frame: Frame, fit: Stratified) -> None:
+    """There cannot be fewer than no fish. In our own intervals a stratum may fall below zero by chance."""
+    totals = fit.means * frame.scale
+    if not (totals.sum() < 0 or ((totals < 0).any() and not is_ours(sample.table))):
+        return
+    where = "" if totals.sum() < 0 else f" in stratum {sample.strata.names[frame.sampled[totals.argmin()]]}"
+    lowest = int(sample.values.argmin())
+    cure = (
+        "Too few fish of this size were counted to correct for the beam. Estimate more sizes together."
+        if sample.levels
+        else "If such values mean no data, empty their cells. If they are decibels, use NASC."
+    )
+    raise DataError(
+        f"{sample.table.place(int(sample.rows[lowest]))}: {sample.value} is {sample.values[lowest]:g}, "
+        f"and the total{where} would be negative. {cure}"
+    )
+
+
 def caution(sample: Sample, frame: Frame, fit: Stratified, flags: pd.DataFrame, method: str) -> None:
     """Say what was done about thin strata, and when the interval is not to be trusted."""
+    refuse_negative_total(sample, frame, fit)
     warn, design, strata = sample.warnings.append, frame.whole, sample.strata
     units, unit = sample.clusters, {"stretches": "interval"}.get(sample.clusters, sample.clusters[:-1])
     if not strata.origin:

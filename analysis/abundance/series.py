@@ -32,6 +32,12 @@ def add_to_series(estimate: Estimate, path: Path, year: int | None = None) -> pd
     new = pd.DataFrame(
         {"year": rows["year"], "index": rows[index], "se": rows[se], "cv": rows["cv"], "unit": unit}
     )
+    if (negative := new["index"] < 0).any():
+        year, index = new.loc[negative.idxmax(), ["year", "index"]]
+        raise DataError(
+            f"the estimate for {year:g} is {index:g}, and a series cannot hold a negative one. "
+            f"Look at the negative values of {estimate.value}."
+        )
     if path.exists() and path.stat().st_size:
         old = _read_series(path)
         old = old[~old["year"].isin(new["year"])]

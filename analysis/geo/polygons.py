@@ -1,6 +1,5 @@
-"""Strata from GeoJSON, and their areas."""
+"""Strata as polygons, and their areas."""
 
-import json
 import os
 import unicodedata
 from collections.abc import Mapping
@@ -16,38 +15,50 @@ from shapely.geometry.base import BaseGeometry
 from shapely.geometry.polygon import orient
 
 from analysis.errors import DataError
-from analysis.tables import name_key, read_text
+from analysis.geo.files import load_features, stated_projection
+from analysis.geo.projections import to_degrees
+from analysis.tables import name_key
 
 M_PER_NMI = 1852.0
 
+# Borders that were drawn twice, or rounded to two decimals, leave strips this thin between neighbours.
+_SLIVER_DEG, _SLIVER_SHARE = 0.01, 0.02
+# An overlap of this share of the smaller stratum changes no total, whatever its shape.
+_NEGLIGIBLE_SHARE = 0.001
 _NAME_KEYS = ("stratum", "stratumname", "strata", "polygonname", "name", "stratumid", "id", "label")
 
 
 def read_polygons(source: str | os.PathLike[str] | Mapping[str, Any]) -> dict[str, BaseGeometry]:
     """Each stratum's polygon or multipolygon in degrees (x is longitude), in the file's order.
 
+    The file is GeoJSON, a shapefile or well-known text. Strata that overlap are refused.
     Features of one name are joined. Longitudes are unwrapped so that the whole survey is contiguous:
     across the date line they run on past 180. Points and lines are ignored.
     """
     origin = "the GeoJSON" if isinstance(source, Mapping) else str(source)
-    document = source if isinstance(source, Mapping) else _load(Path(source))
+    document = source if isinstance(source, Mapping) else load_features(Path(source))
     parts: list[tuple[str, BaseGeometry]] = []
     try:
-        features = document.get("features", [document])
+        features, projection = document.get("features", [document]), stated_projection(document)
         for number, feature in enumerate(features, 1):
             name = _name(feature, number)
-            for rings in _polygons(feature.get("geometry", feature), f"{origin}, stratum '{name}'"):
+            geometry = feature.get("geometry", feature)
+            if geometry and projection:
+                geometry = to_degrees(geometry, projection, origin)
+            for rings in _polygons(geometry, f"{origin}, stratum '{name}'"):
                 parts.append((name, _polygon(rings, f"{origin}, stratum '{name}'")))
     except DataError:
         raise
-    except (AttributeError, IndexError, KeyError, TypeError, ValueError):
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError, shapely.errors.ShapelyError):
         raise DataError(f"{origin} is not valid GeoJSON. It needs features with Polygon geometry.") from None
     if not parts:
         raise DataError(f"{origin} holds no polygon. Strata must be Polygon or MultiPolygon features.")
     strata: dict[str, list[BaseGeometry]] = {}
     for (name, part), shift in zip(parts, _shifts([part.bounds[0] for _, part in parts]), strict=True):
         strata.setdefault(name, []).append(translate(part, shift))
-    return {name: shapely.union_all(group) if group[1:] else group[0] for name, group in strata.items()}
+    joined = {name: shapely.union_all(group) if group[1:] else group[0] for name, group in strata.items()}
+    _refuse_overlap(joined, origin)
+    return joined
 
 
 def area_nmi2(geometry: BaseGeometry) -> float:
@@ -74,15 +85,23 @@ def locate(strata: Mapping[str, BaseGeometry], longitude: ArrayLike, latitude: A
     return found
 
 
-def _load(path: Path) -> Any:
-    try:
-        return json.loads(read_text(path))
-    except json.JSONDecodeError as error:
-        raise DataError(
-            f"{path}, line {error.lineno}: not valid JSON ({error.msg}). Export it again."
-        ) from None
-    except RecursionError:
-        raise DataError(f"{path} is nested too deeply to be GeoJSON. Export it again.") from None
+def _refuse_overlap(strata: Mapping[str, BaseGeometry], origin: str) -> None:
+    """Water that is in two strata would be counted twice."""
+    names, shapes = list(strata), np.array(list(strata.values()), object)
+    for one, other in shapely.STRtree(shapes).query(shapes, "intersects").T.tolist():
+        if one >= other:
+            continue
+        shared = shapes[one].intersection(shapes[other])
+        share = shared.area / min(shapes[one].area, shapes[other].area)
+        is_sliver = share < _SLIVER_SHARE and shared.buffer(-_SLIVER_DEG / 2).is_empty
+        if share > _NEGLIGIBLE_SHARE and not is_sliver:
+            inside = shared.representative_point()
+            raise DataError(
+                f"{origin}: strata '{names[one]}' and '{names[other]}' overlap "
+                f"by {area_nmi2(shared):,.1f} nmi² "
+                f"({share:.1%} of the smaller), at latitude {inside.y:.3f}, longitude {inside.x:.3f}. "
+                "That water would count twice. Cut it out of one of them."
+            )
 
 
 def _name(feature: Mapping[str, Any], number: int) -> str:

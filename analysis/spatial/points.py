@@ -1,15 +1,15 @@
 """Values at positions, from a table of intervals or tows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from analysis.abundance.inputs.rows import rows_named
+from analysis.abundance.inputs.positions import positions
 from analysis.abundance.inputs.sample import read_sample
-from analysis.abundance.inputs.values import VALUE_NAMES, Choices, counted, find_with_unit, positions
+from analysis.abundance.inputs.values import VALUE_NAMES, Choices, counted
 from analysis.errors import DataError
 from analysis.spatial.plane import Plane
 from analysis.tables import Table, TableSource, read_table
@@ -93,10 +93,10 @@ def table_or_cruise(source: TableSource) -> Table:
     return read_table(intervals)
 
 
-def read_samples(source: TableSource, choices: Choices, where: Mapping[str, str], log: bool) -> Samples:
-    """The rows that `estimate` would use, less any that fail `where` or have no position."""
+def read_samples(source: TableSource, choices: Choices, log: bool) -> Samples:
+    """The rows that `estimate` would use, less any that have no position."""
     table = table_or_cruise(source)
-    if not choices.value and table.has("z") and not find_with_unit(table, *VALUE_NAMES):
+    if not choices.value and table.has("z") and not table.find_with_unit(*VALUE_NAMES):
         choices = replace(choices, value="z")
     sample = read_sample(table, None, replace(choices, weight="none"))
     table, rows = sample.table, sample.rows
@@ -117,8 +117,6 @@ def read_samples(source: TableSource, choices: Choices, where: Mapping[str, str]
         name, unit, np.column_stack(place)[rows], sample.values, columns, None, table, rows, warnings
     )
 
-    for column, text in where.items():
-        samples = samples.keep(rows_named(table, table.require(column), str(text))[samples.rows])
     samples = samples.keep((np.abs(samples.points) < 1e15).all(axis=1), "position")
     if len(samples.rows) < 3 or not np.ptp(samples.points, axis=0).any():
         raise DataError(

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from analysis.errors import DataError
+from analysis.tables.kinds import refuse_known_bytes
 
 MAX_BYTES = 2 * 1024**3
 
@@ -29,6 +30,7 @@ def read_text(path: Path, notes: list[str] | None = None) -> str:
     """A file as text with plain line ends. A workbook's table comes back as CSV, a line to a row."""
     notes = [] if notes is None else notes
     data = _read_bytes(path)
+    refuse_known_bytes(data, str(path))
     if data.startswith(b"PK\x03\x04"):
         return _workbook_as_csv(data, path, notes)
     if data.startswith(b"\xd0\xcf\x11\xe0"):

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from analysis.errors import DataError
 from analysis.tables.cells import MISSING
+from analysis.tables.joined import align_joined
 
 _SEPARATORS = ("\t", ";", ",", "|")
 _HEAD_LINES = 200
@@ -148,7 +149,8 @@ def _find_rows(
 ) -> Layout:
     while not names[-1]:
         names = names[:-1]
-    rows, padding = lines[first:], separator + ' \t"\xa0'
+    names, rows = align_joined(names, lines[first:], separator, lambda row: split_row(row, separator))
+    padding = separator + ' \t"\xa0'
     if separator == " " or any(map(contains, rows, repeat('"'))):
         rows, starts, widths = _quoted_rows(rows, separator, origin, first)
     else:

@@ -1,11 +1,11 @@
 """A table whose columns are found by forgiving names, and read as the caller needs them."""
 
-import difflib
 import io
 import os
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from analysis.errors import DataError
+from analysis.errors import DataError, mistyped
 from analysis.tables.cells import BadCell, decimal_marks, parse_numbers, parse_times
 from analysis.tables.decoding import read_text
+from analysis.tables.kinds import ices_acoustic_data, refuse_known_text
 from analysis.tables.layout import Layout, find_layout, split_row
 
 TableSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Table"
@@ -29,6 +30,11 @@ def name_key(name: str) -> str:
     """What is left of a name without its case, spacing and punctuation: `Area (km²)` is `areakm2`."""
     name = unicodedata.normalize("NFKC", name).casefold()
     return re.sub(r"(?<!\d)[\W_]+|[\W_]+(?!\d)", "", name) or name.strip()
+
+
+def without_unit(name: str) -> str:
+    """`Depth (m)` as `Depth`."""
+    return re.sub(r"\s*[(\[].*[)\]]$", "", name)
 
 
 def _trim(cell: str) -> str:
@@ -45,6 +51,7 @@ class Table:
         self.origin = origin
         self.notes = list(notes)
         self._source = source
+        self._rows: NDArray[np.intp] | None = None  # of the whole table, if this is a part
         names = source.names if isinstance(source, Layout) else source.columns
         self._names = [_trim(str(name)) for name in names]
         self._keys = [name_key(name) for name in self._names]
@@ -73,12 +80,17 @@ class Table:
                 return self._names[self._keys.index(name_key(alias))]
         return None
 
+    def find_with_unit(self, *aliases: str) -> str | None:
+        """As `find`, but `NASC (m²/nmi²)` also answers to `nasc`."""
+        bare = {name_key(without_unit(name)): name for name in reversed(self.columns)}
+        return next(filter(None, (self.find(alias) or bare.get(name_key(alias)) for alias in aliases)), None)
+
     def require(self, *aliases: str) -> str:
         """As `find`, but a missing column is an error that suggests the nearest name."""
         if found := self.find(*aliases):
             return found
-        near = difflib.get_close_matches(name_key(aliases[0]), self._keys, 1)
-        hint = f" Did you mean '{self._names[self._keys.index(near[0])]}'?" if near else ""
+        near = mistyped(aliases[0], self.columns)
+        hint = f" Did you mean '{near}'?" if near else ""
         listed = ", ".join(name[:40] for name in self.columns[:50])
         raise DataError(f"{self.origin} has no column '{aliases[0]}'.{hint} Its columns are: {listed}.")
 
@@ -86,7 +98,23 @@ class Table:
         """Where a row (counted from 0) is, for a message: `tows.csv, line 7`."""
         if isinstance(self._source, Layout):
             return f"{self.origin}, line {self._source.lines[row]}"
-        return f"{self.origin}, row {row + 1}"
+        return f"{self.origin}, row {(row if self._rows is None else self._rows[row]) + 1}"
+
+    def note(self, text: str) -> None:
+        """Add to the notes, once."""
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def take(self, rows: NDArray[np.intp]) -> "Table":
+        """Some of the rows. Messages still name their places in the file."""
+        source = self._source
+        if isinstance(source, Layout):
+            part = replace(source, rows=[source.rows[row] for row in rows.tolist()], lines=source.lines[rows])
+        else:
+            part = source.iloc[rows]
+        table = Table(part, self.origin, self.notes)
+        table._rows = rows if self._rows is None else self._rows[rows]
+        return table
 
     def text(self, name: str) -> NDArray[Any]:
         """A column as an array of trimmed str, empty for a blank cell. `01` stays `01`."""
@@ -112,7 +140,7 @@ class Table:
 
     def times(self, name: str) -> NDArray[np.datetime64]:
         """A column as UTC datetime64[ns], NaT for a blank."""
-        return self._convert(name, parse_times)
+        return self.convert(name, parse_times)
 
     def preload(self, numbers: Iterable[str | None] = (), text: Iterable[str | None] = ()) -> None:
         """Parse these columns of a large file in one pass, not one each. Absent names are ignored."""
@@ -177,9 +205,10 @@ class Table:
             values = column.to_numpy(float, na_value=np.nan)
             if not np.isinf(values).any():
                 return values
-        return self._convert(name, lambda cells: parse_numbers(cells, self._decimal_mark))
+        return self.convert(name, lambda cells: parse_numbers(cells, self._decimal_mark))
 
-    def _convert(self, name: str, parse: Callable[[NDArray[Any]], NDArray[Any]]) -> NDArray[Any]:
+    def convert(self, name: str, parse: Callable[[NDArray[Any]], NDArray[Any]]) -> NDArray[Any]:
+        """A column through a parser of its distinct texts, which raises `BadCell` for one it cannot read."""
         codes, labels = self.labels(name)
         try:
             return parse(labels)[codes]
@@ -217,7 +246,8 @@ def read_table(source: TableSource) -> Table:
         return Table(source.reset_index(drop=not any(source.index.names)), "the table")
     path = Path(source)
     notes: list[str] = []
-    text = read_text(path, notes)
+    text = ices_acoustic_data(read_text(path, notes))
+    refuse_known_text(text, str(path))
     growing = text.startswith(_OUR_INTERVALS) and _is_torn(text)
     if growing:
         notes.append(f"{path}: the last line is unfinished, and was left out.")

@@ -42,8 +42,8 @@ def read_samples(
     The value, layer, channel and year are chosen as in `estimate`. `where` keeps the rows whose columns have
     the given texts, and `log` takes ln(1 + value). With no choices to make, pass those functions the table.
     """
-    choices = Choices(value=value, layer=layer, channel=channel, year=year)
-    return reading.read_samples(source, choices, where or {}, log)
+    choices = Choices(value=value, layer=layer, channel=channel, year=year, where=where or {})
+    return reading.read_samples(source, choices, log)
 
 
 def variogram(

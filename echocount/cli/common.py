@@ -36,13 +36,29 @@ Channel = Annotated[
 Year = Annotated[int | None, typer.Option("--year", metavar="YEAR", help="By default, the latest.")]
 Where = Annotated[
     list[str] | None,
-    typer.Option(metavar="COLUMN=VALUE", help="Keep only these rows, such as stratum=Bank. Repeatable."),
+    typer.Option(metavar="COLUMN=VALUE", help="Take only this, as species=cod or stratum=Bank. Repeatable."),
+]
+Add = Annotated[
+    list[str] | None,
+    typer.Option(metavar="COLUMN", help="Add up a sample's rows that differ in this column. Repeatable."),
+]
+SampleColumns = Annotated[
+    list[str] | None,
+    typer.Option("--sample", metavar="COLUMN", help="A column that tells samples apart. Repeatable."),
 ]
 
 
 def option(metavar: str, text: str, *names: str) -> Any:
     """An option that takes a value. One named as its metavar must give its flag in `names`."""
     return typer.Option(*names, metavar=metavar, help=text)
+
+
+def split_where(texts: Sequence[str] | None) -> dict[str, list[str]]:
+    """The values that --where gives each column."""
+    where: dict[str, list[str]] = {}
+    for column, value in split_pairs(texts, "--where", "species=cod"):
+        where.setdefault(column, []).append(value)
+    return where
 
 
 def split_pairs(texts: Sequence[str] | None, flag: str, example: str) -> list[tuple[str, str]]:

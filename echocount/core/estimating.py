@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -11,10 +12,13 @@ import pandas as pd
 
 from analysis.abundance.biomass import Biology
 from analysis.abundance.estimation import estimate_survey
+from analysis.abundance.inputs.echoview import is_echoview
+from analysis.abundance.inputs.lengths import choose_fish
 from analysis.abundance.inputs.strata import M2_PER, read_strata
-from analysis.abundance.inputs.values import Choices
+from analysis.abundance.inputs.values import Choices, area_unit_of, is_ours, value_column
 from analysis.abundance.result import Estimate
 from analysis.abundance.variance.bootstrap import REPLICATES
+from analysis.samples.roles import Role, role_of
 from analysis.tables import Table, TableSource, read_table, read_text
 from hw_config.sizing import INTERCEPTS_DB, Sizing
 
@@ -37,17 +41,15 @@ def estimate(
     """The stratified mean and total, with transects as clusters, and what follows from them.
 
     `source` is a table, a DataFrame, a cruise or results folder, or raw logs, which are replayed first.
-    `strata` is a table of areas, GeoJSON, or a mapping of name to area; without it there is no total.
+    `strata` is a table of areas, a file of polygons, or a mapping of name to area. A total needs it.
     `lengths` is a table of measured fish, or one length in cm. `quick` leaves out the other estimators,
     layers and years, for a display that asks every few seconds.
 
     `choices` are the command's options of the same names: `value`, `per`, `weight`, `unit`, `stratum`,
-    `transect`, `tows`, `layer`, `channel`, `year`, `region_class` and `exclude_flags` (a tuple).
+    `transect`, `tows`, `layer`, `channel`, `year`, `region_class`, `exclude_flags`, `add` and `sample`
+    (tuples), and `where`, which maps a column to the value to take, or to a list of values.
     """
     areas = None if strata is None else read_strata(strata, area_unit)
-    per_area = (choices.get("unit") or "").removeprefix("fish/")
-    if areas and area_unit is None and per_area in M2_PER:  # so that the total is a number of fish
-        areas = areas.in_unit(per_area)
     path = Path(source) if isinstance(source, str | os.PathLike) else None
     table, summary = _open(path, choices.get("layer")) if path else (read_table(source), {})
     if isinstance(lengths, int | float):
@@ -56,19 +58,56 @@ def estimate(
     if ts_intercept_db is None:
         ts_intercept_db = sizing.intercept_db or INTERCEPTS_DB[sizing.relation]
     slope = sizing.slope if ts_slope is None else ts_slope
-    measured = None if lengths is None else read_table(lengths)
+    chosen, measured = Choices(**choices), None
+    if lengths is not None:
+        chosen, measured = _measured_fish(read_table(lengths), table, chosen)
+    per_area, said = _per_area(table, chosen), []
+    if areas and per_area and per_area != areas.unit:
+        if area_unit is None:  # so that the total is a number of fish, or a weight
+            areas = areas.in_unit(per_area)
+        elif not chosen.unit:
+            said.append(
+                f"The value is per {per_area} by its name, but the total multiplies it by {area_unit}."
+            )
     biology = Biology(sizing.lengths_cm, slope, ts_intercept_db, length_weight, measured)
     result = estimate_survey(
         table,
         areas,
-        Choices(**choices),
+        chosen,
         biology,
         method=method,
         replicates=replicates,
         seed=seed,
         quick=quick,
     )
+    result.warnings.extend(said + (measured.notes if measured else []))
     return replace(result, source=path, summary=summary)
+
+
+def _measured_fish(lengths: Table, survey: Table, choices: Choices) -> tuple[Choices, Table]:
+    """Share `where` and `add` out: a species is chosen in both tables, and another column where it is."""
+    theirs = [name for name in (*choices.where, *choices.add) if lengths.has(name) and not survey.has(name)]
+    where = {
+        name: wanted
+        for name, wanted in choices.where.items()
+        if name in theirs or (lengths.has(name) and role_of(name) is Role.SPECIES)
+    }
+    rest = replace(
+        choices,
+        where={name: wanted for name, wanted in choices.where.items() if name not in theirs},
+        add=tuple(name for name in choices.add if name not in theirs),
+    )
+    return rest, choose_fish(lengths, where, choices.add)
+
+
+def _per_area(table: Table, choices: Choices) -> str | None:
+    """The unit of area that the value is per, if `unit` or the column's name tells."""
+    if choices.unit:
+        return unit if (unit := choices.unit.removeprefix("fish/")) in M2_PER else None
+    if is_ours(table) or is_echoview(table) or not len(table):
+        return None
+    column = choices.per or value_column(table, choices.value)
+    return None if re.match(r"nasc|sa\b|area", column, re.I) and not choices.per else area_unit_of(column)
 
 
 def _open(path: Path, layer: str | None = None) -> tuple[Table, dict[str, Any]]:

@@ -10,7 +10,7 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from analysis.abundance.inputs.values import positions
+from analysis.abundance.inputs.positions import positions
 from analysis.abundance.result import Estimate
 from analysis.abundance.variance.cluster import Floats
 from analysis.errors import DataError

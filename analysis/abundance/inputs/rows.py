@@ -1,15 +1,18 @@
-"""Choosing one channel, layer and year, since rows of different ones must never be added together."""
+"""Choosing one layer and year, since rows of different ones must never be added together."""
 
 import re
 
 import numpy as np
-from numpy.typing import NDArray
 
-from analysis.abundance.inputs.values import is_ours, some
+from analysis.abundance.inputs.channels import pick_channel as pick_channel
+from analysis.abundance.inputs.spans import read_spans
+from analysis.abundance.inputs.values import is_ours
 from analysis.errors import DataError
-from analysis.tables import Table, name_key
-
-Mask = NDArray[np.bool_]
+from analysis.samples.choosing import choices_in, rows_where
+from analysis.samples.keys import Codes, Mask, distinct, joint, key_of, turns
+from analysis.samples.roles import Role, Roles
+from analysis.tables import Table
+from analysis.wording import counted, some
 
 TRANSECT_NAMES = (
     "transect",
@@ -20,9 +23,11 @@ TRANSECT_NAMES = (
     "transect_number",
     "psu",
 )
-FREQUENCY_NAMES = ("frequency_hz", "frequency_khz", "frequency")
 
-_USUAL_KHZ = 38.0
+_FINGERPRINT = ("latitude", "longitude", "pings", "seabed_m", "nasc", "density_1", "corrected_1")
+# Neighbouring intervals may share the time of one ping.
+_NOTABLE_OVERLAP = 0.02
+_NUMBERED_LAYER = re.compile(r"(l|layer)? ?[\d.]+( ?[-–] ?[\d.]+)? ?m?", re.I)
 _LAYER = re.compile(r"\s*[a-z]+\s*:\s*(\d*\.?\d+)\s*-\s*(\d*\.?\d+)\s*", re.I)
 
 
@@ -32,24 +37,15 @@ def present(table: Table, column: str, rows: Mask) -> list[str]:
     return list(labels[np.bincount(codes[rows], minlength=len(labels)) > 0])
 
 
-def rows_named(table: Table, column: str, wanted: str) -> Mask:
-    """The rows whose `column` is `wanted`, ignoring case and spacing if none is exactly so."""
-    codes, labels = table.labels(column)
-    fits = labels == wanted
-    if not fits.any():
-        fits = np.array([name_key(label) == name_key(wanted) for label in labels], bool)
-    if not fits.any():
-        raise DataError(f"{table.origin} has no {column} '{wanted}'. Choose from: {some(list(labels), 20)}.")
-    return np.asarray(fits[codes])
-
-
 def layer_thickness_m(layer: str) -> float:
     """16 for `seabed:0-16`; NaN for a name of another form."""
     edges = _LAYER.fullmatch(layer)
     return abs(float(edges[2]) - float(edges[1])) if edges else np.nan
 
 
-def pick_layer(table: Table, rows: Mask, wanted: str | None, notes: list[str]) -> tuple[Mask, str | None]:
+def pick_layer(
+    table: Table, rows: Mask, wanted: str | None, notes: list[str], warnings: list[str]
+) -> tuple[Mask, str | None]:
     """Narrow the rows to one layer: the thickest, unless one is wanted."""
     if not wanted and not table.has("layer"):
         return rows, None
@@ -59,49 +55,64 @@ def pick_layer(table: Table, rows: Mask, wanted: str | None, notes: list[str]) -
         if np.isnan(thickness).any():
             raise DataError(
                 f"{table.origin} has several layers. Give --layer, with one of: {some(layers, 20)}."
+                + ("" if is_ours(table) else " If they do not overlap, add them up with --add layer.")
             )
         wanted = layers[thickness.argmax()]
         notes.append(f"Layer {wanted} is the thickest of {some(layers)}. For another, give --layer.")
+        if spans := read_spans(table, rows):
+            warnings += spans.missed(
+                rows & rows_where(table, "layer", wanted), rows, f"Layer {wanted}", "layers"
+            )
     if wanted:
-        rows = rows & rows_named(table, "layer", wanted)
+        rows = rows & rows_where(table, "layer", wanted)
     return rows, next(iter(present(table, "layer", rows)), None)
 
 
-def pick_channel(table: Table, rows: Mask, wanted: str | None, notes: list[str]) -> tuple[Mask, str | None]:
-    """Narrow the rows to one channel: that nearest 38 kHz, unless a name or a frequency is wanted."""
-    column = table.find("channel", *FREQUENCY_NAMES)
-    if column is None:
-        if wanted:
-            table.require("channel")
-        return rows, None
-    channels = present(table, column, rows)
-    if not wanted and len(channels) < 2:
-        return rows, next(iter(channels), None)
-    codes, labels = table.labels(column)
-    khz = np.full(len(labels), np.nan)
-    if frequency := table.find(*FREQUENCY_NAMES):
-        khz[codes] = table.numbers(frequency)
-        khz = np.where(khz >= 5000, khz / 1000, khz)
-    by_name = dict(zip(labels, khz, strict=True))
-    if not wanted:
-        if not frequency and not is_ours(table):  # they may as well be depth channels
-            raise DataError(
-                f"{table.origin} has several channels. Give --channel, with one of: {some(channels)}."
+def is_depth_layer(table: Table) -> bool:
+    """Whether the column `layer` divides the water into parts. Ours, like `seabed:0-4`, may overlap."""
+    if not table.has("layer") or is_ours(table):
+        return False
+    layers = choices_in(table, "layer", np.arange(len(table)))
+    return not any(":" in layer for layer in layers) and (
+        table.has("interval")
+        or bool(Roles.of(table, {}).having(Role.TOP))
+        or all(map(_NUMBERED_LAYER.fullmatch, layers))
+    )
+
+
+def drop_copies(table: Table, rows: Mask, warnings: list[str]) -> Mask:
+    """The rows of one channel and layer of our own intervals, without those that are there twice."""
+    if not table.has("start"):
+        return rows
+    kept = np.flatnonzero(rows)
+    if distinct(key_of(table, ["start"], kept)) < len(kept):
+        # After a clock was set back the times repeat too, but not the position and the echoes.
+        same = [table.numbers(name)[kept] for name in _FINGERPRINT if table.has(name)]
+        names = [name for name in ("start", "end", "stratum", "transect") if table.has(name)]
+        if (copies := turns(joint(key_of(table, names, kept), *same)) > 0).any():
+            warnings.append(
+                f"{table.place(int(kept[copies.argmax()]))}: this interval is there twice, and counts once "
+                f"({counted(int(copies.sum()), 'row')} left out in all)."
             )
-        wanted = min(channels, key=lambda name: np.nan_to_num(abs(by_name[name] - _USUAL_KHZ), nan=np.inf))
-        why = "the first" if np.isnan(by_name[wanted]) else f"the nearest to {_USUAL_KHZ:g} kHz"
-        notes.append(f"Channel {wanted} is {why} of {len(channels)}. For another, give --channel.")
-    elif wanted not in channels:
-        number = re.fullmatch(r"(\d+\.?\d*)\s*(k?hz)?", wanted.strip(), re.I)
-        asked = float(number[1]) if number else np.nan
-        asked = asked / 1000 if asked >= 5000 else asked
-        fits = [name for name in channels if abs(by_name[name] - asked) < 0.5]
-        fits = fits or [name for name in channels if not number and wanted.casefold() in name.casefold()]
-        if len(fits) != 1:
-            fault = "several channels that fit" if fits else "no channel"
-            raise DataError(f"{table.origin} has {fault} '{wanted}'. Choose from: {some(channels, 20)}.")
-        wanted = fits[0]
-    return rows & (labels == wanted)[codes], wanted
+            rows = rows.copy()
+            rows[kept[copies]] = False
+    kept = np.flatnonzero(rows)
+    warn_of_overlap(table, kept, np.zeros(len(kept), np.intp), warnings)
+    return rows
+
+
+def warn_of_overlap(table: Table, rows: Codes, layer: Codes, warnings: list[str]) -> None:
+    """Say so if rows of the commonest `layer` cover the same time."""
+    if not len(rows) or not (table.has("end") or table.has("time_e")):
+        return
+    one = np.zeros(len(table), bool)
+    one[rows[layer == np.bincount(layer).argmax()]] = True
+    if (spans := read_spans(table, one)) and (share := spans.repeated_share(one)) > _NOTABLE_OVERLAP:
+        warnings.append(
+            f"Intervals of {table.origin} overlap in time ({share:.0%} of it), and all were used. Unless two "
+            "ships ran or the clock was set back, the same pings are there twice. "
+            "Replay the recordings together."
+        )
 
 
 def years_in(table: Table) -> list[int]:
@@ -117,11 +128,12 @@ def years_in(table: Table) -> list[int]:
     return [int(year) for year in np.unique(years)]
 
 
-def pick_year(table: Table, wanted: int | None, warnings: list[str]) -> tuple[Mask, int | None]:
+def pick_year(table: Table, rows: Mask, wanted: int | None, warnings: list[str]) -> tuple[Mask, int | None]:
     """The rows of one year: the latest, unless one is wanted."""
     years = years_in(table)
     if not years:
-        return np.ones(len(table), bool), wanted
+        return rows, wanted
+    years = [int(year) for year in np.unique(table.numbers("year")[rows])]
     if wanted is None and len(years) > 1:
         warnings.append(
             f"{table.origin} holds {len(years)} years; this is {years[-1]}. For another, give --year."
@@ -131,7 +143,7 @@ def pick_year(table: Table, wanted: int | None, warnings: list[str]) -> tuple[Ma
         raise DataError(
             f"{table.origin} has no year {wanted}. Choose from: {some(list(map(str, years)), 60)}."
         )
-    return table.numbers("year") == wanted, wanted
+    return rows & (table.numbers("year") == wanted), wanted
 
 
 def flagged(table: Table) -> dict[str, Mask]:

@@ -7,24 +7,27 @@ import numpy as np
 import pandas as pd
 
 from analysis.abundance.inputs import rows as choose
+from analysis.abundance.inputs.channels import FREQUENCY_NAMES
 from analysis.abundance.inputs.echoview import is_echoview, sum_cells
-from analysis.abundance.inputs.rows import TRANSECT_NAMES, Mask
+from analysis.abundance.inputs.positions import positions
+from analysis.abundance.inputs.quantity import add_up_samples, name_unused, per_effort, read_values
+from analysis.abundance.inputs.rows import TRANSECT_NAMES
+from analysis.abundance.inputs.selection import select_rows
 from analysis.abundance.inputs.strata import STRATUM_NAMES, Strata
 from analysis.abundance.inputs.values import (
     DISTANCE_NAMES,
-    PER_VOLUME,
     Choices,
-    counted,
-    find_with_unit,
     is_ours,
     level_columns,
-    positions,
     refuse_negative,
-    value_column,
 )
 from analysis.abundance.variance.cluster import Codes, Floats
 from analysis.errors import DataError
-from analysis.tables import Table, name_key
+from analysis.samples.keys import Mask
+from analysis.samples.roles import Role, Roles
+from analysis.tables import Table
+from analysis.tables.missing import measurements
+from analysis.wording import counted
 
 # An unmarked track is cut into this many stretches in each stratum, to stand for transects.
 STRETCHES = 10
@@ -59,6 +62,10 @@ class Sample:
     layer: str | None = None
     channel: str | None = None
     year: int | None = None
+    part_of: Codes = field(init=False)
+    """For each row of `table`, the row that stands for the sample that it was added to, or -1."""
+    divided: bool = False
+    """Whether samples have several rows, such as one for each depth channel or species."""
 
     def column(self, name: str) -> Floats:
         """Another column of these rows, NaN if the table has none."""
@@ -83,25 +90,41 @@ def read_sample(table: Table, strata: Strata | None, choices: Choices) -> Sample
     """Choose the rows, the value, the weights, the strata and the transects."""
     if not len(table):
         raise DataError(f"{table.origin} has no rows yet, so there is nothing to estimate.")
-    sample = Sample(table, warnings=[*table.notes, *(strata.notes if strata else [])])
+    sample, source = Sample(table, warnings=[*(strata.notes if strata else [])]), table
     _preload(table, choices)
     along_track = is_ours(table)
     if not along_track and is_echoview(table):
         table, value = sum_cells(table, choices, sample.notes, sample.warnings)
-        choices = replace(choices, value=value, layer=None, channel=None, stratum=None, transect=None)
+        choices = replace(
+            choices,
+            value=value,
+            layer=None,
+            channel=None,
+            stratum=None,
+            transect=None,
+            where={},
+            add=(),
+            sample=(),
+        )
         sample.table, along_track = table, True
     elif choices.region_class:
         raise DataError(f"{table.origin} is not an Echoview export, so --region-class does not apply.")
-    keep, sample.year = choose.pick_year(table, choices.year, sample.warnings)
-    keep, sample.channel = choose.pick_channel(table, keep, choices.channel, sample.notes)
-    keep, sample.layer = choose.pick_layer(table, keep, choices.layer, sample.notes)
+    chosen = select_rows(table, choices, sample.notes, sample.warnings)
+    keep, sample.year, sample.channel, sample.layer = chosen.rows, chosen.year, chosen.channel, chosen.layer
+    values = read_values(sample, keep, choices)
+    is_foreign = not along_track
+    along_track |= sample.unit == "nasc" or (
+        bool(table.find_with_unit(*DISTANCE_NAMES)) and not re.match("cpue|catch|count", sample.value, re.I)
+    )
+    sample.part_of = np.where(keep, np.arange(len(table)), -1)
+    if is_foreign:
+        values = add_up_samples(sample, keep, values, choices, chosen.request, chosen.roles, along_track)
+    elif is_ours(table):
+        sample.drop(keep, ~choose.drop_copies(table, keep, sample.warnings), "there twice")
+    used = [sample.value, choices.per]
+    values = per_effort(sample, values, choices)
     transect = _transects(sample, keep, choices)
-    values = _values(sample, keep, choices)
     if transect is None:
-        along_track |= sample.unit == "nasc" or (
-            bool(find_with_unit(table, *DISTANCE_NAMES))
-            and not re.match("cpue|catch|count", sample.value, re.I)
-        )
         sample.clusters = "stretches" if along_track and not choices.tows else "tows"
     _drop_unusable(sample, keep, values, choices)
     weight = _weights(sample, keep, choices)
@@ -109,15 +132,24 @@ def read_sample(table: Table, strata: Strata | None, choices: Choices) -> Sample
     sample.rows = rows = np.flatnonzero(keep)
     sample.values, sample.weight, sample.stratum = values[rows], weight[rows], stratum[rows]
     sample.transect = transect[rows] if transect is not None else _stand_ins(sample)
+    if is_foreign:
+        name_unused(sample, [*used, *chosen.roles], choices)
+    sample.warnings[:0] = source.notes + ([] if table is source else table.notes)
     return sample
 
 
 def _preload(table: Table, choices: Choices) -> None:
-    numbers = [choices.value, choices.per, choices.weight, "year", "thickness_m", *choose.FREQUENCY_NAMES]
+    numbers = [choices.value, choices.per, choices.weight, "year", "thickness_m", *FREQUENCY_NAMES]
     numbers += [table.find(*DISTANCE_NAMES), "dead_zone_fish_m2", *level_columns("corrected")]
     if not choices.value and not is_ours(table):
         numbers += [table.find("density", "nasc", "cpue")]
     text = [choices.stratum, choices.transect, *STRATUM_NAMES, *TRANSECT_NAMES, "channel", "layer", "flags"]
+    if is_ours(table):
+        text += ["start", "end"]
+    else:
+        roles = Roles.of(table, {})
+        numbers += roles.having(Role.POSITION)
+        text += roles.having(Role.UNIT, Role.TIME, Role.SITE, Role.CONTEXT, Role.SPECIES, Role.CATEGORY)
     table.preload(numbers, text)
 
 
@@ -132,64 +164,11 @@ def _transects(sample: Sample, keep: Mask, choices: Choices) -> Codes | None:
         return None
     if transits := sample.drop(keep, unnamed, "transit"):
         sample.notes.append(f"Left out as transits: {counted(transits, 'row')} with no transect.")
-    if "NA" in labels:
-        sample.warnings.append(f"'NA' in {column} was taken as a name. For a transit, leave the cell empty.")
-    return codes
-
-
-def _values(sample: Sample, keep: Mask, choices: Choices) -> Floats:
-    table = sample.table
-    family = name_key(choices.value or "")
-    if is_ours(table) and family in ("", "corrected", "density") and not table.has(family):
-        if not family:
-            known = (name for name in level_columns("corrected") if table.has(name))
-            family = (
-                "corrected"
-                if any(np.isfinite(table.numbers(name)[keep]).any() for name in known)
-                else "density"
-            )
-            sample.counts_fish = not choices.per
-        if family == "density":
-            sample.warnings.append(
-                "These densities are not corrected for the beam, which biases them by size."
-            )
-        sample.levels = dict(enumerate(level_columns(family), 1))
-        table.preload(sample.levels.values())
-        sample.value, sample.unit = f"{family}_1 to {family}_4", PER_VOLUME
-        values = np.sum([table.numbers(name) for name in sample.levels.values()], axis=0)
-    else:
-        sample.value = value_column(table, choices.value)
-        values, key = table.numbers(sample.value), name_key(sample.value)
-        if is_ours(table) and (level := re.fullmatch("(?:corrected|density)([1-4])", key)):
-            sample.levels, sample.unit = {int(level[1]): sample.value}, PER_VOLUME
-        elif re.match("(prc)?nasc|sa$", key):
-            sample.unit = "nasc"
-        elif re.search(r"db$|^sv(mean)?$", key):
-            sample.warnings.append(f"{sample.value} is in decibels, whose mean is not a density. Use NASC.")
-    if choices.per:
-        effort = table.numbers(choices.per)
-        refuse_negative(table, choices.per, effort)
-        values = values / np.where(effort > 0, effort, np.nan)
-        sample.value, sample.unit, sample.levels = (
-            f"{sample.value} per {table.require(choices.per)}",
-            None,
-            {},
-        )
-    elif name_key(sample.value) in ("count", "catch") and table.has("effort"):
-        sample.notes.append(f"{sample.value} is per tow. To allow for effort, give --per effort.")
-    sample.unit = choices.unit or sample.unit
-    if (huge := keep & (np.abs(values) > 1e30)).any():
-        row = int(huge.argmax())
-        raise DataError(
-            f"{table.place(row)}: {sample.value} is {values[row]:g}. If it means no data, empty the cell."
-        )
-    if not is_ours(table) and (negative := keep & (values < 0)).any():
-        row = int(negative.argmax())
+    for label in {"NA", "-9", "-99", "-999", "-9999"}.intersection(labels):
         sample.warnings.append(
-            f"{sample.value} is negative in {counted(negative.sum(), 'row')}, and was used as it is "
-            f"({table.place(row)}: {values[row]:g}). If that means no data, empty the cell."
+            f"'{label}' in {column} was taken as a name. For a transit, leave the cell empty."
         )
-    return np.asarray(values)
+    return codes
 
 
 def _drop_unusable(sample: Sample, keep: Mask, values: Floats, choices: Choices) -> None:
@@ -214,9 +193,9 @@ def _weights(sample: Sample, keep: Mask, choices: Choices) -> Floats:
         columns = [] if choices.weight == "none" else [table.require(choices.weight)]
     else:
         names = () if sample.clusters == "tows" else (*DISTANCE_NAMES, "pings")
-        columns = [column for name in names if (column := find_with_unit(table, name))]
+        columns = [column for name in names if (column := table.find_with_unit(name))]
     for column in columns:
-        weight = table.numbers(column)
+        weight = measurements(table, column)
         refuse_negative(table, column, np.where(keep, weight, 0))
         if (weight[keep] > 0).any():
             break
@@ -272,7 +251,8 @@ def _strata(sample: Sample, keep: Mask, strata: Strata | None, choices: Choices)
         if len(strata.names) > 1:
             if not is_ours(table):
                 raise DataError(
-                    f"{table.origin} names no strata. Give --stratum COLUMN, or the strata as GeoJSON."
+                    f"{table.origin} names no strata. "
+                    "Give --stratum COLUMN, or positions and the strata's outlines."
                 )
             sample.strata = Strata(
                 strata.origin, [WHOLE_SURVEY], strata.areas.sum(keepdims=True), strata.unit
@@ -285,7 +265,7 @@ def _strata(sample: Sample, keep: Mask, strata: Strata | None, choices: Choices)
         sample.warnings.append(f"Left out: {counted(outside, 'row')} in no stratum.")
     if not keep.any():
         raise DataError(
-            f"no row of {table.origin} lies in {strata.origin}. GeoJSON has longitude first: check it."
+            f"no row of {table.origin} lies in {strata.origin}. Outlines have longitude first: check them."
         )
     return np.asarray(stratum, np.intp)
 
@@ -294,7 +274,8 @@ def _stand_ins(sample: Sample) -> Codes:
     """Clusters for a table that marks no transects."""
     if sample.clusters == "tows":
         sample.notes.append(
-            "Each row is taken as an independent tow. If rows lie along lines, give --transect."
+            f"Each {'sample' if sample.divided else 'row'} is taken as an independent tow. "
+            "If they lie along lines, give --transect."
         )
         return np.arange(len(sample.rows))
     sample.warnings.append(

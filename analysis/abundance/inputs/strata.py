@@ -1,6 +1,5 @@
-"""Strata's areas, from a table or from GeoJSON."""
+"""Strata's areas, from a table or from outlines."""
 
-import difflib
 import math
 import os
 import re
@@ -13,7 +12,7 @@ import numpy as np
 
 from analysis.abundance.inputs.values import complete_numbers, some
 from analysis.abundance.variance.cluster import Codes, Floats
-from analysis.errors import DataError
+from analysis.errors import DataError, mistyped
 from analysis.tables import Table, name_key, read_table, read_text
 
 M2_PER = {"nmi2": 1852.0**2, "km2": 1e6, "ha": 1e4, "m2": 1.0}
@@ -24,6 +23,8 @@ _AREA_COLUMNS = {f"area_{unit}": unit for unit in M2_PER} | {
     "area_sq_nmi": "nmi2",
     "area_sq_nm": "nmi2",
     "area_sq_km": "km2",
+    "area_hectares": "ha",
+    "area_sq_m": "m2",
 }
 
 
@@ -60,8 +61,8 @@ class Strata:
 
     def unknown(self, label: str, place: str) -> DataError:
         """The error for a stratum that has no area."""
-        near = difflib.get_close_matches(label, self.names, 1)
-        hint = f"Did you mean '{near[0]}'?" if near else f"It has {some(self.names)}."
+        near = mistyped(label, self.names)
+        hint = f"Did you mean '{near}'?" if near else f"It has {some(self.names)}."
         return DataError(
             f"{place}: stratum '{label}' is not in {self.origin}. {hint} Add it, or correct the name."
         )
@@ -72,7 +73,7 @@ def _without_zeros(name: str) -> str:
 
 
 def read_strata(source: Any, unit: str | None = None) -> Strata:
-    """From a table with `stratum` and `area_nmi2` (or `area_km2`), GeoJSON, or a mapping of name to area.
+    """From a table with `stratum` and `area_nmi2` (or `area_km2`), outlines, or a mapping of name to area.
 
     `unit` (nmi2, km2, ha or m2) is the one to work in, and that of areas which name none.
     """
@@ -86,7 +87,9 @@ def read_strata(source: Any, unit: str | None = None) -> Strata:
         return Strata(
             "the strata", list(map(str, source)), np.array([*source.values()], float), unit or "nmi2"
         )
-    if isinstance(source, Mapping) or (isinstance(source, str | os.PathLike) and _is_json(Path(source))):
+    if isinstance(source, Mapping) or (
+        isinstance(source, str | os.PathLike) and _holds_polygons(Path(source))
+    ):
         from analysis.geo import area_nmi2, read_polygons
 
         polygons = read_polygons(source)
@@ -100,13 +103,18 @@ def read_strata(source: Any, unit: str | None = None) -> Strata:
     return _from_table(read_table(source), unit)
 
 
-def _is_json(path: Path) -> bool:
-    return path.suffix.lower() in (".json", ".geojson") or read_text(path).lstrip().startswith("{")
+def _holds_polygons(path: Path) -> bool:
+    # The geometry libraries are slow to load, and a table of areas needs none of them.
+    if path.suffix.lower() in (".csv", ".xlsx") and not re.search(r"(?i)polygon|^\s*\{", read_text(path)):
+        return False
+    from analysis.geo.files import holds_polygons
+
+    return holds_polygons(path)
 
 
 def _from_table(table: Table, unit: str | None) -> Strata:
     names = table.text(table.require(*STRATUM_NAMES, "name", "id")).tolist()
-    column = table.require(*_AREA_COLUMNS, "area")
+    column = table.require(*_AREA_COLUMNS, "area", "stratum_area")
     if not names:
         raise DataError(f"{table.origin} lists no strata. Add a row for each.")
     notes = list(table.notes)

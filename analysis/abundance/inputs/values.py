@@ -1,19 +1,25 @@
-"""Which columns hold the value, the effort and the position."""
+"""Which columns hold the value and the effort."""
 
 import re
-from dataclasses import dataclass
+import unicodedata
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from analysis.abundance.variance.cluster import Floats
 from analysis.errors import DataError
-from analysis.tables import Table, name_key
+from analysis.tables import Table
+from analysis.wording import counted as counted
+from analysis.wording import some as some
 
 LEVELS = (1, 2, 3, 4)
 PER_VOLUME = "fish/1000m3"
 
-VALUE_NAMES = ("density", "nasc", "cpue", "sa", "catch", "count", "value")
+VALUE_NAMES = ("density", "nasc", "cpue", "sa", "catch", "count", "value", "data_value")
 DISTANCE_NAMES = (
     "effort_nmi",
     "distance_nmi",
@@ -22,10 +28,21 @@ DISTANCE_NAMES = (
     "distance_m",
     "distance",
     "length_nmi",
+    "dist_nmi",
+    "effective_log_distance",  # StoX
+    "mean_nasc_weight",
+    "integrator_dist",  # LSSS
+    "sample_ping_axis_interval",  # ICES
 )
-LATITUDE_NAMES = ("latitude", "lat", "lat_m", "lat_s", "latitude_deg")
-LONGITUDE_NAMES = ("longitude", "lon", "long", "lon_m", "lon_s", "longitude_deg")
 
+_AREA_WORDS = {
+    "km2": "km ?2|sq ?km|square km",
+    "nmi2": "n ?mi? ?2|sq ?nmi?",
+    "ha": r"(\b|kg|no|num|per)(ha|hectares?)",
+    "m2": r"(\b|g|no|num|per)m ?2",
+}
+# Enough rows to see whether a column holds numbers.
+_LOOKED_AT = 200
 _YES, _NO = ("1", "yes", "y", "true", "t", "x"), ("0", "no", "n", "false", "f", "")
 
 
@@ -45,6 +62,18 @@ class Choices:
     tows: bool = False
     exclude_flags: tuple[str, ...] = ()
     region_class: str | None = None
+    where: Mapping[str, Any] = field(default_factory=dict)
+    """The value to take in each column, or a list of them."""
+    add: tuple[str, ...] = ()
+    """Columns that divide a sample into parts, beyond those known by name."""
+    sample: tuple[str, ...] = ()
+    """Columns that tell samples apart, beyond those known by name."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "where", self.where or {})
+        for name in ("add", "sample"):
+            columns = getattr(self, name) or ()
+            object.__setattr__(self, name, (columns,) if isinstance(columns, str) else tuple(columns))
 
 
 def level_columns(family: str) -> list[str]:
@@ -57,17 +86,11 @@ def is_ours(table: Table) -> bool:
     return any(all(map(table.has, level_columns(family))) for family in ("corrected", "density"))
 
 
-def find_with_unit(table: Table, *aliases: str) -> str | None:
-    """As `Table.find`, but `NASC (m²/nmi²)` also answers to `nasc`."""
-    bare = {name_key(re.sub(r"\s*[(\[].*[)\]]$", "", name)): name for name in reversed(table.columns)}
-    return next(filter(None, (table.find(alias) or bare.get(name_key(alias)) for alias in aliases)), None)
-
-
 def value_column(table: Table, asked: str | None) -> str:
     """The column to average."""
     if asked:
-        return find_with_unit(table, asked) or table.require(asked)
-    if found := find_with_unit(table, *VALUE_NAMES):
+        return table.find_with_unit(asked) or table.require(asked)
+    if found := table.find_with_unit(*VALUE_NAMES):
         return found
     prefixed = [name for name in table.columns if re.match(r"(density|nasc|cpue)[\W_]", name, re.I)]
     if len(prefixed) == 1 or len(table.columns) == 1:
@@ -104,22 +127,21 @@ def is_yes(table: Table, name: str) -> NDArray[np.bool_]:
     return np.array([label.casefold() in _YES for label in labels], bool)[codes]
 
 
-def positions(table: Table) -> tuple[Floats, Floats] | None:
-    """Each row's longitude and latitude, NaN where unknown or impossible (Echoview writes 999)."""
-    east, north = find_with_unit(table, *LONGITUDE_NAMES), find_with_unit(table, *LATITUDE_NAMES)
-    if not east or not north:
-        return None
-    table.preload([east, north])
-    longitude, latitude = table.numbers(east), table.numbers(north)
-    known = (np.abs(longitude) <= 360) & (np.abs(latitude) <= 90)
-    return np.where(known, longitude, np.nan), np.where(known, latitude, np.nan)
+def unused_numbers(table: Table, used: Iterable[str | None]) -> list[str]:
+    """The columns of numbers that are not among those `used`."""
+    known = {table.find(name) for name in used if name}
+    head, found = table.take(np.arange(min(len(table), _LOOKED_AT))), []
+    for column in head.columns:
+        with suppress(DataError):
+            if column not in known and np.isfinite(head.numbers(column)).any():
+                found.append(column)
+    return found
 
 
-def counted(number: int, noun: str) -> str:
-    """`1 row`, `1,200 rows`."""
-    return f"{number:,} {noun}" + ("" if number == 1 else "s")
-
-
-def some(names: list[str], most: int = 8) -> str:
-    """A list for a message, cut short if it is long."""
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+def area_unit_of(column: str) -> str | None:
+    """The unit of area that a column's name ends in: km2 for `cpue_kg_km2` and `Density (fish/km²)`."""
+    words = re.sub(r"[\W_]+", " ", unicodedata.normalize("NFKC", column).casefold()).strip()
+    for unit, pattern in _AREA_WORDS.items():
+        if re.search(f"(?:{pattern})$", words):
+            return unit
+    return None

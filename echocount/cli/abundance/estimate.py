@@ -7,14 +7,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from echocount.cli.common import (
+    Add,
     Channel,
     Json,
     Layer,
+    SampleColumns,
     Seed,
+    Where,
     figure,
     option,
     print_json,
     print_table,
+    split_where,
     wants_text,
     warn,
 )
@@ -37,7 +41,7 @@ def estimate(
         Path, typer.Argument(metavar="TABLE|CRUISE", help="Intervals or tows, a cruise folder, or raw logs.")
     ],
     strata: Annotated[
-        Path | None, option("FILE", "Areas (stratum, area_nmi2) or GeoJSON. Totals need it.")
+        Path | None, option("FILE", "Areas (stratum, area_nmi2), GeoJSON, a shapefile or WKT. For totals.")
     ] = None,
     value: Value = None,
     layer: Layer = None,
@@ -45,6 +49,9 @@ def estimate(
     year: Annotated[
         int | None, option("YEAR", "The year to take from the table, or to give the series.", "--year")
     ] = None,
+    where: Where = None,
+    add: Add = None,
+    sample: SampleColumns = None,
     method: Annotated[
         str,
         option("NAME", "The headline: cluster, bootstrap, delta-lognormal, or another listed."),
@@ -120,6 +127,9 @@ def estimate(
         year=year,
         region_class=region_class,
         exclude_flags=tuple(exclude_flag or ()),
+        where=split_where(where),
+        add=tuple(add or ()),
+        sample=tuple(sample or ()),
     )
     for message in result.warnings:
         warn(message)

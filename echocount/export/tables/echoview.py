@@ -14,6 +14,7 @@ from echocount.export.tables.cells import in_layers, positions_at, separate_laye
 _HEADER = "EVBD 3 13.0.378.44817"  # the format, and the Echoview whose files we follow
 _USUAL_HZ = 38e3
 _NO_DATA, _NO_DEPTH_M, _NO_POSITION, _EMPTY_DB = -9.9e37, -10000.99, 999.0, -999.0
+_YEAR_2000_S = 946_684_800
 _PUNCTUATION = str.maketrans("T", " ", "-:.")
 
 
@@ -36,6 +37,11 @@ def write_evl(reader: Reader, path: Path) -> int:
     return reader.pings[pinged[number]]
 
 
+def _process_id(starts: pd.Series) -> int:
+    """Seconds from 2000 to the first ping, so that exports can be joined and still be told apart."""
+    return max(1, int(starts.min().timestamp()) - _YEAR_2000_S) if len(starts) else 1
+
+
 def integration(reader: Reader) -> Iterator[pd.DataFrame]:
     """A row for each interval, channel and layer, with Echoview's names and its marks for the unknown."""
     rows = read_intervals(reader)
@@ -44,7 +50,7 @@ def integration(reader: Reader) -> Iterator[pd.DataFrame]:
     top_m = rows["near_m"].mask(off_seabed, (rows["seabed_m"] - rows["far_m"]).clip(lower=0))
     bottom_m = rows["far_m"].mask(off_seabed, (rows["seabed_m"] - rows["near_m"]).clip(lower=0))
     columns = {
-        "Process_ID": 1,
+        "Process_ID": _process_id(rows["start"]),
         "Interval": rows["interval"],
         "Layer": rows["number"],
         "Sv_mean": rows["sv_db"].fillna(_EMPTY_DB).where(measured, _NO_DATA),
