@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hw_config.errors import InputError, suggest
+from hw_config.idle import refuse_idle
 from hw_config.settings import Settings
 from hw_config.sizing import Sizing
 from hw_config.validation import read_toml, validate
@@ -30,13 +31,17 @@ def load_profile(name: str) -> Settings:
 
 @dataclass(frozen=True)
 class Overrides:
-    """The user's changes, in rising priority. Each is kept with its origin, for error messages."""
+    """The user's changes, in rising priority. Each is kept with its origin, for error messages.
+
+    The first `stored` of them come from an earlier replay's results.
+    """
 
     changes: list[tuple[str, Mapping[str, Any]]] = field(default_factory=list)
+    stored: int = 0
 
     def add(self, origin: str, values: Mapping[str, Any]) -> "Overrides":
         """These changes, and then `values`: tables of settings, as in a TOML file."""
-        return Overrides([*self.changes, (origin, values)]) if values else self
+        return Overrides([*self.changes, (origin, values)], self.stored) if values else self
 
     def add_file(self, path: Path) -> "Overrides":
         """These changes, and then a TOML file's, which may state the `version` of its format."""
@@ -66,6 +71,12 @@ class Overrides:
                 )
             settings = changed
         return settings
+
+    def apply_to_count(self, settings: Settings) -> Settings:
+        """The same, for counting pings: a new change that could do nothing there is refused."""
+        changed = self.apply(settings).model_copy(update={"profile": settings.profile})
+        refuse_idle(Overrides(self.changes[: self.stored]).apply(settings), changed)
+        return changed
 
 
 def load_settings(profile: str | None, overrides: Overrides | None = None) -> Settings:
@@ -97,4 +108,6 @@ def _displaced(table: str, values: Mapping[str, Any]) -> dict[str, Any]:
         return {"peak_v": None, "intercept_db": None, "slope": Sizing().slope}
     if table == "sizing" and values.keys() & {"slope", "intercept_db"}:
         return {"peak_v": None}
+    if table == "water" and values.get("temperature_c") is not None:
+        return {"sound_speed_m_s": None}
     return {}

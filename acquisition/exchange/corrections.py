@@ -61,7 +61,7 @@ class Corrections:
         entries, warnings = read_ecs(path, *_first_channels(parts))
         self.warnings += warnings
         self.record["calibration"] = [fingerprint(path)]
-        return {"calibration": entries}
+        return {"calibration": [entry | {"nominal": True} for entry in entries]}  # as Echoview takes them
 
     def check_reach(self, times_ns: Array, channel_ids: Sequence[str]) -> None:
         """Warn of files that can have changed none of the pings, which were at these times."""

@@ -17,6 +17,7 @@ from acquisition.reading.replaying import Progress, replay_into
 from acquisition.reading.stored import Stored
 from acquisition.replay.parts import Opened, Part, find_parts
 from dsp.arrays import Array
+from dsp.ping.geometry import UPWARD_DEG
 from hw_config.errors import InputError
 from hw_config.loading import Overrides
 from hw_config.settings import Settings
@@ -136,6 +137,12 @@ class Reader(ExitStack):
         for chunk in self.results.rows(name).chunks():
             yield chunk if every_channel else chunk[np.isin(chunk["channel"], list(self.chosen))]
 
+    def upward_ids(self) -> set[str]:
+        """The ids of the channels that look up, and so have the surface for their seabed."""
+        ids = np.array([channel.id for channel in self.pings], object)
+        found = (picks["channel"][picks["tilt_deg"] >= UPWARD_DEG] for picks in self.rows("picks"))
+        return {name for numbers in found for name in ids[np.unique(numbers)]}
+
     def transducer_depths_m(self, channel: Channel, times_ns: Array) -> Array:
         """The depths that the count gave a channel's transducer at these pings. NaN where it found none."""
         number, depths_m = list(self.pings).index(channel), np.full(len(times_ns), np.nan)
@@ -169,7 +176,7 @@ class Reader(ExitStack):
             self._recordings = [self.path / name for name in summary["sources"]]
             given = summary.get("given", {"profile": None, "changes": []})
             earlier = [("config", {**values}) for values in given["changes"]]
-            self._overrides = Overrides([*earlier, *self._overrides.changes])
+            self._overrides = Overrides([*earlier, *self._overrides.changes], len(earlier))
             self._unchanged &= self._profile in (None, given["profile"], summary["settings"]["profile"])
             self._profile = self._profile or given["profile"]
             self._corrections = {

@@ -13,7 +13,7 @@ from acquisition.decode import make_decoder
 from acquisition.log.reader import open_segment
 from acquisition.replay.foreign import refusal
 from hw_config.errors import InputError
-from hw_config.loading import Overrides, load_settings
+from hw_config.loading import Overrides, load_profile
 from hw_config.settings import Settings
 from hw_config.validation import validate
 
@@ -79,7 +79,7 @@ class Part:
                 f"{path}: {what}. If it is a captured serial stream, name the sounder with --profile."
             )
         if self.kind == "stream":
-            settings = load_settings(self.profile, self.overrides)
+            settings = self.overrides.apply_to_count(load_profile(self.profile or ""))
             return Opened(settings, None, _decode_files(self.paths, settings))
         try:
             context, blocks = open_segment(path)
@@ -88,7 +88,7 @@ class Part:
         if context is None:
             return None
         logged = validate(Settings, json.loads(context.settings), path)
-        return Opened(self.overrides.apply(logged), context.run, blocks)
+        return Opened(self.overrides.apply_to_count(logged), context.run, blocks)
 
 
 def _without(blocks: Iterator[Block], bounds: Sequence[int]) -> Iterator[Block]:

@@ -10,6 +10,8 @@ from acquisition.sources.folder import FolderSource
 from acquisition.sources.links import WAIT_S, Address
 from acquisition.sources.stream import StreamSource
 from hw_config.errors import InputError
+from hw_config.idle import refuse_idle
+from hw_config.loading import load_profile, profile_names
 from hw_config.settings import Settings
 
 
@@ -72,8 +74,10 @@ class _Awaited:
 
 
 def check_source(name: str, settings: Settings, cruise: Path) -> None:
-    """Refuse a source that can never work, before anything is written."""
+    """Refuse a source or a setting that can never work, before anything is written."""
     path = Path(name)
+    if settings.profile in profile_names():
+        refuse_idle(load_profile(settings.profile), settings)
     if Address(name, settings.sounder.baud).scheme == "udp":
         raise InputError(
             f"'{name}': a sounder cannot be read over UDP. Use a serial port or socket://HOST:PORT."

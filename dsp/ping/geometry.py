@@ -15,6 +15,7 @@ from dsp.records import DOWN, NO_SEABED, OUT_SEABED_LOST, SIDEWAYS, UP
 MAX_TILT_DEG = 15.0
 # A transducer on a leaning mooring is still far better described as looking up than as looking down.
 UPWARD_DEG = 135.0
+_NEAREST_SURFACE_M = 1.0
 
 
 @subkernel
@@ -34,11 +35,11 @@ def transducer_depth_m(ping: Record, boundary_m: float) -> float:
 @subkernel
 def along_beam_m(ping: Record, line_m: float) -> float:
     """Where a user's line lies along the beam. A sounder's own line is draft plus range, even looking up."""
-    return (
-        float(abs(ping["draft_m"] + ping["heave_m"] - line_m))
-        if look_of(ping) == UP and line_m > 0
-        else line_m
-    )
+    if look_of(ping) != UP or not line_m > 0:
+        return line_m
+    range_m = abs(ping["draft_m"] + ping["heave_m"] - line_m)
+    # With no stated depth, a line at the surface says nothing of its range.
+    return float(range_m) if range_m > _NEAREST_SURFACE_M else math.nan
 
 
 @subkernel

@@ -40,15 +40,17 @@ def assert_netcdf_holds(path, out, profile=None, **options):
     with xarray.open_dataset(out) as data:
         data, done = data.load(), dict.fromkeys(data["channel"].values, 0)
     for ping in echocount.read_pings(path, profile, **options):
-        row, expected = data.sel(channel=ping.channel_id, ping=done[ping.channel_id]), echocount.sv_db(ping)
+        own, expected = data.sel(channel=ping.channel_id), echocount.sv_db(ping)
+        row = own.isel(ping_time=np.flatnonzero(own["time"].notnull())[done[ping.channel_id]])
         done[ping.channel_id] += 1
         sv_db, count = row["Sv"].values, len(expected)
         np.testing.assert_allclose(sv_db[:count], np.maximum(expected, -200), atol=1e-3)
         assert np.isnan(sv_db[count:]).all()
         range_m = row["first_range_m"] + row["range_sample"] * row["range_step_m"]
         np.testing.assert_allclose(range_m[:count], echocount.range_m(ping))
+        np.testing.assert_allclose(row["echo_range"][:count], echocount.range_m(ping), rtol=1e-6)
         assert abs(row["time"].values.astype("datetime64[ns]").astype(int) - ping.time_ns) < 2000
-    assert data["time"].count("ping").values.tolist() == list(done.values())
+    assert data["time"].count("ping_time").values.tolist() == list(done.values())
     return data
 
 

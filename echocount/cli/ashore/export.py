@@ -35,7 +35,10 @@ def export(
     ] = None,
     meta: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=VALUE", help="ICES: a field, like CruiseCountry=NO. Repeatable."),
+        typer.Option(
+            metavar="NAME=VALUE",
+            help="ICES: a field, like CruiseCountry=NO or InstrumentTransducerSerial@38kHz=7. Repeatable.",
+        ),
     ] = None,
     as_json: Json = False,
 ) -> None:

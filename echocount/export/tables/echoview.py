@@ -15,6 +15,7 @@ _HEADER = "EVBD 3 13.0.378.44817"  # the format, and the Echoview whose files we
 _USUAL_HZ = 38e3
 _NO_DATA, _NO_DEPTH_M, _NO_POSITION, _EMPTY_DB = -9.9e37, -10000.99, 999.0, -999.0
 _YEAR_2000_S = 946_684_800
+_SURFACE_M = 0.001  # a line of the surface is kept below this, since zero is read as no line
 _PUNCTUATION = str.maketrans("T", " ", "-:.")
 
 
@@ -32,7 +33,9 @@ def write_evl(reader: Reader, path: Path) -> int:
             picks = chunk[chunk["channel"] == number]
             times = np.datetime_as_string(picks["time_ns"].astype("datetime64[ns]")).tolist()
             for time, depth_m in zip(times, picks["seabed_m"].tolist(), strict=True):
-                depth_m, status = (depth_m, UNVERIFIED) if depth_m > 0 else (_NO_DEPTH_M, NONE)
+                depth_m, status = (
+                    (_NO_DEPTH_M, NONE) if np.isnan(depth_m) else (max(depth_m, _SURFACE_M), UNVERIFIED)
+                )
                 file.write(f"{time[:24].translate(_PUNCTUATION)}  {depth_m:.6f} {status}\n")
     return reader.pings[pinged[number]]
 
@@ -47,8 +50,11 @@ def integration(reader: Reader) -> Iterator[pd.DataFrame]:
     rows = read_intervals(reader)
     rows = in_layers(rows, separate_layers(reader, list(rows["layer"].unique())))
     off_seabed, measured = rows["from_seabed"].astype(bool), rows["nasc"].notna()
-    top_m = rows["near_m"].mask(off_seabed, (rows["seabed_m"] - rows["far_m"]).clip(lower=0))
-    bottom_m = rows["far_m"].mask(off_seabed, (rows["seabed_m"] - rows["near_m"]).clip(lower=0))
+    upward, boundary_m = rows["channel"].isin(reader.upward_ids()), rows["seabed_m"]
+    top_m = (boundary_m - rows["far_m"]).mask(upward, boundary_m + rows["near_m"])
+    bottom_m = (boundary_m - rows["near_m"]).mask(upward, boundary_m + rows["far_m"])
+    top_m = rows["near_m"].mask(off_seabed, top_m.clip(lower=0))
+    bottom_m = rows["far_m"].mask(off_seabed, bottom_m.clip(lower=0))
     columns = {
         "Process_ID": _process_id(rows["start"]),
         "Interval": rows["interval"],
@@ -58,7 +64,7 @@ def integration(reader: Reader) -> Iterator[pd.DataFrame]:
         "Thickness_mean": rows["thickness_m"].fillna(0),
         "Layer_depth_min": top_m.astype(float).round(3).fillna(_NO_DATA),
         "Layer_depth_max": bottom_m.astype(float).round(3).fillna(_NO_DATA),
-        "Exclude_below_line_depth_mean": rows["seabed_m"].fillna(_NO_DATA),
+        "Exclude_below_line_depth_mean": boundary_m.mask(upward).fillna(_NO_DATA),
         "VL_start": rows["log_nmi"],
         "VL_end": (rows["log_nmi"] + rows["distance_nmi"].fillna(0)).round(6),
     }
