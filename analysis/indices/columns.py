@@ -1,12 +1,12 @@
 """Checked columns of the tables that indices and assessments are made from."""
 
-import unicodedata
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from analysis.errors import DataError
+from analysis.samples.choosing import spelling_key
 from analysis.tables import Table
 
 # Past these, squares and ratios of values leave the range of a float.
@@ -42,11 +42,6 @@ def read_amounts(table: Table, column: str) -> NDArray[np.float64]:
         table, extreme, column, f"is outside {_SMALLEST:g} to {_LARGEST:g}. Correct it, or change the unit"
     )
     return values
-
-
-def spelling_key(name: str) -> str:
-    """What is the same in `North bank`, `north  bank` and `North bank.`. Signs count: `<50` is not `>50`."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
 
 
 def read_names(table: Table, column: str) -> NDArray[np.str_]:

@@ -15,9 +15,9 @@ from analysis.indices.columns import (
     read_years,
     refuse,
     refuse_repeats,
-    spelling_key,
 )
 from analysis.indices.model_matrix import Terms
+from analysis.samples.choosing import spelling_key
 from analysis.tables import Table, name_key
 
 VALUE_NAMES = ("cpue", "count", "catch", "value", "index")

@@ -1,5 +1,6 @@
 """Choosing among alternatives, such as species, whose rows must be neither added nor averaged unasked."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -34,17 +35,18 @@ def as_list(wanted: Any) -> list[str]:
 
 
 def rows_where(table: Table, column: str, wanted: Any) -> Mask:
-    """The rows that have any of the wanted values: exactly, or else as a number, or else in any case."""
+    """The rows with any wanted value: in any case, or else as a number, or else in any punctuation."""
     column = table.require(column)
     codes, labels = table.labels(column)
     chosen = np.zeros(len(labels), bool)
     for text in as_list(wanted):
-        for loosen in (str, _as_number, _without_case, _without_punctuation):
+        for loosen in (spelling_key, _as_number, _without_punctuation):
             if (fits := np.array([loosen(label) == loosen(text) for label in labels], bool)).any():
                 break
         else:
             choices = some([label[:40] for label in labels if label], _LISTED)
-            raise DataError(f"{table.origin} has no {column} '{text}'. Choose from: {choices}.")
+            cure = f"Choose from: {choices}" if choices else "That column is empty"
+            raise DataError(f"{table.origin} has no {column} '{text}'. {cure}.")
         chosen |= fits
     return np.asarray(chosen[codes])
 
@@ -56,8 +58,9 @@ def _as_number(text: str) -> float | str:
         return text
 
 
-def _without_case(text: str) -> str:
-    return " ".join(text.casefold().split())
+def spelling_key(name: str) -> str:
+    """What is the same in `North bank`, `north  bank` and `North bank.`. Signs count: `<50` is not `>50`."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
 
 
 def _without_punctuation(text: str) -> str:
@@ -76,7 +79,7 @@ def choices_in(table: Table, column: str, rows: Codes | Mask) -> list[str]:
     spellings: dict[float | str, str] = {}
     for label in labels[np.bincount(codes[rows], minlength=len(labels)) > 0]:
         if label.casefold() not in MISSING:
-            spellings.setdefault(_as_number(_without_case(label)), label)
+            spellings.setdefault(_as_number(spelling_key(label)), label)
     return list(spellings.values())
 
 

@@ -19,8 +19,8 @@ from analysis.samples.choosing import (
 )
 from analysis.samples.keys import Codes, Mask, distinct, firsts, joint, key_of, turns, varies
 from analysis.samples.naming import Naming, find_copies, name_samples
-from analysis.samples.repeats import question_repeats, seems_doubled
-from analysis.samples.roles import PARTS, Role, Roles
+from analysis.samples.repeats import question_repeats, refuse_unknown_name, seems_doubled
+from analysis.samples.roles import PARTS, Role, Roles, role_of
 from analysis.tables import Table
 from analysis.wording import counted, some
 
@@ -59,9 +59,9 @@ def gather_samples(
 
     `given` are the roles that the caller knows better than the names tell: None for a measurement.
     """
-    roles = Roles.of(
-        table, {**given, **{table.require(name): Role.SITE for name in request.sample if name not in given}}
-    )
+    named = [table.require(name) for name in request.sample]
+    named = [name for name in named if role_of(name) not in (Role.UNIT, Role.TIME, Role.POSITION)]
+    roles = Roles.of(table, {**given, **dict.fromkeys(named, Role.SITE)})
     added = [table.require(name) for name in request.add]
     where = {table.require(name): wanted for name, wanted in request.where.items()}
     said = Gathered(np.zeros(len(table), bool), np.full(len(table), np.nan), np.full(len(table), -1))
@@ -84,6 +84,11 @@ def gather_samples(
         if along_track or varies(naming.key, table.labels(column)[0][rows])
     ]
     refuse_unchosen(table, rows[chosen], alternatives, roles, [*added, *where])
+    if len(naming.unnamed) and (within or added or roles.having(*set(PARTS) - {Role.VAGUE, Role.BOTTOM})):
+        fault = f"{table.place(int(naming.unnamed[0]))}: {naming.columns[0]} is empty"
+        if within or added:
+            raise DataError(f"{fault}, so the row's sample is unknown. Fill it in on every row.")
+        said.warnings.append(f"{fault}. Such a row was taken as a sample. If it is part of one, fill it in.")
     key, parts = naming.key, []
     if distinct(key) < len(rows):
         parts = dividing.find_parts(table, rows, naming, roles, along_track)
@@ -93,13 +98,16 @@ def gather_samples(
             for column in roles.having(None, *PARTS)
             if column not in parts and column not in given and column not in where
         ]
+        if not naming.columns and not request.sample:
+            refuse_unknown_name(table, rows, key, roles, unused)
         key = _tell_apart(table, rows, naming, roles, parts + alternatives, unused, added, said)
         chosen[chosen] = ~dividing.total_rows(table, rows[chosen], key[chosen], parts)
         summed = [name for name in parts if varies(joint(key[chosen]), table.labels(name)[0][rows[chosen]])]
         chosen[chosen] = _check_sum(
             table, rows[chosen], joint(key[chosen]), values, value, summed, roles, per_area, said
         )
-    _add_up(table, rows, key, chosen, values, roles, said)
+    facts = [name for name in given if given[name] is None and name != value] + roles.having(Role.POSITION)
+    _add_up(table, rows, key, chosen, values, roles, facts, said)
     if within:
         choice = ", ".join(f"{column} {' and '.join(as_list(where[column]))}" for column in within)
         lacking = int((np.bincount(key, chosen) == 0).sum())
@@ -200,6 +208,7 @@ def _add_up(
     chosen: Mask,
     values: NDArray[np.float64],
     roles: Roles,
+    facts: list[str],
     said: Gathered,
 ) -> None:
     values, count = values[rows], distinct(key)
@@ -220,8 +229,11 @@ def _add_up(
             f"Some parts have no value in {counted(partial, 'sample')}. "
             "The rest were added, which may be too low."
         )
-    standing = rows[firsts(key)]
-    standing[key[chosen][::-1]] = rows[chosen][::-1]  # the first chosen row, whose effort is the right one
+    # A position or an effort may be written in only some of a sample's rows.
+    facts = [column for column in facts if count < len(rows)]
+    gaps = np.sum([np.zeros(len(rows)), *(is_blank(table, column)[rows] for column in facts)], axis=0)
+    order = np.lexsort((~chosen, gaps, key)) if count < len(rows) else np.arange(count)
+    standing = rows[order[firsts(key[order])]]
     said.stands[standing], said.values[standing] = True, sums
     said.part_of[rows[chosen]] = standing[key[chosen]]
     said.divided = count < len(rows)

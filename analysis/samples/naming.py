@@ -26,6 +26,8 @@ class Naming:
     """The columns that name a sample. With none, the key is only the transect or the stratum."""
     certain: bool
     """Rows of one key are of one sample, and cannot be repeated visits to one place."""
+    unnamed: Codes
+    """The rows of the table that leave the name empty."""
 
 
 def name_samples(table: Table, rows: Codes, roles: Roles) -> Naming:
@@ -38,15 +40,20 @@ def name_samples(table: Table, rows: Codes, roles: Roles) -> Naming:
     units, times, sites = filled(Role.UNIT), filled(Role.TIME), filled(Role.SITE)
     places = {column: _place(table, column, rows) for column in roles.having(Role.POSITION)}
     places = {column: place for column, place in places.items() if distinct(place) > 1}
-    key = key_of(table, [*roles.having(Role.CONTEXT), *units, *sites], rows)
-    if units:  # rows that name no haul are not thereby of one haul
+    if units or times or places:  # an id that differs in every row may only number the rows
+        sites = [name for name in sites if not _ROW_NUMBER.fullmatch(name) or _repeats(table, name, rows)]
+    key, unnamed = (
+        key_of(table, [*roles.having(Role.CONTEXT), *units, *sites], rows),
+        np.zeros(len(rows), bool),
+    )
+    if units or sites:  # rows that name no haul are not thereby of one haul
         unnamed = np.all([is_blank(table, column)[rows] for column in (*units, *times, *sites)], axis=0)
         key = joint(key, np.where(unnamed, rows, -1))
     # The channels of an interval may each have their own mean time and position.
     if not (units and is_adjacent(key) and _is_unique(table, rows, key, roles)):
         key = joint(key, key_of(table, times, rows), *places.values())
     timed = any(_tells_moment(table, column, bool(places)) for column in times)
-    return Naming(key, [*units, *sites, *times, *places], bool(units) or timed)
+    return Naming(key, [*units, *sites, *times, *places], bool(units) or timed, rows[unnamed])
 
 
 def _is_unique(table: Table, rows: Codes, key: Codes, roles: Roles) -> bool:
@@ -54,14 +61,19 @@ def _is_unique(table: Table, rows: Codes, key: Codes, roles: Roles) -> bool:
         return True
     dividing = roles.having(*ALTERNATIVES, *(set(PARTS) - {Role.VAGUE}))
     cells = joint(key, key_of(table, dividing, rows))
-    return distinct(cells) == len(rows) and 2 * distinct(key) <= len(rows)
+    return distinct(cells) == len(rows)
+
+
+def _repeats(table: Table, column: str, rows: Codes) -> bool:
+    return distinct(key_of(table, [column], rows)) < len(rows)
 
 
 def _place(table: Table, column: str, rows: Codes) -> Codes:
     try:
         return joint(table.numbers(column)[rows])
     except DataError:  # degrees and minutes
-        return key_of(table, [column], rows)
+        codes, labels = table.labels(column)
+        return joint(np.array([re.sub(r"\W+", " ", label.upper()) for label in labels], object)[codes[rows]])
 
 
 def _tells_moment(table: Table, column: str, placed: bool) -> bool:

@@ -38,7 +38,8 @@ def find_parts(table: Table, rows: Codes, naming: Naming, roles: Roles, along_tr
             signs = naming.certain + plain + is_adjacent(key)
             is_part = signs >= 2 or (recurs and (naming.certain or plain or along_track))
         else:
-            is_part = along_track and role in (Role.TOP, Role.CHANNEL, Role.CLASS)
+            once_each = recurs and distinct(joint(key, codes)) == len(rows)
+            is_part = along_track and (once_each or role in (Role.TOP, Role.CHANNEL, Role.CLASS))
         if is_part and (role is not Role.BOTTOM or parts or naming.certain or recurs):
             parts.append(column)
     if not naming.certain and _overlap(table, rows, key, roles) is not None:

@@ -5,6 +5,7 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.errors import DataError
 from analysis.samples.choosing import ask_to_choose, choices_in, quoted
 from analysis.samples.keys import Codes, distinct, is_adjacent, joint, key_of
 from analysis.samples.naming import Naming
@@ -15,7 +16,6 @@ from analysis.tables import Table
 _LOOKED_AT = 5000
 # With fewer different values, each could come twice by chance.
 _FEW_VALUES = 6
-_NUMBER = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?")
 
 
 def question_repeats(
@@ -43,7 +43,7 @@ def question_repeats(
     choices, flag = choices_in(table, column, rows), quoted(column)
     apart = f" If they are separate samples, give --sample {flag}."
     together = is_adjacent(naming.key) or len({roles.by_column[name] for name in naming.columns}) > 1
-    if naming.certain and together and not all(map(_NUMBER.fullmatch, choices)):
+    if naming.certain and together:
         raise ask_to_choose(table, column, choices, addable=True, more=apart)
     return (
         f"{table.origin} has rows that seem to be of one sample, but differ in {column}. {done}. "
@@ -70,6 +70,26 @@ def _telling_column(
         if distinct(joint(cells, key_of(head, [column], np.arange(len(rows))))) == len(rows):
             found[column] = len(labels)
     return min(found, key=found.__getitem__, default=None)
+
+
+def refuse_unknown_name(table: Table, rows: Codes, key: Codes, roles: Roles, unused: list[str]) -> None:
+    """Stop if rows are plainly classes of samples, which are named in a column that we do not know."""
+    rows, key = rows[:_LOOKED_AT], key[:_LOOKED_AT]
+    classes = [
+        name for name in roles.having(Role.TOP, Role.CHANNEL, Role.CLASS, Role.TRAIT) if name in unused
+    ]
+    if not classes or 2 * distinct(kind := key_of(table, classes, rows)) > len(rows):
+        return
+    head = table.take(rows)
+    for column in unused:
+        samples = joint(key, key_of(head, [column], np.arange(len(rows))))
+        runs = is_adjacent(samples) and distinct(key) < distinct(samples) <= len(rows) / 2
+        if runs and roles.by_column[column] is None and distinct(joint(samples, kind)) == len(rows):
+            raise DataError(
+                f"{table.origin} seems to have a row for each {classes[0]} of each {column}. To add them up, "
+                f"give --sample {quoted(column)}. "
+                f"If each row is a sample, give --sample {quoted(classes[0])}."
+            )
 
 
 def seems_doubled(values: NDArray[np.float64]) -> bool:

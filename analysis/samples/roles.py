@@ -51,11 +51,12 @@ _NAMES = {
     Role.UNIT: f"(interval|edsu|esdu|esu|haul|tow|trawl|event|fishingevent){_ID}|set(id|no|nr|num|number)?"
     "|log(start|1|nmi|key)?|startlog|vlstart|serial(no|number)|hol|trekk",
     Role.TIME: f"{_START}(date)?time(stamp)?{_START}|start|utc",
-    Role.SITE: f"(station|stn|st|site|stasjon|location|plot|sample|segment){_ID}|logdistance",
+    Role.SITE: f"(station|stn|st|site|stasjon|location|plot|sample|segment){_ID}|logdistance|id|sampleunit",
     Role.POSITION: f"(start|shoot|log|decimal|mid)?(lat|lon|long|latitude?|longitu(de)?){_START}(dd|deg)?"
     "(start)?|(x|y|easting|northing)(km|m|nmi)?",
     Role.CONTEXT: "(survey|srvy|cruise6?|cruiselocal|leg|trip|ship|vessel|boat|platform|country|gear|haulgear"
-    f"|stratum|strata|transect|psu|replicate|rep|pass|visit|round|evfilename|process){_ID}"
+    f"|stratum|strata|transect|psu|replicate|rep|pass|visit|round|evfilename|process"
+    f"|region|area|subarea|division|zone|lake|river){_ID}"
     f"|year|yr|quarter|season|month|mo|day|da|{_START}date{_START}",
     Role.SPECIES: f"(species|spec|spp?|taxon|taxa|(valid)?aphia|worms|itis|tsn|svspp|art|especie|espece){_ID}"
     "|(catch)?species(code|category|group)(key)?|(scientific|common|latin|sci|com)(name)?|sid"
@@ -95,7 +96,11 @@ class Roles:
     def of(cls, table: Table, given: dict[str, Role | None]) -> "Roles":
         """By name, except where `given`. Columns that share a name cannot be read, so they have none."""
         names = table.columns
-        return cls({name: role_of(name) for name in names if names.count(name) == 1} | given)
+        roles = {name: role_of(name) for name in names if names.count(name) == 1}
+        if Role.UNIT in roles.values() and {Role.CLASS, Role.TRAIT} & set(roles.values()):
+            # Large and small fish of one catch are often measured as separate samples.
+            roles |= {name: Role.CLASS for name in roles if re.fullmatch(f"sample{_ID}", name_key(name))}
+        return cls(roles | given)
 
     def having(self, *roles: Role | None) -> list[str]:
         """The columns with any of these roles, in the table's order."""

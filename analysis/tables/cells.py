@@ -55,7 +55,9 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     return marks
 
 
-def parse_numbers(cells: NDArray[Any], table_mark: Callable[[], str | None]) -> NDArray[np.float64]:
+def parse_numbers(
+    cells: NDArray[Any], table_mark: Callable[[], str | None], cure: str = "Correct it"
+) -> NDArray[np.float64]:
     """Numbers, NaN for the missing. `table_mark` gives the decimal mark where the column does not."""
     values = np.full(len(cells), np.nan)
     doubtful = {}
@@ -69,7 +71,7 @@ def parse_numbers(cells: NDArray[Any], table_mark: Callable[[], str | None]) -> 
         value = _number(cell, ".")
         value = _number(cell, ",") if value is None else value
         if value is None or not math.isfinite(value):
-            raise BadCell(index, "is not a number. Correct it, or leave the cell empty")
+            raise BadCell(index, f"is not a number. {cure}")
         values[index] = value
     if doubtful:
         marks = decimal_marks(cells[:5000])

@@ -19,7 +19,7 @@ _SEPARATORS = ("\t", ";", ",", "|")
 _HEAD_LINES = 200
 _NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,:/ T+-]*(?:[eE][-+]?\d+|Z)?")
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|-+|°[NEC]?|%|deg\w*|[kc]?m[23²³]?|nmi?[2²]?|k?g|t|dB|k?Hz|min|(?!n/a)\S+/\S+", re.I
+    r"[(\[].*[)\]]|-+|°[NEC]?|%|deg\w*|[kcm]?m[23²³]?|nmi?[2²]?|k?g|t|dB|k?Hz|min|(?!n/a)\S+/\S+", re.I
 )
 _FIGURE = re.compile(r"(?<![\w(\[/^-])\d|^#[A-Z]|^[-+]?inf(inity)?$", re.I)
 _LONE_NUMBER = re.compile(r"[-+]?[\d.]+(,\d+)?([eE][-+]?\d+)?|NA")

@@ -7,24 +7,24 @@ from analysis.tables.table import Table
 
 _CODES = (-999, -999.9, -999.99, -999.999, -9999, -9999.9, -9999.99, -99999, -999999, -32767, -32768)
 # ICES writes -9. These could also be a temperature or a level in dB, so they count only among positives.
-_SHORT_CODES = (-9, -99, -99.9, -99.99)
+_SHORT_CODES = (-1, -9, -99, -99.9, -99.99)
 _FILL_BELOW = -9e36  # Echoview writes -9.9e37
 
 
-def is_missing_code(values: NDArray[np.float64]) -> NDArray[np.bool_]:
-    """Which values of a column stand for no data."""
+def is_missing_code(values: NDArray[np.float64], signed: bool = False) -> NDArray[np.bool_]:
+    """Which values of a column stand for no data. A `signed` column may really hold -1 or -9."""
     negative = values < 0
     if not negative.any():
         return negative
     coded = np.isin(values, _CODES) | (values < _FILL_BELOW)
     short = np.isin(values, _SHORT_CODES)
-    return np.asarray(coded if (negative & ~coded & ~short).any() else coded | short)
+    return np.asarray(coded if signed or (negative & ~coded & ~short).any() else coded | short)
 
 
-def measurements(table: Table, name: str) -> NDArray[np.float64]:
+def measurements(table: Table, name: str, signed: bool = False) -> NDArray[np.float64]:
     """As `Table.numbers`, but a code for no data is NaN too, and the table's notes say so."""
-    values = table.numbers(name)
-    if (coded := is_missing_code(values)).any():
+    values = table.numbers(name, optional=True)
+    if (coded := is_missing_code(values, signed)).any():
         row, more = int(coded.argmax()), int(coded.sum()) - 1
         others = f", as in {more:,} more {'row' if more == 1 else 'rows'}" if more else ""
         table.note(

@@ -131,11 +131,14 @@ class Table:
         codes, labels = self._labels[index]
         return codes.copy(), labels.copy()
 
-    def numbers(self, name: str) -> NDArray[np.float64]:
-        """A column as floats, NaN for a blank or NA. Anything else is an error that names its line."""
+    def numbers(self, name: str, optional: bool = False) -> NDArray[np.float64]:
+        """A column as floats, NaN for a blank or NA. Anything else is an error that names its line.
+
+        The error offers an empty cell as a cure only if the value is `optional`.
+        """
         index = self._index(name)
         if index not in self._numbers:
-            self._numbers[index] = self._read_numbers(name, index)
+            self._numbers[index] = self._read_numbers(name, index, optional)
         return self._numbers[index].copy()
 
     def times(self, name: str) -> NDArray[np.datetime64]:
@@ -196,7 +199,7 @@ class Table:
         )
         return frame.rename(columns=int)
 
-    def _read_numbers(self, name: str, index: int) -> NDArray[np.float64]:
+    def _read_numbers(self, name: str, index: int, optional: bool) -> NDArray[np.float64]:
         self.preload([name])
         if index in self._numbers:
             return self._numbers[index]
@@ -205,7 +208,8 @@ class Table:
             values = column.to_numpy(float, na_value=np.nan)
             if not np.isinf(values).any():
                 return values
-        return self.convert(name, lambda cells: parse_numbers(cells, self._decimal_mark))
+        cure = "Correct it, or leave the cell empty" if optional else "Correct it"
+        return self.convert(name, lambda cells: parse_numbers(cells, self._decimal_mark, cure))
 
     def convert(self, name: str, parse: Callable[[NDArray[Any]], NDArray[Any]]) -> NDArray[Any]:
         """A column through a parser of its distinct texts, which raises `BadCell` for one it cannot read."""

@@ -49,6 +49,8 @@ PARTS = {
     "in turn": "transect,depth_from,depth_to,nasc\nA,0,10,1\nA,10,20,5\nA,0,10,4\nA,10,20,6\n",
     "DATRAS": "Ship,HaulNo,Species,Sex,LngtClass,CPUE_number_per_hour\n"
     "DAN2,1,Gadus morhua,F,300,2\nDAN2,1,Gadus morhua,M,300,4\nSCO3,1,Gadus morhua,F,410,10\n",
+    "by transect": "transect,depth,nasc\nA,5,1\nA,15,5\nB,5,4\nB,15,6\n",
+    "numbered rows": "id,haul,sample,length_cm,count\n1,7,1,10,1\n2,7,2,30,5\n3,8,1,10,10\n",
     "lengths": "station,length_cm,count\nA,10,1\nA,11,5\nB,30,10\n",
     "single fish": "haul,length_cm,count\n1,10,2\n1,10,2\n1,11,2\n2,30,10\n",
     "with a total": "haul,age,catch\n1,1,2\n1,2,4\n1,Total,6\n2,1,10\n2,Total,10\n2,2,0\n",
@@ -72,7 +74,7 @@ def test_parts_are_added(estimate, layout):
 @pytest.mark.parametrize(
     "text",
     [
-        "transect,depth_m,nasc\nA,50,1\nA,60,5\nB,50,4\nB,60,6\n",
+        "transect,depth_m,nasc\nA,50,1\nA,60,5\nB,50,4\nB,64,6\n",
         "transect,depth_top,depth_bottom,nasc\nA,10,94,1\nA,10,73,5\nB,10,94,4\nB,10,60,6\n",
         "transect,depth_top,depth_bottom,nasc\nA,80,90,1\nA,83,93,5\nB,80,90,4\nB,75,85,6\n",
         "station,depth_m,cpue\nA,51,1\nB,70,5\nA,52,4\nB,73,6\n",
@@ -95,10 +97,25 @@ def test_an_intervals_distance_counts_once(estimate):
     assert estimate(text).mean == 5
 
 
+def test_a_distance_written_once_serves_the_whole_interval(estimate):
+    text = "transect,edsu,distance,species,nasc\nA,1,3,ling,9\nA,1,,cod,4\nA,2,1,cod,8\n"
+    assert estimate(text, where={"species": "cod"}).mean == 5
+
+
+def test_a_datras_subsample_is_raised(estimate):
+    text = "HaulNo,CatIdentifier,SubFactor,LngtClass,HLNoAtLngt\n1,1,2,30,3\n1,2,1,50,4\n2,1,1,30,2\n"
+    assert estimate(text, value="HLNoAtLngt").sample.values.tolist() == [10, 2]
+
+
+def test_a_log_reading_is_not_a_length(estimate):
+    rows = "".join(f"A,{100 + k},5\n" for k in range(6))
+    assert "like a log's reading" in said(estimate("transect,distance,nasc\n" + rows))
+
+
 def test_alternatives_are_listed_chosen_or_added(estimate):
     with pytest.raises(DataError, match=r"more than one species: cod, haddock. .* --where species=cod"):
         estimate(CATCHES, AREAS)
-    cod = estimate(CATCHES, AREAS, where={"Species": "Cod"})
+    cod = estimate(CATCHES.replace("2,cod", "2,COD"), AREAS, where={"Species": "Cod"})
     assert cod.total == 100 * 20 + 300 * 3
     assert "Chosen: species Cod. Taken as zero: 1 sample" in said(cod)
     for both in ({"add": ["species"]}, {"where": {"species": ["cod", "haddock"]}}):
@@ -165,6 +182,8 @@ def test_a_column_of_unknown_meaning_is_asked_about(estimate):
         ("edsu,ch_type,ch,sa\n1,P,1,5\n1,B,1,5\n", {}, "more than one ch_type: P, B"),
         ("edsu,depth_top,density\n1,0,1\n1,9,2\n", {"unit": "fish/1000m3"}, "not an amount per area"),
         ("transect,depth_top,nasc\nA,0,1\nA,10,1\nA,0,1\n", {}, "nothing tells which rows"),
+        ("haul,species,cpue\n1,cod,5\n,ling,7\n", {"where": {"species": "cod"}}, "line 3: haul is empty"),
+        ("hal,age,cpue\n1,1,1\n1,2,5\n2,1,4\n2,2,6\n", {}, "give --sample hal"),
         ("interval,category,nasc\n1,HER,1\n2,SPR,1\n", {}, "HER, SPR"),
     ],
 )

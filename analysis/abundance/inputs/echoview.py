@@ -13,8 +13,8 @@ from analysis.abundance.inputs.strata import STRATUM_NAMES
 from analysis.abundance.inputs.values import DISTANCE_NAMES, Choices, value_column
 from analysis.errors import DataError
 from analysis.samples.choosing import as_list, choices_in, divides_samples, refuse_unchosen, rows_where
-from analysis.samples.keys import Codes, Mask, distinct, joint, key_of, turns
-from analysis.samples.roles import Role, Roles
+from analysis.samples.keys import Codes, Mask, distinct, joint, key_of, turns, varies
+from analysis.samples.roles import DEPTHS, Role, Roles
 from analysis.tables import Table, read_table
 from analysis.tables.missing import is_missing_code
 from analysis.wording import counted, some
@@ -108,12 +108,20 @@ def _part_exports(
     kept, roles = np.flatnonzero(rows), Roles.of(table, {})
     dividing = [*filter(None, map(table.find, ("layer", "region_id", "region_name")))]
     dividing += roles.having(Role.SPECIES, Role.CATEGORY)
-    part = key_of(table, dividing if table.has("layer") else dividing + roles.having(Role.TOP), kept)
+    part = key_of(
+        table, dividing if table.has("layer") else dividing + roles.having(*DEPTHS, Role.VAGUE), kept
+    )
     interval = joint(*(cells[key].to_numpy()[kept] for key in _KEYS if key in cells))
     moment = next((found for mark in "msd" if (found := echoview_seconds(table, mark)) is not None), None)
     place = [cells[key].to_numpy()[kept] for key in ("longitude", "latitude") if key in cells]
     if moment is not None and distinct(joint(moment[kept])) >= distinct(key_of(table, ["interval"], kept)):
         same = joint(moment[kept], *place, part, values[kept])  # the same pings, under whatever numbers
+        if "file" in cells and varies(joint(moment[kept], *place, part), same) and not by_region:
+            column = table.find(*_FILE_NAMES)
+            warnings.append(
+                f"{table.origin} has cells of one time and place with different values, and all were used. "
+                f"If they are exports of different variables, choose one with --where {column}=VALUE."
+            )
     else:
         same = key_of(table, roles.by_column, kept)
     if (copies := turns(same) > 0).any():

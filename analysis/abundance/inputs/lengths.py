@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.abundance.inputs.values import refuse_negative, unused_numbers
+from analysis.abundance.inputs.values import raised, refuse_negative, unused_numbers
 from analysis.abundance.variance.cluster import Floats
 from analysis.errors import DataError
 from analysis.samples.choosing import refuse_unchosen, rows_where
@@ -65,7 +65,7 @@ def read_lengths(table: Table) -> tuple[Floats, Floats, Floats]:
     """
     name, cm_per = _find(table, _LENGTHS, _CM_PER) or (table.require("length_cm"), None)
     counts, weights = _count_column(table), _find(table, _WEIGHTS, _GRAMS_PER)
-    count = np.nan_to_num(measurements(table, counts)) if counts else np.ones(len(table))
+    count = np.nan_to_num(raised(table, counts)) if counts else np.ones(len(table))
     refuse_negative(table, counts or "", count)
     code = None if cm_per else table.find("lngt_code", "length_code", "catch_length_code", "length_unit")
     length = measurements(table, name) * (_coded_unit(table, code) if code else cm_per or 1)
@@ -79,7 +79,7 @@ def read_lengths(table: Table) -> tuple[Floats, Floats, Floats]:
     _check_lengths(table, name, length, count, stated=bool(cm_per or code))
     grams = _weights(table, *weights, length, count) if weights else np.full(len(table), np.nan)
     roles = Roles.of(table, {})
-    used = [name, counts, code, weights and weights[0], *roles.having(*_USUALLY_IGNORED)]
+    used = [name, counts, code, "SubFactor", weights and weights[0], *roles.having(*_USUALLY_IGNORED)]
     if ignored := unused_numbers(table, used):
         each = f"The number of fish is {counts}." if counts else "Each row is one fish."
         cure = "" if counts else " If a column holds the number of fish, name it count."

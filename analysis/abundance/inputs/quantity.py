@@ -12,6 +12,7 @@ from analysis.abundance.inputs.values import (
     Choices,
     is_ours,
     level_columns,
+    raised,
     refuse_negative,
     unused_numbers,
     value_column,
@@ -55,7 +56,7 @@ def read_values(sample: "Sample", keep: Mask, choices: Choices) -> Floats:
         values = np.sum([table.numbers(name) for name in sample.levels.values()], axis=0)
     else:
         sample.value = value_column(table, choices.value)
-        read = Table.numbers if is_ours(table) else measurements
+        read = Table.numbers if is_ours(table) else raised
         values, key = read(table, sample.value), name_key(sample.value)
         if is_ours(table) and (level := re.fullmatch("(?:corrected|density)([1-4])", key)):
             sample.levels, sample.unit = {int(level[1]): sample.value}, PER_VOLUME
@@ -146,6 +147,6 @@ def name_unused(sample: "Sample", used: list[str | None], choices: Choices) -> N
     roles = Roles.of(table, {})
     known = [name for name, role in roles.by_column.items() if role not in (None, Role.VAGUE, Role.TRAIT)]
     used += [*known, sample.weighted_by, choices.stratum, choices.transect, *choices.where, *choices.add]
-    said = " ".join(sample.notes)
+    said = " ".join(sample.notes + table.notes)
     if unused := [name for name in unused_numbers(table, [*used, *choices.sample]) if name not in said]:
         sample.notes.append(f"Columns of numbers that were not used: {some(unused, 12)}.")

@@ -192,7 +192,8 @@ def _weights(sample: Sample, keep: Mask, choices: Choices) -> Floats:
     if choices.weight:
         columns = [] if choices.weight == "none" else [table.require(choices.weight)]
     else:
-        names = () if sample.clusters == "tows" else (*DISTANCE_NAMES, "pings")
+        stox = ["log_distance"] if table.has("edsu") else []  # to ICES, it is the log's reading
+        names = () if sample.clusters == "tows" else (*DISTANCE_NAMES, *stox, "pings")
         columns = [column for name in names if (column := table.find_with_unit(name))]
     for column in columns:
         weight = measurements(table, column)
@@ -207,6 +208,11 @@ def _weights(sample: Sample, keep: Mask, choices: Choices) -> Floats:
         return np.ones(len(table))
     sample.weighted_by = column
     sample.notes.append(f"Rows are weighted by {column}.")
+    if not choices.weight and not is_ours(table) and _always_grows(weight[keep]):
+        sample.warnings.append(
+            f"{column} grows from row to row, like a log's reading, but was taken as each row's own length. "
+            "If it is a reading, give --weight none."
+        )
     if (unknown := keep & np.isnan(weight)).any():
         pings = np.nan_to_num(table.numbers("pings")) if table.has("pings") else np.zeros(len(table))
         size, how = (
@@ -218,6 +224,11 @@ def _weights(sample: Sample, keep: Mask, choices: Choices) -> Floats:
     if still := sample.drop(keep, weight == 0, "no effort"):
         sample.notes.append(f"Left out: {counted(still, 'row')} whose {column} is zero.")
     return weight
+
+
+def _always_grows(distance: Floats) -> bool:
+    """Lengths rise and fall about equally often, and a reading falls only where a transect starts."""
+    return len(distance) > 5 and bool(np.mean(np.diff(distance) > 0) >= 0.8)
 
 
 def _strata(sample: Sample, keep: Mask, strata: Strata | None, choices: Choices) -> Codes:
@@ -252,7 +263,7 @@ def _strata(sample: Sample, keep: Mask, strata: Strata | None, choices: Choices)
             if not is_ours(table):
                 raise DataError(
                     f"{table.origin} names no strata. "
-                    "Give --stratum COLUMN, or positions and the strata's outlines."
+                    "Name their column stratum, or give positions and the strata's outlines."
                 )
             sample.strata = Strata(
                 strata.origin, [WHOLE_SURVEY], strata.areas.sum(keepdims=True), strata.unit

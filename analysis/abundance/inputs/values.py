@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from analysis.abundance.variance.cluster import Floats
 from analysis.errors import DataError
 from analysis.tables import Table
+from analysis.tables.missing import is_missing_code, measurements
 from analysis.wording import counted as counted
 from analysis.wording import some as some
 
@@ -106,6 +107,20 @@ def complete_numbers(table: Table, name: str) -> Floats:
     values = table.numbers(name)
     if np.isnan(values).any():
         raise DataError(f"{table.place(int(np.isnan(values).argmax()))}: {name} is empty. Fill it in.")
+    if (coded := is_missing_code(values, signed=True)).any():
+        row = int(coded.argmax())
+        raise DataError(f"{table.place(row)}: {name} is {values[row]:g}, a code for no data. Give its value.")
+    return values
+
+
+def raised(table: Table, name: str) -> Floats:
+    """A column of amounts. DATRAS's numbers at length are of a subsample, and are raised to the catch."""
+    values = measurements(table, name)
+    if name == table.find("HLNoAtLngt") and (factor := table.find("SubFactor")):
+        factors = np.nan_to_num(measurements(table, factor), nan=1)
+        if (factors != 1).any():
+            table.note(f"{table.origin}: {name} was multiplied by {factor}, to stand for the whole catch.")
+        values *= factors
     return values
 
 
