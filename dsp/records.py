@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import record
+from dsp.jit import subkernel
+from hw_config.classes import BUILT_IN, MAX_SPECIES
 from hw_config.sizing import LEVELS
 
 # How a ping's samples are stored.
@@ -86,6 +88,7 @@ FLAG_NAMES = (
     "clock",
     "no_gps",
     "suspect",
+    "masked",
 )
 (
     PASSIVE,
@@ -103,6 +106,7 @@ FLAG_NAMES = (
     CLOCK,
     NO_GPS,
     SUSPECT,
+    MASKED,
 ) = (1 << bit for bit in range(len(FLAG_NAMES)))
 
 
@@ -140,6 +144,30 @@ BEYOND_RANGE, CUT_SIDE_LOBES, CUT_FALSE_SEABED, CUT_INTERFERENCE, CUT_NOISE, MOT
     1 << bit for bit in range(len(NOTE_NAMES))
 )
 
+# What backscatter is from. The user's species are numbered from `FIRST_SPECIES`.
+SINGLE_FISH, SCHOOL, FISH_LAYER, SWARM, OTHER_LAYER, UNKNOWN, FIRST_SPECIES = range(len(BUILT_IN) + 1)
+CLASSES = FIRST_SPECIES + MAX_SPECIES
+MAX_CHANNELS = 8  # in a frequency response
+
+# In a layer, only fish above some strength stand clear and can be counted. That strength is rounded up to one
+# of these limits, in dB against level 1, so that the water searched for each can be added up.
+LIMITS_DB = (-6, -3, 0, 2, 4, 6, 9, 12, 16, 20)
+LIMITS = len(LIMITS_DB)
+LIMIT_MARGIN_DB = 1.5  # a fish that only just stands clear on the axis is heard in too little of the beam
+
+# Dense fish take their sizes from the single echoes in their own band of depth. Each is twice as deep.
+BANDS, _FIRST_BAND_M = 6, 25.0
+
+
+@subkernel
+def band_of(depth_m: float) -> int:
+    """The band that holds a depth."""
+    band = 0
+    while band < BANDS - 1 and depth_m >= _FIRST_BAND_M * 2**band:
+        band += 1
+    return band
+
+
 # What was found in one ping. Its echoes follow those of the ping before. The water that was integrated runs
 # from depth `top_m` to `bottom_m`, less a false seabed from `cut_top_m` to `cut_bottom_m`. `water_sa` is its
 # Σ sv Δr, and `outside_sa` the part in no layer. `pulse_m` is the depth of the strongest pulse removed.
@@ -158,30 +186,58 @@ PICK = record(
     *((name, "f4") for name in ("top_m", "bottom_m", "cut_top_m", "cut_bottom_m", "pulse_m")),
     *((name, "f4") for name in ("water_sa", "outside_sa", "transducer_m", "heave_m", "tilt_deg")),
     ("assumed", "u1"),
+    ("pieces", "u1"),
+    ("speed_m_s", "f4"),
 )
+
+# An echo within 2.5 pulse lengths of the last one stands in for this share of a fish there.
+STAND_IN_SHARE = 0.4
 
 # One single echo. `level` is that at which it was received, 0 for below level 1. `ts_db` and `size_level`
 # are compensated for the beam: NaN and 0 unless a split beam sized it. `weight` is the fish per m² that
 # it stands for in its ping, before a single beam's deconvolution. `dense` is in or beside a school.
+# `limit` is its place in `LIMITS_DB`, and `before_db` the fish's TS in the ping before, or NaN. An echo just
+# above the seabed also stands in for fish at the range `stand_in_m`, whose echoes merge with the seabed's.
 ECHO = record(
     ("time_ns", "i8"),
     ("ping", "i8"),
     *((name, "f4") for name in ("range_m", "depth_m", "sp_db", "ts_db", "along_deg", "athwart_deg")),
-    *((name, "f4") for name in ("length", "overlap", "weight")),
+    *((name, "f4") for name in ("length", "overlap", "weight", "stand_in_m", "before_db")),
     ("channel", "i2"),
     ("level", "u1"),
     ("size_level", "u1"),
     ("dense", "u1"),
+    ("limit", "u1"),
 )
 
-# One layer of one ping. Echoes are counted from `near_m` to `far_m` in range, a thickness of `counted_m`.
-# `sa` sums sv x thickness over `integrated_m`. Where fish are not dense, `occupied_m` is the thickness
-# that holds echoes and `echo_sum` their Sp x thickness. `sa` is after cleaning: the three that end in
-# `removed_sa` were taken from it, and `motion_sa` was added to it.
+# Samples `start` to `stop` of a ping, which are in a school of class `kind`: their Sp is above `least`.
+# `response` has the mean sv there in each channel, by its slot.
+SPAN = record(("start", "i4"), ("stop", "i4"), "least", ("response", "f4", (MAX_CHANNELS,)), ("kind", "u1"))
+MAX_SPANS = 12
+
+# The part of a school that is in one ping. Pieces follow those of the ping before, as echoes do. `least_sv`
+# is the threshold that it passed, and `round_pings` the pings of all channels since this channel's last.
+PIECE = record(
+    "top_m bottom_m sa least_sv range_m beam_rad pulse_m interval_s",
+    *((name, "i4") for name in ("round_pings", "kind")),
+    ("response", "f4", (MAX_CHANNELS,)),
+)
+
+# The thicknesses and Σ sv Δr of one layer that are added up over pings. `classes` divides its backscatter,
+# and `dense_sa` is the part from dense fish, by band of depth. Between the dense zones, `limit_m` is the
+# water at each limit, `occupied_m` that which holds echoes, and `echo_sum` their Sp x thickness. Noise
+# hides level 1 in all but `searched_m`. Those that end in `removed_sa` were taken out, and `motion_sa` added.
+SUMMED = (
+    "searched_m dense_m occupied_m echo_sum dead_zone_m dead_zone_sa dead_zone_fish_sa "
+    "noise_removed_sa pulses_removed_sa false_removed_sa motion_sa"
+)
+SUMMED_ARRAYS = {"classes": CLASSES, "dense_sa": BANDS, "limit_m": LIMITS, "counts": LEVELS}
+
+# One layer of one ping, from `near_m` to `far_m` in range. `sa` sums sv x thickness over `integrated_m`.
 CELL = record(
-    "near_m far_m counted_m volume_m3 integrated_m sa dense_m dense_sa occupied_m echo_sum",
-    "dead_zone_m dead_zone_sa noise_removed_sa pulses_removed_sa false_removed_sa motion_sa",
-    ("counts", "i4", (LEVELS,)),
+    "near_m far_m volume_m3 integrated_m sa",
+    *((name, "f4") for name in SUMMED.split()),
+    *((name, "f4", (size,)) for name, size in SUMMED_ARRAYS.items()),
     ("flags", "u2"),
     ("doubts", "u2"),
 )

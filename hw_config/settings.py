@@ -4,12 +4,11 @@ from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from hw_config.classes import BUILT_IN, MAX_SPECIES, Classes, Schools, Species
 from hw_config.instrument import Calibration, Sounder, Water
 from hw_config.sizing import SizeScale, Sizing
-from hw_config.specs import parse_interval, parse_layer
+from hw_config.specs import MAX_LAYERS, expand_layers, parse_interval
 from hw_config.validation import Section
-
-MAX_LAYERS = 128
 
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=360)]
@@ -52,13 +51,13 @@ class Echoes(Section):
     max_length: float = Field(default=1.6, ge=1, le=20)
     """The longest single echo, in pulse lengths."""
     min_snr_db: float = Field(default=13.0, ge=0, le=40)
-    """An echo's peak is this far above the background noise."""
+    """An echo's peak is this far above the noise and the reverberation around it."""
     max_compensation_db: float = Field(default=6.0, ge=1, le=12)
     """Split beam: the most two-way beam loss at which an echo is sized."""
     max_angle_sd_deg: float = Field(default=0.6, gt=0, le=20)
     """Split beam: the most scatter of either angle within an echo."""
     max_nv: float = Field(default=0.1, gt=0, le=100)
-    """Fish are too dense to count above this many in a pulse volume (Sawada's Nv)."""
+    """A row is flagged dense above this many counted fish in a pulse volume (Sawada's Nv)."""
     school_length_cm: float | None = Field(default=None, ge=1, le=500)
     """The length of schooling fish, from a trawl, in place of the sizes measured nearby."""
 
@@ -86,11 +85,11 @@ class Output(Section):
     """The rows of intervals.csv."""
 
     interval: str = "5min"
-    """An interval's length, in time or distance: 5min, 30s, 0.1nmi."""
+    """An interval's length, in time, distance or pings: 5min, 30s, 0.1nmi, 500m, 100pings."""
     layers: tuple[str, ...] = Field(
         default=("seabed:0-4", "seabed:0-16"), min_length=1, max_length=MAX_LAYERS
     )
-    """Metres above the seabed, or below the surface (surface:10-50). Layers may overlap."""
+    """Like seabed:0-4 or surface:10-50 (metres), the grid surface:10-200/10, or water. They may overlap."""
 
     @field_validator("interval")
     @classmethod
@@ -101,9 +100,10 @@ class Output(Section):
     @field_validator("layers")
     @classmethod
     def _readable_layers(cls, texts: tuple[str, ...]) -> tuple[str, ...]:
-        for text in texts:
-            parse_layer(text)
-        return tuple(dict.fromkeys(texts))
+        layers = tuple(dict.fromkeys(layer for text in texts for layer in expand_layers(text)))
+        if len(layers) > MAX_LAYERS:
+            raise ValueError(f"{len(layers)} layers are more than the limit of {MAX_LAYERS}. Give fewer.")
+        return layers
 
 
 class Navigation(Section):
@@ -153,6 +153,9 @@ class Settings(Section):
     seabed: Seabed = Seabed()
     echoes: Echoes = Echoes()
     integration: Integration = Integration()
+    classes: Classes = Classes()
+    species: tuple[Species, ...] = Field(default=(), max_length=MAX_SPECIES)
+    schools: Schools = Schools()
     output: Output = Output()
     navigation: Navigation = Navigation()
     plan: tuple[Transect, ...] = ()
@@ -171,7 +174,23 @@ class Settings(Section):
             raise ValueError("navigation.start_position needs speed_knots and course_deg, to move the ship.")
         if self.seabed.min_range_m >= self.seabed.max_range_m:
             raise ValueError("seabed.min_range_m must be less than seabed.max_range_m.")
+        if len({name.casefold() for name in self.class_names}) < len(self.class_names):
+            raise ValueError("two species have the same name. Give each its own.")
+        if self.species and not self.classes.enabled:
+            raise ValueError(
+                "species have no effect while classes.enabled is false. Remove one or the other."
+            )
         return self
+
+    @property
+    def class_names(self) -> list[str]:
+        """echocount's own classes, and then the user's."""
+        return [*BUILT_IN, *(species.name for species in self.species)]
+
+    @property
+    def class_is_fish(self) -> list[bool]:
+        """For each of `class_names`."""
+        return [*BUILT_IN.values(), *(species.fish for species in self.species)]
 
     @property
     def scale(self) -> SizeScale:

@@ -1,6 +1,7 @@
 """How echo strength, fish length and the four levels relate."""
 
 import math
+from contextlib import suppress
 from itertools import pairwise
 from typing import Annotated, Literal
 
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, field_validator
 
+from hw_config.errors import InputError
 from hw_config.validation import Section
 
 LEVELS = 4
@@ -17,6 +19,17 @@ INTERCEPTS_DB = {"gadoid": -67.4, "clupeoid": -71.9}
 
 _Positive = Annotated[float, Field(gt=0)]
 _Edges = tuple[_Positive, _Positive, _Positive, _Positive]
+
+
+def read_fluctuation(value: object) -> float | str:
+    """Rice's γ as a number, or `auto` or `none`."""
+    text = str(value).strip().lower()
+    if text in ("auto", "none"):
+        return text
+    with suppress(ValueError):
+        if 0 <= float(text) <= 1e6:
+            return float(text)
+    raise InputError(f"a fluctuation of '{text[:20]}' is impossible. Give Rice's γ from 0, or none, or auto.")
 
 
 class Sizing(Section):
@@ -32,6 +45,13 @@ class Sizing(Section):
     """b, in place of the preset's."""
     peak_v: _Edges | None = None
     """The peak voltage of each level, for the ADC. With the lengths, it replaces the TS-length relation."""
+    fluctuation: float | Literal["auto", "none"] = "auto"
+    """Rice's γ for `estimate`, from 0 (Rayleigh); "none" for steady echoes; or "auto" to measure it."""
+
+    @field_validator("fluctuation", mode="before")
+    @classmethod
+    def _gamma(cls, value: object) -> object:
+        return read_fluctuation(value)
 
     @field_validator("lengths_cm", "peak_v")
     @classmethod

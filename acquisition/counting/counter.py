@@ -1,5 +1,6 @@
 """The three stages and their results, as live and replay share them."""
 
+from collections.abc import Callable
 from typing import Any
 
 from acquisition.block import Block
@@ -7,6 +8,7 @@ from acquisition.counting.edits import Edits
 from acquisition.counting.measurer import Measurement, Measurer
 from acquisition.counting.results import FORMAT_VERSION, Results
 from acquisition.counting.tally import Interval, Run, Tally
+from dsp.arrays import Array
 from hw_config.settings import Settings
 
 
@@ -17,6 +19,7 @@ class Counter:
         self.results, self._edits = results, edits
         self.measurer, self.tally = Measurer(settings, edits), Tally(settings)
         self.intervals = 0
+        self.on_school: Callable[[Array], None] | None = None
 
     def enter(self, settings: Settings, run: tuple[str, str] | None) -> list[Interval]:
         """Go on to pings with these settings, in this run. A change of either ends the interval."""
@@ -44,11 +47,14 @@ class Counter:
         """Add settled pings. Returns the intervals that they closed."""
         closed = self.tally.add(measured)
         self.results.add(measured)
+        self._keep_schools()
         return self._keep(closed) if closed else closed
 
     def finish(self) -> list[Interval]:
         """Settle the last pings, and close the unfinished interval."""
-        return self.add(self.measurer.flush()) + self._keep(self.tally.close())
+        closed = self.add(self.measurer.flush())
+        self._keep_schools(final=True)
+        return closed + self._keep(self.tally.close())
 
     @property
     def has_pings(self) -> bool:
@@ -65,6 +71,12 @@ class Counter:
             "losses": self.tally.losses,
             "settings": self.tally.settings.model_dump(mode="json"),
         }
+
+    def _keep_schools(self, final: bool = False) -> None:
+        for school in self.tally.take_schools(final):
+            self.results.add_school(school)
+            if self.on_school:
+                self.on_school(school)
 
     def _keep(self, closed: list[Interval]) -> list[Interval]:
         for interval in closed:

@@ -16,17 +16,17 @@ from acquisition.counting.store import RowStore
 from acquisition.decode.attitude import NO_ATTITUDE, read_attitudes
 from acquisition.decode.nmea import read_fixes
 from dsp.arrays import Array, Bytes, from_bytes, grown
-from dsp.count.cuts import CUT, MAX_CUTS
-from dsp.count.kernel import SCRATCH, SETTLED, count_rows
-from dsp.records import CELL, ECHO, FIX, PICK, PING
+from dsp.count.kernel import SETTLED, count_rows, work_space
+from dsp.records import CELL, ECHO, FIX, MAX_SPANS, PICK, PIECE, PING
 from dsp.rules import make_layers, make_rules
 from dsp.window.intake import take_in
-from dsp.window.passes import VOTE, advance
+from dsp.window.passes import CLASSIFY, VOTE, advance
 from hw_config.settings import Settings
 
 Event = tuple[int, dict[str, Any]]
 
-_NO_FIXES, _NO_ECHOES, _NO_EDITS = np.empty(0, FIX), np.empty(0, ECHO), np.empty((1, 0))
+_NO_FIXES, _NO_ECHOES, _NO_PIECES = np.empty(0, FIX), np.empty(0, ECHO), np.empty(0, PIECE)
+_NO_EDITS = np.empty((1, 0))
 
 
 @dataclass(slots=True)
@@ -37,6 +37,7 @@ class Measurement:
     picks: Array
     cells: Array
     echoes: Array
+    pieces: Array
     fixes: Array
     events: list[Event]
     losses: dict[str, int]
@@ -61,8 +62,9 @@ class Measurer:
     def __init__(self, settings: Settings, edits: Edits | None = None) -> None:
         self._edits, self._calibrator, self._store = edits, Calibrator(settings), RowStore()
         self._rules, self._layers = make_rules(settings), make_layers(settings)
-        self._counting = (self._layers, np.zeros(1, SCRATCH), np.zeros(MAX_CUTS, CUT))
-        self._echoes, self._attitude = np.zeros(4096, ECHO), np.array(NO_ATTITUDE)
+        self._counting = (self._layers, *work_space())
+        self._echoes, self._pieces = np.zeros(4096, ECHO), np.zeros(256, PIECE)
+        self._attitude = np.array(NO_ATTITUDE)
         self._held, self._fixes, self._events = deque[_Held](), deque[Array](), deque[Event]()
         self._marks, self._losses = list[int](), Counter[str]()
         self.taken = self._given = self._newest = 0
@@ -127,7 +129,7 @@ class Measurer:
         nothing = Block(np.empty(0, PING), np.empty(0, MESSAGE), np.empty(0, np.uint8), Catalog())
         take_in(self._store.arrays, self._source(nothing, np.empty((0, 2)), _NO_EDITS), self._setup(), 0, 0)
         held = _Held(0, 0, nothing.data, self._calibrator.replicas, _NO_EDITS)
-        self._count(held, 0, np.zeros(0, PICK), np.zeros((0, 0), CELL), SETTLED, 0)
+        self._count(held, 0, np.zeros(0, PICK), np.zeros((0, 0), CELL), SETTLED, (0, 0))
 
     def draw(self, block: Block, bins: int) -> tuple[Array, Array]:
         """Each ping's mean Sv in dB in `bins` equal steps, and the depths of its top and bottom."""
@@ -204,29 +206,36 @@ class Measurer:
     ) -> Measurement:
         start, stop = span
         picks, cells = np.zeros(stop - start, PICK), np.zeros((stop - start, len(self._layers)), CELL)
-        found = 0
+        found = (0, 0)
         for held in blocks:
             if held.first >= stop:
                 break
             if held.stop > start:
                 first, last = max(held.first, start) - start, min(held.stop, stop) - start
                 found = self._count(held, start + first, picks[first:last], cells[first:last], voted, found)
-        echoes = from_bytes(self._echoes[:found].tobytes(), ECHO) if found else _NO_ECHOES
+        echoes = from_bytes(self._echoes[: found[0]].tobytes(), ECHO) if found[0] else _NO_ECHOES
+        pieces = from_bytes(self._pieces[: found[1]].tobytes(), PIECE) if found[1] else _NO_PIECES
         joined = _NO_FIXES
         if fixes:
             joined = from_bytes(b"".join(piece.tobytes() for piece in fixes), FIX)
             joined["ping"] -= start
-        return Measurement(self._calibrator.channels, picks, cells, echoes, joined, [], {})
+        return Measurement(self._calibrator.channels, picks, cells, echoes, pieces, joined, [], {})
 
-    def _count(self, held: _Held, first: int, picks: Array, cells: Array, voted: int, found: int) -> int:
-        """Count a block's pings from number `first` on, after `found` echoes. Returns the echoes so far."""
+    def _count(
+        self, held: _Held, first: int, picks: Array, cells: Array, voted: int, found: tuple[int, int]
+    ) -> tuple[int, int]:
+        """Count a block's pings from number `first` on. `found` and the result are the echoes and pieces."""
         edits = held.edits[first - held.first :] if self._edits else held.edits
-        rows, done = (first - self._store.dropped, len(picks), voted), 0
+        rows = (first - self._store.dropped, len(picks), voted, int(self._store.done[CLASSIFY]))
+        reached = (0, *found)
         while True:
-            done, found = count_rows(
+            reached = count_rows(
                 self._store.arrays, (held.data, held.replicas, edits), self._setup(), self._counting,
-                (picks, cells, self._echoes), rows, done, found,
+                (picks, cells, self._echoes, self._pieces), rows, reached,
             )  # fmt: skip
-            if done == len(picks):
-                return found
-            self._echoes = grown(self._echoes, 2 * len(self._echoes))
+            if reached[0] == len(picks):
+                return reached[1:]
+            if reached[2] + MAX_SPANS > len(self._pieces):
+                self._pieces = grown(self._pieces, 2 * len(self._pieces))
+            else:
+                self._echoes = grown(self._echoes, 2 * len(self._echoes))

@@ -12,17 +12,39 @@ from acquisition.counting.rows import COLUMNS, csv_lines
 from acquisition.counting.tally import Interval
 from acquisition.files import AppendFile
 from dsp.arrays import Array, record
-from dsp.records import ECHO, NO_SEABED, OUT_PASSIVE, OUT_SEABED_LOST, PASSIVE, PICK
-from dsp.tally.inversion import BINS
+from dsp.records import ECHO, LIMITS_DB, NO_SEABED, OUT_PASSIVE, OUT_SEABED_LOST, PASSIVE, PICK
+from dsp.tally.closing import given_lengths_cm
+from dsp.tally.densities import DENSITIES
+from dsp.tally.schools import SCHOOL
 from hw_config.errors import InputError
 
 INTERVALS, SUMMARY, FOLDER = "intervals.csv", "summary.json", "results"
 FORMAT_VERSION = 2
 
-# One for each row of intervals.csv: counted fish per 1000 m³ in 1 dB classes of TS, from `first_db` up.
-SIZES = record("first_db", ("fish", "f4", (BINS // 2,)))
+# One for each row of intervals.csv, which has the same `volume_m3` and `nasc`. The arrays are those of
+# DENSITIES, with classes of 1 dB from `first_db` up, and `given_cm` the length of each of `given`.
+_SIZE_PARTS = ("fish", "borrowed", "heard", "given")
+SIZES = record(
+    "first_db",
+    *((name, "f4", DENSITIES[name].shape) for name in _SIZE_PARTS),
+    ("given_cm", "f4", DENSITIES["given"].shape),
+    "volume_m3 nasc",
+)
+# One for each class that has any backscatter in row number `row` of intervals.csv.
+CLASS_ROW = record(("row", "i8"), "nasc", ("name", "S32"), ("fish", "u1"))
+# A fish's TS in two pings running, where none could be counted under `limit_db` against level 1.
+PAIR = record(("ts_db", "f4", (2,)), ("limit_db", "f4"), ("depth_m", "f4"), ("channel", "i2"))
 
-_TABLES = {"picks": PICK, "echoes": ECHO, "sizes": SIZES}
+_TABLES = {
+    "picks": PICK,
+    "echoes": ECHO,
+    "sizes": SIZES,
+    "classes": CLASS_ROW,
+    "schools": SCHOOL,
+    "pairs": PAIR,
+}
+NEWER_TABLES = ("classes", "schools", "pairs")  # which format 1 lacks
+LAYOUT = repr(_TABLES)
 
 
 def _table_path(folder: Path, name: str) -> Path:
@@ -57,7 +79,10 @@ class Results:
         (folder / FOLDER).mkdir(parents=True, exist_ok=True)
         headers = [csv_lines([COLUMNS]), *map(_header, _TABLES.values())]
         self._files = list(map(AppendFile, result_paths(folder), headers, keep_bytes or [0] * len(headers)))
-        self._intervals, self._picks, self._echoes, self._sizes = self._files
+        self._intervals, self._picks, self._echoes, self._sizes, self._classes, self._schools, self._pairs = (
+            self._files
+        )
+        self._rows = max((keep_bytes[3] if keep_bytes else 0) - len(headers[3]), 0) // SIZES.itemsize
 
     def add(self, measured: Measurement) -> None:
         """Keep a block's picks, and those of its echoes that reach a level."""
@@ -65,13 +90,36 @@ class Results:
         if len(echoes := measured.echoes):
             rows = echoes.view(np.uint8).reshape(len(echoes), -1)
             self._echoes.append(rows[(echoes["level"] | echoes["size_level"]) > 0].tobytes())
+            if len(paired := echoes[np.isfinite(echoes["before_db"])]):
+                pairs = np.zeros(len(paired), PAIR)
+                pairs["ts_db"], pairs["channel"] = (
+                    np.c_[paired["before_db"], paired["ts_db"]],
+                    paired["channel"],
+                )
+                pairs["limit_db"], pairs["depth_m"] = np.take(LIMITS_DB, paired["limit"]), paired["depth_m"]
+                self._pairs.append(pairs.tobytes())
+
+    def add_school(self, school: Array) -> None:
+        """Keep a school that has ended."""
+        self._schools.append(school.tobytes())
 
     def add_interval(self, interval: Interval) -> None:
-        """Keep an interval's rows and size histograms."""
+        """Keep an interval's rows, with their sizes and classes."""
         self._intervals.append(csv_lines(row.values() for row in interval.rows))
         sizes = np.zeros(len(interval.rows), SIZES)
-        sizes["first_db"], sizes["fish"] = interval.first_db, interval.histograms
+        sizes["first_db"], sizes["given_cm"] = interval.first_db, given_lengths_cm(interval.settings)
+        for name in _SIZE_PARTS:
+            sizes[name] = interval.found[name]
+        for name in ("volume_m3", "nasc"):
+            sizes[name] = [np.nan if row[name] is None else row[name] for row in interval.rows]
         self._sizes.append(sizes.tobytes())
+        rows, kinds = np.nonzero(interval.found["classes"] > 0)
+        classes = np.zeros(len(rows), CLASS_ROW)
+        classes["row"], classes["nasc"] = self._rows + rows, interval.found["classes"][rows, kinds]
+        classes["name"] = np.array([name.encode() for name in interval.settings.class_names])[kinds]
+        classes["fish"] = np.take(interval.settings.class_is_fish, kinds)
+        self._classes.append(classes.tobytes())
+        self._rows += len(sizes)
 
     @property
     def sizes(self) -> list[int]:
@@ -95,8 +143,10 @@ class Results:
 
 
 def read_results(folder: Path, name: str) -> Array:
-    """The `picks`, `echoes` or `sizes` so far, mapped from the disk, with the fields of their own format."""
+    """One of the tables so far, mapped from the disk, with the fields of its own format."""
     path = _table_path(folder, name)
+    if name in NEWER_TABLES and not path.exists():
+        return np.empty(0, _TABLES[name])
     with path.open("rb") as file:
         line = file.readline(1 << 16)
     if not line.endswith(b"\n"):

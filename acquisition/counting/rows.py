@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
+from dsp.arrays import Array
 from hw_config.sizing import LEVELS
 
 Row = dict[str, Any]
@@ -33,6 +34,7 @@ COLUMNS = (
         "false_seabed_nasc",
         "motion_nasc",
     ),
+    *("fish_nasc", "unknown_nasc"),
 )
 
 
@@ -50,6 +52,11 @@ def iso_time(time_ns: int) -> str:
 def rounded(value: float, digits: int = 9) -> float | None:
     """`value` to so many significant digits, or None if it is unknown."""
     return float(f"{value:.{digits}g}") if math.isfinite(value) else None
+
+
+def rounded_all(values: Array, digits: int) -> list[float | None]:
+    """The same for each of many."""
+    return [rounded(value, digits) if value else 0.0 for value in values.tolist()]
 
 
 def csv_lines(rows: Iterable[Iterable[Any]]) -> bytes:

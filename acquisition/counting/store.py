@@ -3,12 +3,17 @@
 import numpy as np
 
 from dsp.arrays import Array
+from dsp.classify.response import HEARD
+from dsp.classify.reverberation import SPARE_ROWS
+from dsp.classify.speckle import MAX_BINS, PLANES
 from dsp.ping.candidates import CANDIDATE, MAX_CANDIDATES
 from dsp.ping.impulses import IMPULSE, MAX_IMPULSES
-from dsp.window.passes import SETTLE, STEPS
-from dsp.window.rows import LINK, LINK_ROWS, MEMORY, NEAR_ROOM, ROUND, ROW, SAMPLES_REACH
+from dsp.records import MAX_CHANNELS, MAX_SPANS, SPAN
+from dsp.window.passes import CLASSIFY, STEPS
+from dsp.window.rows import LINK, LINK_ROWS, MEMORY, NEAR_ROOM, ROUND, ROW, SAMPLES_REACH, Window
 
 _MIN_ROWS, _MIN_SAMPLES = 256, 1 << 16
+_SAMPLES = Window._fields.index("samples")
 
 
 class RowStore:
@@ -22,9 +27,14 @@ class RowStore:
             np.zeros(0, ROW),
             np.zeros((0, MAX_CANDIDATES + 1), CANDIDATE),
             np.zeros((0, MAX_IMPULSES + 1), IMPULSE),
+            np.zeros((0, PLANES, MAX_BINS), np.uint8),
+            np.zeros((0, MAX_SPANS), SPAN),
             np.zeros(0, np.float32),
             np.zeros(NEAR_ROOM, np.int64),
             np.zeros(NEAR_ROOM),
+            np.zeros((SPARE_ROWS, MAX_BINS), np.uint8),
+            np.zeros((2, MAX_BINS), np.uint16),
+            np.zeros(MAX_CHANNELS, HEARD),
         )
 
     @property
@@ -43,7 +53,7 @@ class RowStore:
     def _row_behind(self, rounds: int) -> int:
         """The first row within so many rounds before the next to be settled."""
         clock = self.arrays[0]["clock"][: self.count]
-        return int(np.searchsorted(clock, clock[min(self.done[SETTLE], self.count - 1)] - rounds * ROUND))
+        return int(np.searchsorted(clock, clock[min(self.done[CLASSIFY], self.count - 1)] - rounds * ROUND))
 
     def make_room(self, pings: Array) -> None:
         """Drop what is no longer needed. Leave room for these pings and more, so that this is seldom done."""
@@ -52,13 +62,13 @@ class RowStore:
             start = max(int(rows["samples_at"][self._row_behind(SAMPLES_REACH)]), 0)
             stop = int(rows["samples_at"][self.count - 1] + rows["ping"]["count"][self.count - 1])
         rows["samples_at"][first : self.count] -= start
-        kept, samples = self.count - first, self.arrays[4]
+        kept, samples = self.count - first, self.arrays[_SAMPLES]
         wanted_rows = max(3 * kept + len(pings), _MIN_ROWS)
         wanted_samples = max(2 * (stop - start) + int(pings["count"].sum()), _MIN_SAMPLES)
         self.arrays = (
-            *(_moved(array, first, self.count, wanted_rows) for array in self.arrays[:4]),
+            *(_moved(array, first, self.count, wanted_rows) for array in self.arrays[:_SAMPLES]),
             _moved(samples, start, stop, wanted_samples),
-            *self.arrays[5:],
+            *self.arrays[_SAMPLES + 1 :],
         )
         self.count, self.dropped = kept, self.dropped + first
         self.done -= first

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,19 +12,27 @@ from acquisition.block import RUN_END, RUN_START, Channel
 from acquisition.cautions import channel_warnings
 from acquisition.counting.account import account
 from acquisition.counting.measurer import Measurement
-from acquisition.counting.rows import COLUMNS, Row, iso_time, rounded
+from acquisition.counting.rows import COLUMNS, Row, by_level, iso_time, rounded, rounded_all
 from dsp.arrays import Array, Record, grown
-from dsp.records import SUSPECT, doubt_names, flag_names
-from dsp.tally.densities import Densities, Sizes, densities, raised_flags, sizes_nearby
-from dsp.tally.doubts import channel_doubts, row_doubts
+from dsp.records import MAX_CHANNELS, doubt_names, flag_names
+from dsp.tally.closing import close_interval, make_conversion, unknown_densities
 from dsp.tally.intervals import COURSE, VOYAGE, accumulate
-from dsp.tally.inversion import BINS, invert_beam
+from dsp.tally.inversion import BELOW_LEVEL_1_DB, MEANING, invert_beam
 from dsp.tally.navigation import FRESH_NS, KNOT_M_S, NMI_M
-from dsp.tally.sums import BY_PING, CHANNEL, LAYER_SUMS, NEARBY, weighting
+from dsp.tally.schools import Piece, SchoolLinker
+from dsp.tally.sums import BY_PING, CHANNEL, LAYER_SUMS
 from dsp.tally.transects import make_segments
 from hw_config.settings import Settings
-from hw_config.sizing import LEVELS
 from hw_config.specs import parse_interval
+
+# The significant digits of the columns that DENSITIES has under the same name.
+_DIGITS = dict.fromkeys(("nasc", "sv_db", "thickness_m", "fish_nasc", "unknown_nasc"), 6) | dict.fromkeys(
+    (
+        *("nv", "dead_zone_m", "dead_zone_nasc", "dead_zone_fish_m2"),
+        *("noise_nasc", "interference_nasc", "false_seabed_nasc", "motion_nasc"),
+    ),
+    4,
+)
 
 
 class Run(NamedTuple):
@@ -35,11 +44,17 @@ class Run(NamedTuple):
 
 @dataclass(slots=True)
 class Interval:
-    """An interval's rows, and for each the counted fish per 1000 m³ in 1 dB classes from `first_db`."""
+    """An interval's rows, each with the DENSITIES behind it, and the settings with which it was counted."""
 
     rows: list[Row]
-    histograms: Array
+    found: Array
+    settings: Settings
     first_db: float
+
+    @property
+    def histograms(self) -> Array:
+        """For each row, the counted fish per 1000 m³ in 1 dB classes from `first_db`."""
+        return self.found["fish"]
 
 
 class Tally:
@@ -52,21 +67,16 @@ class Tally:
         self._voyage, self._by_channel = np.zeros(1, VOYAGE), np.zeros(0, CHANNEL)
         self._voyage["longitude"] = self._voyage["speed_m_s"] = math.nan
         self._mapped: tuple[Channel, ...] = ()
-        self._slots = np.zeros(0, np.int64)
+        self._slots, self._serial = np.zeros(0, np.int64), 0
+        self._schools: list[Array] = []
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
         """Go on with other settings. Close the interval first."""
         self.settings, scale, navigation = settings, settings.scale, settings.navigation
         self._inversion = invert_beam(scale.edges_db, settings.sounder.beam_shape == "gaussian")
-        self._meanings = grown(self._inversion.levels, BINS + 1)
-        self._level_2_m2 = 10 ** (scale.edges_db[1] / 10)
-        self._school_sizes = None
-        if length_cm := settings.echoes.school_length_cm:
-            level = np.searchsorted(settings.sizing.lengths_cm, length_cm, "right")
-            self._school_sizes = Sizes(
-                (np.arange(1, LEVELS + 1) == level) / 10 ** (scale.ts_db(length_cm) / 10)
-            )
+        self._first_db, self._spare = float(scale.edges_db[0]) - BELOW_LEVEL_1_DB, np.zeros(MEANING)
+        self._conversion, self._linker = make_conversion(settings), SchoolLinker(settings)
         self._segments = make_segments(settings.plan)
         interval = parse_interval(settings.output.interval)
         speed_knots, course_deg = (
@@ -74,12 +84,13 @@ class Tally:
         )
         course = (
             round(interval.duration_s * 1e9),
+            interval.pings,
             interval.distance_nmi * NMI_M,
             navigation.max_speed_knots * KNOT_M_S,
             speed_knots * KNOT_M_S,
             course_deg,
             navigation.corridor_nmi * NMI_M,
-            self._inversion.first_db,
+            self._first_db,
             settings.integration.weight_by_distance,
         )
         self._course = np.array([course], COURSE)
@@ -87,7 +98,7 @@ class Tally:
         if navigation.start_position:
             self._voyage["latitude"], self._voyage["longitude"] = navigation.start_position
         self._sums = np.zeros((len(self.channels), len(settings.output.layers)), LAYER_SUMS)
-        self._nearby = np.zeros((len(self.channels), len(settings.output.layers) + 1, NEARBY))
+        self._by_channel["nearby"] = 0
 
     def add(self, measured: Measurement) -> list[Interval]:
         """Add a block. Its picks and echoes get their ping numbers, and their place in `channels`."""
@@ -98,8 +109,9 @@ class Tally:
         closed: list[Interval] = []
         reached = (0, 0, 0)
         found = (measured.picks, measured.cells, measured.echoes, measured.fixes, self._slots)
-        setup = (self._course, self._segments, self._meanings)
-        state = (self._voyage, self._by_channel, self._sums, self._nearby)
+        setup = (self._course, self._segments, self._inversion)
+        state = (self._voyage, self._by_channel, self._sums, self._spare)
+        serial = self._serial
         for stop, event in (*measured.events, (len(measured.picks), {})):
             while (reached := accumulate(found, setup, state, reached, stop))[0] < stop:
                 closed += self.close()
@@ -107,7 +119,21 @@ class Tally:
                 closed += self.set_run(
                     Run(event["stratum"], event["transect"]) if event["kind"] == RUN_START else None
                 )
+        self._serial += len(measured.picks)
+        self._link(measured, serial)
         return closed
+
+    def load_kernels(self, nothing: Measurement) -> None:
+        """Compile or load the kernels, by way of a measurement that has no pings."""
+        self.add(nothing)
+        close_interval(
+            self._by_channel, self._sums, self._conversion, 0, unknown_densities(*self._sums.shape)
+        )
+
+    def take_schools(self, final: bool = False) -> list[Array]:
+        """The schools that have ended since the last call. If `final`, the open ones end too."""
+        ended, self._schools = self._schools + (self._linker.add([], math.inf) if final else []), []
+        return ended
 
     def set_run(self, run: Run | None) -> list[Interval]:
         """Start or end a run. An interval never spans two."""
@@ -121,25 +147,16 @@ class Tally:
         voyage = self._voyage[0]
         if not voyage["open"]:
             return []
-        slots, layers = np.flatnonzero(self._by_channel["open"]["seen"]).tolist(), range(self._sums.shape[1])
+        found = unknown_densities(*self._sums.shape)
+        close_interval(self._by_channel, self._sums, self._conversion, int(voyage["flags"]), found)
+        slots = np.flatnonzero(self._by_channel["open"]["seen"]).tolist()
         when = (iso_time(int(voyage["start_ns"])), iso_time(int(voyage["end_ns"])))
         where = self._place(voyage)
-        means = {(slot, layer): self._means(slot, layer) for slot in slots for layer in layers}
-        found = {key: self._densities(*key, sums) for key, sums in means.items()}
-        rows = []
-        for slot, layer in means:
-            doubts = row_doubts(self._sums[slot, layer], self._by_channel[slot]["open"], found[slot, layer])
-            doubts |= channel_doubts(
-                found[slot, layer], [found[other, layer] for other in slots if other != slot]
-            )
-            rows.append(
-                self._row((*when, *self._whose(slot, layer), *where), slot, layer, found[slot, layer], doubts)
-            )
-        histograms = np.array([self._histogram(sums) for sums in means.values()])
+        rows = [row for slot in slots for row in self._rows(when, where, slot, found[slot])]
         self._sums.view(np.uint8).fill(0)
         self._by_channel["open"] = 0
         voyage["open"] = False
-        return [Interval(rows, histograms, self._inversion.first_db)]
+        return [Interval(rows, found[slots].ravel(), self.settings, self._first_db)]
 
     @property
     def losses(self) -> dict[str, int]:
@@ -187,6 +204,7 @@ class Tally:
     def snapshot(self) -> tuple[dict[str, Any], dict[str, bytes]]:
         """The whole state: a part for JSON, and the arrays."""
         plain = {"channels": list(self.channels), "run": self.run, "losses": dict(self._losses)}
+        plain["schools"] = self._linker.snapshot()
         return plain, {name: array.tobytes() for name, array in self._arrays().items()}
 
     def restore(self, plain: dict[str, Any], arrays: dict[str, bytes]) -> None:
@@ -195,21 +213,22 @@ class Tally:
         self.run, self._losses = plain["run"] and Run(*plain["run"]), Counter(plain["losses"])
         for name, array in self._arrays().items():
             array[...] = np.frombuffer(arrays[name], array.dtype).reshape(array.shape)
+        self._linker.restore(plain["schools"])
+        self._serial = sum(self.pings)
 
     def _arrays(self) -> dict[str, Array]:
         return {
             "voyage": self._voyage,
             "by_channel": self._by_channel,
             "sums": self._sums,
-            "nearby": self._nearby,
         }
 
     def _map(self, channels: tuple[Channel, ...]) -> None:
         self.channels += [channel for channel in channels if channel not in self.channels]
         self._mapped, self._slots = channels, np.array([self.channels.index(c) for c in channels], np.int64)
         if len(self.channels) > len(self._sums):
-            self._by_channel, self._sums, self._nearby = (
-                grown(rows, len(self.channels)) for rows in (self._by_channel, self._sums, self._nearby)
+            self._by_channel, self._sums = (
+                grown(rows, len(self.channels)) for rows in (self._by_channel, self._sums)
             )
 
     def _place(self, voyage: Record) -> tuple[Any, ...]:
@@ -227,46 +246,40 @@ class Tally:
         distance_nmi = round(float(voyage["odometer_m"] - voyage["start_m"]) / NMI_M, 6)
         return (*names, *position, distance_nmi if voyage["measured"] else None)
 
-    def _means(self, slot: int, layer: int) -> Record:
-        """The sums from which a row's means are taken: by distance if the ship slowed, else by ping."""
-        totals = self._sums[slot, layer]["totals"]
-        chosen = totals[weighting(self._by_channel[slot]["open"])]
-        return chosen if chosen["pings"] > 0 else totals[BY_PING]
+    def _link(self, measured: Measurement, serial: int) -> None:
+        """Give the block's pieces of schools to the linker. `serial` is the number of pings before it."""
+        pieces = []
+        if len(measured.pieces):
+            owners = np.repeat(np.arange(len(measured.picks)), measured.picks["pieces"])
+            picks = measured.picks[["time_ns", "channel", "latitude", "longitude", "seabed_m", "speed_m_s"]]
+            for owner, (time_ns, slot, *place), (*piece, heard) in zip(
+                owners.tolist(), picks[owners].tolist(), measured.pieces.tolist(), strict=True
+            ):
+                by_slot = dict(zip(self._slots.tolist(), heard.tolist(), strict=False))
+                response = [by_slot.get(k, math.nan) for k in range(MAX_CHANNELS)]
+                ping = (serial + owner, time_ns, slot, self.channels[slot].frequency_hz)
+                pieces.append(Piece._make((*ping, *place, *piece, response)))
+        self._schools += self._linker.add(pieces, serial + len(measured.picks))
 
-    def _densities(self, slot: int, layer: int, sums: Record) -> Densities:
-        sizes = self._school_sizes or sizes_nearby(self._nearby[slot, layer], self._nearby[slot, -1])
-        flags = raised_flags(self._sums[slot, layer]["flagged"], int(self._by_channel[slot]["open"]["seen"]))
-        return densities(sums, flags, sizes, self._level_2_m2, self.settings.echoes.max_nv)
-
-    def _histogram(self, sums: Record) -> Array:
-        fish = sums["received"] @ self._inversion.histogram + sums["compensated"].reshape(-1, 2).sum(axis=1)
-        return np.asarray(1000 * fish / (sums["counted_m"] or math.nan))
-
-    def _whose(self, slot: int, layer: int) -> tuple[str, int, str]:
-        channel = self.channels[slot]
-        return channel.id, round(channel.frequency_hz), self.settings.output.layers[layer]
-
-    def _row(self, opening: tuple[Any, ...], slot: int, layer: int, found: Densities, doubts: int) -> Row:
-        """`opening` has the cells up to `distance_nmi`."""
-        seen, sums = self._by_channel[slot]["open"], self._sums[slot, layer]
-        plain = sums["totals"][BY_PING]
-        flags = found.flags | int(self._voyage["flags"][0]) | (SUSPECT if doubts else 0)
-        cleaned = (found.noise_nasc, found.interference_nasc, found.false_seabed_nasc, found.motion_nasc)
-        cells = (
-            *opening,
-            round(float(seen["seabed_sum"] / seen["seabeds"]), 3) if seen["seabeds"] else None,
-            *(int(plain["pings"]), rounded(plain["volume_m3"]), *plain["counts"].astype(int).tolist()),
-            *map(rounded, found.counted),
-            *(rounded(value, 6) for value in (*found.corrected, found.nasc, found.sv_db)),
-            ";".join(flag_names(flags)),
-            None if opening[-1] is None else round(float(sums["effort_m"]) / NMI_M, 6),
-            rounded(found.thickness_m, 6),
-            *(
-                rounded(v, 4)
-                for v in (found.nv, found.dead_zone_m, found.dead_zone_nasc, found.dead_zone_fish_m2)
-            ),
-            ";".join(doubt_names(doubts)),
-            int(seen["seen"] - plain["pings"]),
-            *(rounded(value, 4) for value in cleaned),
-        )
-        return dict(zip(COLUMNS, cells, strict=True))
+    def _rows(self, when: tuple[str, str], where: tuple[Any, ...], slot: int, found: Array) -> Iterator[Row]:
+        """One channel's rows."""
+        seen, sums, channel = self._by_channel[slot]["open"], self._sums[slot], self.channels[slot]
+        plain, pings_seen = sums["totals"][:, BY_PING], int(seen["seen"])
+        seabed_m = round(float(seen["seabed_sum"] / seen["seabeds"]), 3) if seen["seabeds"] else None
+        columns = {
+            "pings": plain["pings"].astype(int).tolist(),
+            "volume_m3": rounded_all(plain["volume_m3"], 9),
+            "flags": [";".join(flag_names(flags)) for flags in found["flags"].tolist()],
+            "effort_nmi": [
+                None if where[-1] is None else round(m / NMI_M, 6) for m in sums["effort_m"].tolist()
+            ],
+            "suspect_reasons": [";".join(doubt_names(doubts)) for doubts in found["doubts"].tolist()],
+            "pings_left_out": (pings_seen - plain["pings"]).astype(int).tolist(),
+        } | {name: rounded_all(found[name], digits) for name, digits in _DIGITS.items()}
+        columns |= zip(by_level("count"), plain["counts"].T.astype(int).tolist(), strict=True)
+        for name, part, digits in (("density", "counted", 9), ("corrected", "corrected", 6)):
+            columns |= zip(by_level(name), (rounded_all(each, digits) for each in found[part].T), strict=True)
+        measured = zip(*(columns[name] for name in COLUMNS[COLUMNS.index("pings") :]), strict=True)
+        for layer, cells in zip(self.settings.output.layers, measured, strict=True):
+            opening = (*when, channel.id, round(channel.frequency_hz), layer, *where, seabed_m)
+            yield dict(zip(COLUMNS, (*opening, *cells), strict=True))

@@ -11,17 +11,17 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from acquisition.counting.results import FOLDER, INTERVALS, SIZES, result_paths
+from acquisition.counting.results import FOLDER, INTERVALS, LAYOUT, result_paths
 from acquisition.counting.rows import COLUMNS
 from acquisition.files import write_whole
-from dsp.records import ECHO, PICK
 from dsp.tally.intervals import VOYAGE
-from dsp.tally.sums import CHANNEL, LAYER_SUMS, NEARBY
+from dsp.tally.schools import Piece
+from dsp.tally.sums import CHANNEL, LAYER_SUMS
 from dsp.window.rows import LAG
 from hw_config.settings import Settings
 
 _CHECKED_BYTES = 1 << 16
-_LAYOUT = zlib.crc32(repr((COLUMNS, LAG, VOYAGE, CHANNEL, NEARBY, LAYER_SUMS, PICK, ECHO, SIZES)).encode())
+_LAYOUT = zlib.crc32(repr((COLUMNS, LAG, VOYAGE, CHANNEL, LAYER_SUMS, LAYOUT, Piece._fields)).encode())
 
 
 @dataclass

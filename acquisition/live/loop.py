@@ -32,7 +32,7 @@ def warm_up(settings: Settings, publisher: Publisher | None = None) -> None:
     measurer.load_kernels()
     measured = measurer.measure(block)
     measurer.draw(block, ECHOGRAM_BINS)
-    Tally(settings).add(measured)
+    Tally(settings).load_kernels(measured)
     if publisher:
         publisher.pings(measured)
 

@@ -11,6 +11,7 @@ import numpy as np
 from acquisition.block import Channel
 from acquisition.counting.results import (
     INTERVALS,
+    NEWER_TABLES,
     SUMMARY,
     read_results,
     read_summary,
@@ -122,7 +123,7 @@ class Stored:
 
     def is_whole(self) -> bool:
         """Whether every file is there, and they all describe the same pings."""
-        if not all(path.is_file() for path in self.files):
+        if not all(path.is_file() or path.stem in NEWER_TABLES for path in self.files):
             return False
         try:
             picks, sizes, _ = map(self.rows, ("picks", "sizes", "echoes"))

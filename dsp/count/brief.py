@@ -22,4 +22,4 @@ def brief(picks: Array, cells: Array, out: Array) -> None:
             row[3] |= cells[p, k]["flags"]
             row[at] = round(min(1e6 * cells[p, k]["volume_m3"], 1e18))
             for level in range(LEVELS):
-                row[at + 1 + level] = cells[p, k]["counts"][level]
+                row[at + 1 + level] = int(cells[p, k]["counts"][level])

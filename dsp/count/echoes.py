@@ -12,6 +12,7 @@ from dsp.ping.geometry import true_depth_m
 from dsp.ping.peaks import direction, envelope, next_peak, steady_limit_deg
 from dsp.ping.trace import Sounding, background, range_at, sure_noise, total
 from dsp.pulse import TARGET_HALF_M
+from dsp.records import LIMIT_MARGIN_DB, LIMITS, STAND_IN_SHARE
 
 _MIN_SAMPLES_FOR_LENGTH = 2  # to a pulse. With fewer, an echo's length says little.
 _BESIDE_SCHOOL_PULSES = 12
@@ -102,44 +103,78 @@ def _size(
 
 
 @subkernel
-def find_echoes(sounding: Sounding, rules: Record, water: Water, dense: Array, out: Array) -> int:
-    """Write the single echoes in the water to `out`, by range. Returns how many."""
+def _open_water(zones: Array, z: int, water: Water) -> tuple[int, int]:
+    """The start and stop of the stretch between solid zones in which zone `z` lies."""
+    above, below = z, z
+    while above > 0 and not zones[above - 1]["solid"]:
+        above -= 1
+    while below < len(zones) - 1 and not zones[below + 1]["solid"]:
+        below += 1
+    return max(int(zones[above]["start"]), water.top), min(int(zones[below]["stop"]), water.bottom)
+
+
+@subkernel
+def _beam_searched(split: bool, rules: Record, echo: Record, weakest_sp: float) -> float:
+    """The solid angle in which a fish like this would have been counted, in half-power cones; or zero.
+
+    A split beam hears a weak fish only near its axis, and the area within a loss goes with that loss in dB.
+    """
+    if echo["limit"] == LIMITS:
+        return 0.0
+    if not split:
+        return 1.0
+    spare_db = echo["ts_db"] - to_db(weakest_sp)
+    if not (spare_db >= LIMIT_MARGIN_DB and from_db(echo["ts_db"]) >= rules["limits_sp"][echo["limit"]]):
+        return 0.0
+    return float(rules["accepted_area"] * min(spare_db / rules["max_compensation_db"], 1.0))
+
+
+@subkernel
+def _stand_in_m(trace: Record, water: Water, range_m: float) -> float:
+    """An echo in the last pulse length of the water is cut short, so those just above stand in for it."""
+    into_m = (range_m - water.reach_m) * STAND_IN_SHARE + trace["pulse_m"]
+    return water.reach_m + into_m if into_m >= 0 and water.reach_m <= water.quiet_m else math.nan
+
+
+@subkernel
+def find_echoes(
+    sounding: Sounding, rules: Record, water: Water, zones: Array, levels: Array, out: Array
+) -> int:
+    """Write the single echoes in the water that stand clear of `levels` to `out`. Returns how many."""
     ping, trace, sp, gain = sounding.ping, sounding.trace, sounding.sp, sounding.gain
-    split, pulse, margin = trace["split"], trace["pulse"], _BESIDE_SCHOOL_PULSES * trace["width"]
-    beam_sr = cone_sr(ping["width_along_deg"], ping["width_athwart_deg"])
-    beam_sr *= rules["accepted_area"] if split else 1.0
+    pulse, margin = trace["pulse"], _BESIDE_SCHOOL_PULSES * trace["width"]
+    cone = cone_sr(ping["width_along_deg"], ping["width_athwart_deg"])
     shortest = rules["min_length"] * pulse if pulse >= _MIN_SAMPLES_FOR_LENGTH else 1e-9
-    count, span, last = 0, 0, water.top - 1
+    count, z, last = 0, 0, water.top - 1
     while True:
         peak = next_peak(sp, sounding.cells, rules["floor_sp"], last + 1, water.bottom)
         if peak >= water.bottom:
             return count
-        first, last, length = envelope(sp, peak, rules["determination"])
-        if length == 0:
-            last = peak
+        around = max(background(trace, gain[peak]), levels[peak], 1e-30)
+        weakest_sp, last = max(rules["floor_sp"], rules["min_snr"] * around), peak
+        if sp[peak] < weakest_sp:
             continue
-        snr = sp[peak] / max(background(trace, gain[peak]), 1e-30)
-        if (
-            not shortest <= length <= rules["max_length"] * pulse
-            or snr < rules["min_snr"]
-            or gain[first] == 0
-        ):
+        first, end, length = envelope(sp, peak, rules["determination"])
+        last = end if length else peak
+        if not shortest <= length <= rules["max_length"] * pulse or gain[first] == 0:
             continue
         range_m, strength = _locate(sounding, first, peak, last)
         if strength <= 0 or not water.top_m <= range_m < min(water.reach_m, water.quiet_m):
             continue
         echo, count = out[count], count + 1
-        _size(sounding, rules, (first, last), strength, snr, echo)
-        while span < len(dense) and dense[span, 1] <= peak:
-            span += 1
-        start = dense[span - 1, 1] if span else water.top
-        stop = dense[span, 0] if span < len(dense) else water.bottom
-        factor, crowded = 1.0, True
-        if peak < stop:
-            factor, crowded = overlap(sounding, rules, (first, last), (start, stop), peak)
-        beside = (span > 0 and peak < start + margin) or (span < len(dense) and peak >= stop - margin)
-        echo["overlap"], echo["dense"] = factor, crowded or beside
-        usable = peak < stop and not (split and math.isnan(echo["ts_db"]))
-        echo["weight"] = echo["overlap"] / (beam_sr * range_m * range_m) if usable else 0.0
+        _size(sounding, rules, (first, last), strength, sp[peak] / around, echo)
+        while zones[z]["stop"] <= peak:
+            z += 1
+        echo["overlap"], echo["dense"], echo["weight"], echo["limit"] = 1.0, True, 0.0, zones[z]["limit"]
+        if not zones[z]["solid"]:
+            start, stop = _open_water(zones, z, water)
+            echo["overlap"], crowded = overlap(sounding, rules, (first, last), (start, stop), peak, around)
+            below, above = water.top < start > peak - margin, water.bottom > stop <= peak + margin
+            echo["dense"], cones = (
+                crowded or below or above,
+                _beam_searched(trace["split"], rules, echo, weakest_sp),
+            )
+            echo["weight"] = echo["overlap"] / (cones * cone * range_m * range_m) if cones else 0.0
         echo["time_ns"], echo["length"] = ping["time_ns"], length / pulse
         echo["range_m"], echo["depth_m"] = range_m, true_depth_m(trace, range_m)
+        echo["stand_in_m"], echo["before_db"] = _stand_in_m(trace, water, range_m), math.nan

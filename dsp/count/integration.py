@@ -6,9 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import Array, Record
-from dsp.count.crowding import ECHO_SNR
 from dsp.jit import subkernel, vectorised
-from dsp.ping.trace import Sounding, sure_noise
+from dsp.ping.trace import Sounding
+
+# A sample is from a fish if it is this many times the layer's level, which speckle is once in 22,000.
+_STANDS_CLEAR = np.float32(10.0)
+# A beam spreads each fish's backscatter evenly over all the strengths below its own. So the backscatter that
+# is hidden under a threshold is 1 / ln 2 times that threshold, for each sample between it and twice it.
+_HIDDEN = np.float32(1 / math.log(2))
 
 
 class Integrand(NamedTuple):
@@ -16,62 +21,77 @@ class Integrand(NamedTuple):
 
     sounding: Sounding
     weights: Array  # 1/R², and the correction for motion
+    levels: Array  # the layer's mean Sp
     noise: float
 
 
 class Integral(NamedTuple):
-    """Σ sv Δr; the thickness that holds echoes, and Σ Sp Δr over that; and the noise's Σ sv Δr."""
+    """Sums of sv Δr: all, single fish, the noise taken out, and what the motion's correction added.
+
+    Then the thickness that holds the fish's echoes, and Σ Sp Δr over that.
+    """
 
     sa: float
+    fish_sa: float
+    noise_sa: float
+    motion_sa: float
     occupied_m: float
     echo_sum: float
-    noise_sa: float
 
 
 @vectorised
-def _sums(
-    sp: Array, gain: Array, weights: Array, noise: float, threshold: float, floor: float
-) -> tuple[float, float, float, float]:
-    """The parts of an Integral over whole samples, before they are scaled."""
-    noise32, threshold32, floor32 = np.float32(noise), np.float32(threshold), np.float32(floor)
-    energy = occupied = echoes = removed = np.float32(0)
+def _sums(integrand: Integrand, low: float, high: float, threshold: float, floor: float) -> Integral:
+    """An Integral before it is scaled, from `low` to `high` in samples."""
+    first, stop, one, zero = int(low), math.ceil(high), np.float32(1), np.float32(0)
+    sounding, noise = integrand.sounding, np.float32(integrand.noise)
+    sp, gain, spread = sounding.sp[first:stop], sounding.gain[first:stop], sounding.spread[first:stop]
+    weights, levels = integrand.weights[first:stop], integrand.levels[first:stop]
+    start, end = np.float32(low - first), np.float32(high - first)
+    least_sv, least_sp = np.float32(threshold), np.float32(floor)
+    energy = fish = removed = unturned = occupied = echoes = zero
     for i in range(len(sp)):
         # Tests become factors of 0 or 1, since a branch would keep the loop from vectorising.
-        unwanted, loud = noise32 * gain[i] * weights[i], np.float32(sp[i] >= floor32)
-        value = sp[i] * weights[i] - unwanted
-        energy += value * np.float32(value >= threshold32)
-        occupied += loud
-        echoes += sp[i] * loud
-        removed += unwanted
-    return np.float64(energy), np.float64(occupied), np.float64(echoes), np.float64(removed)
+        at = np.float32(np.int32(i))
+        share, unwanted = min(at + one, end) - max(at, start), noise * gain[i]
+        kept = share * np.float32((sp[i] - unwanted) * weights[i] >= least_sv)
+        clear = max(_STANDS_CLEAR * levels[i], least_sp)
+        loud, barely = np.float32(sp[i] > clear), np.float32(sp[i] <= clear + clear)
+        energy += kept * (sp[i] - unwanted) * weights[i]
+        unturned += kept * (sp[i] - unwanted) * spread[i]
+        fish += kept * loud * (sp[i] - levels[i] + barely * _HIDDEN * clear) * weights[i]
+        removed += share * unwanted * weights[i]
+        occupied += share * loud
+        echoes += share * loud * sp[i]
+    return Integral(
+        np.float64(energy),
+        np.float64(fish),
+        np.float64(removed),
+        np.float64(energy - unturned),
+        np.float64(occupied),
+        np.float64(echoes),
+    )
 
 
 @subkernel
 def integrate(integrand: Integrand, rules: Record, near_m: float, far_m: float) -> Integral:
     """A sample stands for half a step on either side of its range, and counts by the share that is inside."""
-    trace, sp, gain = integrand.sounding.trace, integrand.sounding.sp, integrand.sounding.gain
+    trace, count = integrand.sounding.trace, len(integrand.sounding.sp)
     step_m = trace["step_m"]
-    low = min(max((near_m - trace["first_m"]) / step_m + 0.5, 0.0), len(sp))
-    high = min(max((far_m - trace["first_m"]) / step_m + 0.5, 0.0), len(sp))
+    low = min(max((near_m - trace["first_m"]) / step_m + 0.5, 0.0), count)
+    high = min(max((far_m - trace["first_m"]) / step_m + 0.5, 0.0), count)
     if not high > low:
-        return Integral(0.0, 0.0, 0.0, 0.0)
+        return Integral(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     # With no threshold, samples that fall below the noise must offset those that rise above it.
     threshold = rules["threshold_sv"] / trace["sv_per_sp"] if rules["threshold_sv"] > 0 else -1e30
-    first, last = int(low), math.ceil(high) - 1
-    floor = max(rules["floor_sp"], ECHO_SNR * sure_noise(trace, gain[last]))
-    energy = occupied = echoes = removed = 0.0
-    for start, stop, share in (
-        (first, last + 1, 1.0),
-        (first, first + 1, first - low),
-        (last, last + 1, high - last - 1),
-    ):
-        a, b, c, d = _sums(
-            sp[start:stop], gain[start:stop], integrand.weights[start:stop], integrand.noise, threshold, floor
-        )
-        energy, occupied = energy + share * a, occupied + share * b
-        echoes, removed = echoes + share * c, removed + share * d
-    scale = trace["sv_per_sp"] * step_m
-    return Integral(energy * scale, occupied * step_m, echoes * step_m, removed * scale)
+    sums, scale = _sums(integrand, low, high, threshold, rules["floor_sp"]), trace["sv_per_sp"] * step_m
+    return Integral(
+        sums.sa * scale,
+        sums.fish_sa * scale,
+        sums.noise_sa * scale,
+        sums.motion_sa * scale,
+        sums.occupied_m * step_m,
+        sums.echo_sum * step_m,
+    )
 
 
 @subkernel

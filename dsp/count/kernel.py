@@ -2,31 +2,52 @@
 
 import math
 
+import numpy as np
+
 from dsp.arrays import Array, Bytes, Record, record
+from dsp.classify.reverberation import Layers
+from dsp.classify.schools import PING_BEFORE, find_spans, spans_of
+from dsp.classify.speckle import GRID
 from dsp.clean.interference import impulses_of
 from dsp.clean.motion import correct_spread
-from dsp.count.crowding import find_dense
-from dsp.count.cuts import cut_false_seabed, cut_pulses, cut_regions
+from dsp.count.cuts import CUT, MAX_CUTS, cut_false_seabed, cut_pulses, cut_regions
 from dsp.count.echoes import find_echoes
 from dsp.count.integration import Integrand, integrate
 from dsp.count.layers import Found, bin_layers, outside_layers
 from dsp.count.water import Water, bound_water
+from dsp.count.zones import MAX_ZONES, ZONE, divide_water
 from dsp.jit import inlined, kernel, subkernel
 from dsp.ping.calibrate import GAIN, SPREAD, fill_tables, is_split, to_db
 from dsp.ping.geometry import end_at_surface, place_pick, transducer_depth_m, true_depth_m, true_depths_m
 from dsp.ping.replicas import taps_of
-from dsp.ping.trace import CELL_SAMPLES, TRACE, Sounding, sum_cells
-from dsp.records import CUT_FALSE_SEABED, CUT_INTERFERENCE, DENSE, EXCLUDED, MOTION_CORRECTED
+from dsp.ping.trace import CELL_SAMPLES, TRACE, Sounding, mean, range_at, sum_cells, sv_scale
+from dsp.records import (
+    CUT_FALSE_SEABED,
+    CUT_INTERFERENCE,
+    DENSE,
+    EXCLUDED,
+    MAX_CHANNELS,
+    MAX_SPANS,
+    MOTION_CORRECTED,
+    SPAN,
+)
 from dsp.seabed.guess import guess_seabed
-from dsp.window.rows import SAMPLES_REACH, VERDICT, Window, samples_of, step
+from dsp.window.rows import CLASS_REACH, LAG, VERDICT, Window, samples_of, step
 
 # Rows of the float32 work space. The window's own samples are never changed, so a copy is cleaned.
-CLEANED, CELLS, WEIGHTS = range(3)
-WORK_ROWS = 3
+CLEANED, CELLS, WEIGHTS, LAYER_LEVELS = range(4)
+WORK_ROWS = 4
 
-SCRATCH = record(("trace", TRACE), ("verdict", VERDICT), ("spans", "i8", (256, 2)))
+SCRATCH = record(("trace", TRACE), ("verdict", VERDICT), ("grid", GRID))
 
 SETTLED = -1  # in place of the number of rows that have voted, when nothing is to be guessed
+
+_CLEANED_AWAY = 4.0  # a span that is now this far under its threshold was a false seabed or a foreign pulse
+
+
+def work_space() -> tuple[Array, Array, Array, Array]:
+    """What follows the layers in `count_rows`'s `counting`."""
+    return np.zeros(1, SCRATCH), np.zeros(MAX_CUTS, CUT), np.zeros(MAX_SPANS, SPAN), np.zeros(MAX_ZONES, ZONE)
 
 
 @subkernel
@@ -69,21 +90,51 @@ def _clean(
 
 
 @subkernel
-def _find_schools(
-    window: Window, p: int, sounding: Sounding, rules: Record, water: Water, spans: Array
-) -> int:
-    q = step(window.links, p, p, -1, SAMPLES_REACH)
-    before = window.rows[p if q < 0 else q]
-    before_sp = samples_of(window, before)[: 0 if q < 0 else before["trace"]["count"]]
-    return find_dense(sounding, rules, water, before["trace"], before_sp, spans)
+def _last_classified(window: Window, p: int, classified: int) -> int:
+    """The channel's last row before `classified`, or else `p`."""
+    q = p
+    while q >= classified:
+        q = step(window.links, p, q, -1, LAG + CLASS_REACH)
+    return p if q < 0 else q
+
+
+@subkernel
+def _keep_spans(sounding: Sounding, water: Water, spans: Array, kept: Array) -> int:
+    """Copy the spans that the cleaning has left loud. Returns how many."""
+    count = 0
+    for k in range(len(spans)):
+        start, stop = max(spans[k]["start"], water.top), min(spans[k]["stop"], water.bottom)
+        if mean(sounding.sp, start, stop) >= spans[k]["least"] / _CLEANED_AWAY:
+            kept[count] = spans[k]
+            kept[count]["start"], kept[count]["stop"], count = start, stop, count + 1
+    return count
+
+
+@subkernel
+def _list_pieces(
+    window: Window, p: int, integrand: Integrand, rules: Record, spans: Array, out: Array
+) -> None:
+    trace = integrand.sounding.trace
+    for k in range(len(spans)):
+        span, piece = spans[k], out[k]
+        near_m, far_m = range_at(trace, span["start"] - 0.5), range_at(trace, span["stop"] - 0.5)
+        piece["top_m"], piece["bottom_m"] = true_depths_m(trace, near_m, far_m)
+        piece["sa"], piece["kind"] = max(integrate(integrand, rules, near_m, far_m).sa, 1e-30), span["kind"]
+        piece["least_sv"] = span["least"] * sv_scale(trace, (span["start"] + span["stop"]) / 2)
+        piece["range_m"], piece["beam_rad"] = (near_m + far_m) / 2, trace["beam_rad"]
+        piece["pulse_m"], piece["interval_s"] = trace["pulse_m"], window.rows[p]["interval_s"]
+        piece["round_pings"] = window.links[p]["before"] or MAX_CHANNELS
+        for slot in range(MAX_CHANNELS):
+            piece["response"][slot] = span["response"][slot]
 
 
 @inlined
-def _integrand(sounding: Sounding, verdict: Record, weights: Array) -> Integrand:
+def _integrand(sounding: Sounding, verdict: Record, work: Array) -> Integrand:
+    weights, levels = work[WEIGHTS, : len(sounding.sp)], work[LAYER_LEVELS, : len(sounding.sp)]
     if verdict["notes"] & MOTION_CORRECTED:
         correct_spread(sounding.ping, sounding.trace, verdict["turn_deg"], sounding.spread, weights)
-        return Integrand(sounding, weights, verdict["noise"])
-    return Integrand(sounding, sounding.spread, verdict["noise"])
+        return Integrand(sounding, weights, levels, verdict["noise"])
+    return Integrand(sounding, sounding.spread, levels, verdict["noise"])
 
 
 @inlined
@@ -109,25 +160,25 @@ def count_rows(
     arrays: tuple[Array, ...],
     block: tuple[Bytes, Array, Array],
     setup: tuple[Array, Array, Array, Array],
-    counting: tuple[Array, Array, Array],
-    out: tuple[Array, Array, Array],
-    rows: tuple[int, int, int],
-    start: int,
-    echo_count: int,
-) -> tuple[int, int]:
-    """Count rows of one block, from number `start` of them on. Returns the next, and the echoes so far.
+    counting: tuple[Array, Array, Array, Array, Array],
+    out: tuple[Array, Array, Array, Array],
+    rows: tuple[int, int, int, int],
+    reached: tuple[int, int, int],
+) -> tuple[int, int, int]:
+    """Count rows of one block. `reached` and the result are the next of those rows, echo and piece.
 
-    `rows` has the first row, how many there are, and `SETTLED` or the number that have voted. `out` has a
-    blank pick and blank cells for each. It stops early at a row for whose echoes there may be no room.
+    `rows` has the first row, how many there are, `SETTLED` or the number that have voted, and the number that
+    are classified. `out` has a blank pick and blank cells for each. It stops early when it may lack room.
     """
     window, (data, replicas, edits), (all_rules, channels, tables, work) = Window(*arrays), block, setup
-    (layers, scratch, cuts), (picks, cells, echoes), (first, count, voted) = counting, out, rows
+    (layers, scratch, cuts, spare_spans, spare_zones), (picks, cells, echoes, pieces) = counting, out
+    (first, count, voted, classified), (start, echo_count, piece_count) = rows, reached
     rules, room = all_rules[0], scratch[0]
     for k in range(start, count):
         p, pick, verdict = first + k, picks[k], room["verdict"]
         row, link = window.rows[p], window.links[p]
-        if echo_count + row["ping"]["count"] // 2 > len(echoes):
-            return k, echo_count
+        if echo_count + row["ping"]["count"] // 2 > len(echoes) or piece_count + MAX_SPANS > len(pieces):
+            return k, echo_count, piece_count
         room["verdict"] = row["verdict"]
         if voted != SETTLED and link["active"]:
             guess_seabed(window, p, voted, rules, verdict)
@@ -143,14 +194,26 @@ def count_rows(
         rejected = (verdict, impulses_of(window, p), edits[min(k, len(edits) - 1)])
         made = cuts[: _clean(sounding, rules, water, rejected, cuts, pick)]
         sum_cells(sounding.sp, sounding.cells)
-        dense = room["spans"][: _find_schools(window, p, sounding, rules, water, room["spans"])]
-        pick["flags"] |= DENSE if len(dense) else 0
-        pick["echoes"] = find_echoes(sounding, rules, water, dense, echoes[echo_count:])
-        found = Found(water, verdict, dense, made, echoes[echo_count : echo_count + pick["echoes"]])
+        integrand = _integrand(sounding, verdict, work)
+        q = p if voted == SETTLED else _last_classified(window, p, classified)
+        # An unclassified row's profile may be half made, so a blank grid stands in for it.
+        around = Layers(window.rows[q]["grid"] if q < classified else room["grid"], window.profiles[q])
+        spans = spans_of(window, p)
+        if voted != SETTLED:
+            spans = spare_spans[: find_spans(window, p, around, verdict, rules, PING_BEFORE, spare_spans)]
+        spans = spare_spans[: _keep_spans(sounding, water, spans, spare_spans)]
+        zones = spare_zones[
+            : divide_water(sounding, rules, water, (around, spans), (spare_zones, integrand.levels))
+        ]
+        pick["flags"] |= DENSE if len(spans) else 0
+        pick["echoes"] = find_echoes(sounding, rules, water, zones, integrand.levels, echoes[echo_count:])
+        found = Found(water, verdict, zones, made, echoes[echo_count : echo_count + pick["echoes"]])
         echo_count += pick["echoes"]
-        integrand = _integrand(sounding, verdict, work[WEIGHTS, : len(sounding.sp)])
+        if voted == SETTLED:
+            _list_pieces(window, p, integrand, rules, spans, pieces[piece_count:])
+            pick["pieces"], piece_count = len(spans), piece_count + len(spans)
         bin_layers(integrand, rules, found, layers, cells[k])
         pick["top_m"], pick["bottom_m"] = true_depths_m(sounding.trace, water.top_m, water.bottom_m)
         pick["water_sa"] = integrate(integrand, rules, water.top_m, water.bottom_m).sa
         pick["outside_sa"] = outside_layers(integrand, rules, water, layers)
-    return count, echo_count
+    return count, echo_count, piece_count

@@ -9,6 +9,7 @@ from dsp.clean.motion import MAX_TURN_BEAMS, turn_beams
 from dsp.count.cuts import FALSE_SEABED_CUT, PULSE_CUT, USER_CUT, missing
 from dsp.count.integration import Integrand, dead_zone_m, integrate
 from dsp.count.water import Water
+from dsp.count.zones import first_zone
 from dsp.jit import subkernel
 from dsp.ping.geometry import ranges_m
 from dsp.ping.trace import Sounding, is_clipped, range_at, sample_at, sure_noise
@@ -22,9 +23,11 @@ from dsp.records import (
     DOUBT_SLOPE,
     EXCLUDED,
     INTERFERENCE,
+    LIMITS,
     MOTION_CORRECTED,
     NO_SEABED,
     NOISY,
+    SINGLE_FISH,
 )
 
 _DEAD_ZONE_SAMPLE_M = 2.0  # the water above the dead zone that stands for it
@@ -36,7 +39,7 @@ class Found(NamedTuple):
 
     water: Water
     verdict: Record
-    dense: Array
+    zones: Array
     cuts: Array
     echoes: Array
 
@@ -58,7 +61,6 @@ def count_layer(ping: Record, echoes: Array, cuts: Array, near_m: float, far_m: 
     cut_m, cut_cubes = missing(cuts, near_m, far_m)
     if far_m - near_m - cut_m < 1e-6:
         return
-    cell["near_m"], cell["far_m"], cell["counted_m"] = near_m, far_m, far_m - near_m - cut_m
     cubes = far_m**3.0 - near_m**3.0 - cut_cubes
     cell["volume_m3"] = cone_sr(ping["width_along_deg"], ping["width_athwart_deg"]) * cubes / 3
     for k in range(len(echoes)):
@@ -90,33 +92,45 @@ def _is_clipped_between(sounding: Sounding, near_m: float, far_m: float) -> bool
 
 
 @subkernel
+def _thickness_m(cuts: Array, near_m: float, far_m: float) -> float:
+    return max(far_m - near_m - missing(cuts, near_m, far_m)[0], 0.0)
+
+
+@subkernel
 def _integrate_layer(
     integrand: Integrand, rules: Record, found: Found, near_m: float, far_m: float, cell: Record
 ) -> None:
-    """Echo integration, with the dense spans also summed apart."""
-    sounding, trace = integrand.sounding, integrand.sounding.trace
-    thickness_m = far_m - near_m - missing(found.cuts, near_m, far_m)[0]
+    """Echo integration, with the backscatter of each zone given to its class."""
+    sounding, water = integrand.sounding, found.water
+    thickness_m = _thickness_m(found.cuts, near_m, far_m)
     if thickness_m < 1e-6:
         return
-    cell["integrated_m"] = thickness_m
-    cell["sa"], cell["occupied_m"], cell["echo_sum"], cell["noise_removed_sa"] = integrate(
-        integrand, rules, near_m, far_m
-    )
-    if found.verdict["notes"] & MOTION_CORRECTED:
-        as_heard = Integrand(sounding, sounding.spread, integrand.noise)
-        cell["motion_sa"] = cell["sa"] - integrate(as_heard, rules, near_m, far_m).sa
-    for k in range(len(found.dense)):
-        a = max(near_m, range_at(trace, found.dense[k, 0] - 0.5))
-        b = min(far_m, range_at(trace, found.dense[k, 1] - 0.5))
-        if b > a:
-            school = integrate(integrand, rules, a, b)
-            cell["dense_m"] += b - a
-            cell["dense_sa"] += school.sa
-            cell["occupied_m"] -= school.occupied_m
-            cell["echo_sum"] -= school.echo_sum
-            cell["flags"] |= DENSE
-    loud = cell["echo_sum"] + cell["dense_sa"] > 0
-    if trace["clipping"] < math.inf and loud and _is_clipped_between(sounding, near_m, far_m):
+    quiet_m = water.quiet_m if water.quiet_m < water.reach_m else math.inf
+    cell["near_m"], cell["far_m"], cell["integrated_m"] = near_m, far_m, thickness_m
+    cell["searched_m"] = _thickness_m(found.cuts, near_m, min(far_m, quiet_m))
+    for zone in found.zones[first_zone(found.zones, near_m) :]:
+        a, b = max(near_m, zone["near_m"]), min(far_m, zone["far_m"])
+        if a >= b:
+            break
+        part, kind = integrate(integrand, rules, a, b), zone["kind"]
+        cell["sa"] += part.sa
+        cell["noise_removed_sa"] += part.noise_sa
+        cell["motion_sa"] += part.motion_sa
+        cell["classes"][kind] += part.sa
+        if zone["solid"]:
+            cell["dense_m"] += _thickness_m(found.cuts, a, min(b, quiet_m))
+            if rules["is_fish"][kind]:
+                cell["flags"] |= DENSE
+                cell["dense_sa"][zone["band"]] += 0.0 if rules["has_length"][kind] else part.sa
+            continue
+        cell["classes"][kind] -= part.fish_sa
+        cell["classes"][SINGLE_FISH] += part.fish_sa
+        cell["occupied_m"] += part.occupied_m
+        cell["echo_sum"] += part.echo_sum
+        if zone["limit"] < LIMITS:
+            cell["limit_m"][zone["limit"]] += _thickness_m(found.cuts, a, min(b, quiet_m))
+    loud = cell["echo_sum"] + cell["dense_m"] > 0
+    if sounding.trace["clipping"] < math.inf and loud and _is_clipped_between(sounding, near_m, far_m):
         cell["flags"] |= CLIPPED
 
 
@@ -141,9 +155,15 @@ def _doubts(sounding: Sounding, found: Found, near_m: float, far_m: float) -> in
 
 
 @subkernel
-def _sv_above_dead_zone(integrand: Integrand, rules: Record, water: Water) -> float:
-    from_m = max(water.top_m, water.bottom_m - _DEAD_ZONE_SAMPLE_M)
-    return integrate(integrand, rules, from_m, water.bottom_m).sa / (water.bottom_m - from_m)
+def _sv_above_dead_zone(integrand: Integrand, rules: Record, found: Found) -> tuple[float, float]:
+    """The mean sv just above the dead zone, and the part of it that is fish."""
+    bottom_m, sa, fish_sa = found.water.bottom_m, 0.0, 0.0
+    from_m = max(found.water.top_m, bottom_m - _DEAD_ZONE_SAMPLE_M)
+    for zone in found.zones[first_zone(found.zones, from_m) :]:
+        part = integrate(integrand, rules, max(from_m, zone["near_m"]), min(bottom_m, zone["far_m"]))
+        sa += part.sa
+        fish_sa += part.sa if rules["is_fish"][zone["kind"]] else 0.0 if zone["solid"] else part.fish_sa
+    return sa / (bottom_m - from_m), fish_sa / (bottom_m - from_m)
 
 
 @subkernel
@@ -179,16 +199,22 @@ def bin_layers(integrand: Integrand, rules: Record, found: Found, layers: Array,
             cell["flags"] |= NOISY
         cell["dead_zone_m"] = _dead_height_m(sounding, found, far_m)
         if cell["dead_zone_m"] > 0:
-            cell["dead_zone_sa"] = cell["dead_zone_m"] * _sv_above_dead_zone(integrand, rules, water)
+            sv, fish_sv = _sv_above_dead_zone(integrand, rules, found)
+            cell["dead_zone_sa"], cell["dead_zone_fish_sa"] = (
+                cell["dead_zone_m"] * sv,
+                cell["dead_zone_m"] * fish_sv,
+            )
 
 
 @subkernel
 def outside_layers(integrand: Integrand, rules: Record, water: Water, layers: Array) -> float:
     """The Σ sv Δr of the water that is in no layer."""
-    sa, at_m = 0.0, water.top_m
+    sa, at_m, backwards = 0.0, water.top_m, False
     while at_m < water.bottom_m:
         covered_m, next_m = at_m, water.bottom_m
-        for k in range(len(layers)):
+        for n in range(len(layers)):
+            # Each way in turn, so that two passes cover a grid, whether it runs down or up.
+            k = len(layers) - 1 - n if backwards else n
             near_m, far_m = layer_ranges(layers[k], integrand.sounding.trace, water.seabed_m)
             if near_m <= covered_m:
                 covered_m = max(covered_m, far_m)
@@ -196,5 +222,5 @@ def outside_layers(integrand: Integrand, rules: Record, water: Water, layers: Ar
                 next_m = near_m
         if covered_m == at_m:
             sa, covered_m = sa + integrate(integrand, rules, at_m, next_m).sa, next_m
-        at_m = covered_m
+        at_m, backwards = covered_m, not backwards
     return sa

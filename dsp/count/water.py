@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from dsp.arrays import Record
+from dsp.arrays import Array, Record
 from dsp.jit import subkernel
 from dsp.ping.trace import Sounding, range_at, sample_at
 from dsp.records import UNCALIBRATED
@@ -37,20 +37,27 @@ def _quiet_range_m(sounding: Sounding, rules: Record, bottom: int) -> float:
 
 
 @subkernel
-def bound_water(sounding: Sounding, rules: Record, verdict: Record) -> Water:
+def water_ranges_m(trace: Record, sp: Array, rules: Record, verdict: Record) -> tuple[float, float]:
     """From the blanking range or the end of the ringing, to just above the seabed or the end of the ping."""
-    trace, count = sounding.trace, len(sounding.sp)
     seabed_m = verdict["seabed_m"] - trace["transducer_m"]
     top_m = max(rules["blank_m"], trace["sending_m"], range_at(trace, trace["clear"] - 0.5))
-    bottom_m = min(range_at(trace, count - 0.5), verdict["stop_m"] - trace["transducer_m"])
+    bottom_m = min(range_at(trace, len(sp) - 0.5), verdict["stop_m"] - trace["transducer_m"])
     if not math.isnan(seabed_m):
         edge = sample_at(trace, seabed_m)
-        if edge < count:
-            toe = foot(trace, sounding.sp, edge, 0, _FOOT_FLOORS * rules["floor_sp"])
+        if edge < len(sp):
+            toe = foot(trace, sp, edge, 0, _FOOT_FLOORS * rules["floor_sp"])
             bottom_m = min(bottom_m, range_at(trace, toe - 0.5))
         # A compressed pulse has side lobes, which reach one whole pulse ahead of the seabed.
         side_lobes_m = trace["sending_m"] if trace["compressed"] else 0.0
         bottom_m = min(bottom_m, seabed_m - rules["backstep_m"] - side_lobes_m)
+    return top_m, bottom_m
+
+
+@subkernel
+def bound_water(sounding: Sounding, rules: Record, verdict: Record) -> Water:
+    """The water of a ping, and how far into it fish can be counted."""
+    trace, seabed_m = sounding.trace, verdict["seabed_m"] - sounding.trace["transducer_m"]
+    top_m, bottom_m = water_ranges_m(trace, sounding.sp, rules, verdict)
     top, bottom = sample_at(trace, top_m), sample_at(trace, bottom_m)
     # Nominal levels cannot say where noise hides level 1.
     quiet_m = math.inf if verdict["flags"] & UNCALIBRATED else _quiet_range_m(sounding, rules, bottom)

@@ -1,113 +1,194 @@
-"""From an interval's sums to its densities."""
+"""From a layer's sums to its densities."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
 
-import numpy as np
-
-from dsp.arrays import Array, Record
-from dsp.records import CLIPPED, DAMAGE, DENSE, EXCLUDED, UNCALIBRATED, UNSIZED
+from dsp.arrays import Array, Record, record
+from dsp.jit import subkernel
+from dsp.records import (
+    BANDS,
+    CLASSES,
+    CLIPPED,
+    DAMAGE,
+    DENSE,
+    EXCLUDED,
+    FIRST_SPECIES,
+    LIMITS,
+    LIMITS_DB,
+    MASKED,
+    SINGLE_FISH,
+    UNCALIBRATED,
+    UNKNOWN,
+    UNSIZED,
+)
+from dsp.tally.inversion import BACKSCATTER, HISTOGRAM, SIZE_CLASSES
 from dsp.tally.navigation import NMI_M
-from dsp.tally.sums import BACKSCATTER, CLEAR_ECHOES, CROWDED_ECHOES
+from hw_config.classes import MAX_SPECIES
 from hw_config.sizing import LEVELS
 
 NASC_PER_SA = 4 * math.pi * NMI_M**2
+
+# The lengths that the user may give: one for all schools, and one for each species.
+GIVEN = 1 + MAX_SPECIES
+
+# What the settings say of the fish. A length that is not given has a backscatter of zero.
+CONVERSION = record(
+    "level_2_m2 max_nv",
+    ("given_m2", "f8", (GIVEN,)),
+    ("given_level", "i8", (GIVEN,)),
+    ("is_fish", "u1", (CLASSES,)),
+)
+
+# One interval, channel and layer. NaN is unknown. Densities are per 1000 m³: the 1975 ones are `counted`.
+# `corrected` is in three parts: single `fish` and dense ones with `borrowed` sizes, both in classes of echo
+# strength; and dense ones of a `given` length. `heard` is the share of the water searched down to each limit.
+_NUMBERS = (
+    "nasc sv_db thickness_m nv dead_zone_m dead_zone_nasc dead_zone_fish_m2 "
+    "noise_nasc interference_nasc false_seabed_nasc motion_nasc fish_nasc unknown_nasc"
+)
+_ARRAYS = {"counted": LEVELS, "corrected": LEVELS, "classes": CLASSES, "heard": LIMITS, "given": GIVEN}
+DENSITIES = record(
+    _NUMBERS,
+    *(
+        (name, "f8", (size,))
+        for name, size in (_ARRAYS | {"fish": SIZE_CLASSES, "borrowed": SIZE_CLASSES}).items()
+    ),
+    ("flags", "i8"),
+    ("doubts", "i8"),
+)
 
 # One ping is enough for these flags. The others need a share of the pings, or they would be on every row.
 _GRAVE = CLIPPED | DAMAGE | EXCLUDED | UNCALIBRATED
 _FLAG_SHARE = 0.02
 
-_MIN_DENSE_SHARE = 0.05  # of the echo energy; less is a chance cluster
-_MIN_LAYER_ECHOES, _MIN_CHANNEL_ECHOES = 200, 20
-_UNKNOWN = (math.nan,) * LEVELS
+_MIN_DENSE_SHARE = 0.05  # of the fish's backscatter; less is a chance cluster
+_TRIFLING_NASC = 2.0  # of dense fish: too little to withhold a row for, in water that has next to no others
+_MIN_BAND_ECHOES, _MIN_CHANNEL_ECHOES = 200, 20
+_LEVEL_1_LIMIT, _MASKED_SHARE = LIMITS_DB.index(0), 0.25
 
 
-class Densities(NamedTuple):
-    """Results for one interval, channel and layer. NaN is unknown. Densities are per 1000 m³."""
-
-    flags: int
-    counted: Sequence[float] = _UNKNOWN
-    corrected: Sequence[float] = _UNKNOWN
-    nasc: float = math.nan
-    sv_db: float = math.nan
-    thickness_m: float = math.nan
-    nv: float = math.nan
-    dead_zone_m: float = math.nan
-    dead_zone_nasc: float = math.nan
-    dead_zone_fish_m2: float = math.nan
-    noise_nasc: float = math.nan
-    interference_nasc: float = math.nan
-    false_seabed_nasc: float = math.nan
-    motion_nasc: float = math.nan
-
-
-class Sizes(NamedTuple):
-    """Fish of each level for each m² of backscatter. `doubtful` ones are from a crowd, and run large."""
-
-    per_m2: Array
-    doubtful: bool = False
-
-
-def sizes_nearby(in_layer: Array, in_channel: Array) -> Sizes | None:
-    """The sizes of the layer's recent echoes, or else the channel's. None if there were too few."""
-    for nearby, least in ((in_layer, _MIN_LAYER_ECHOES), (in_channel, _MIN_CHANNEL_ECHOES)):
-        fish, clear = nearby[:LEVELS], nearby[CLEAR_ECHOES]
-        if clear >= least and nearby[BACKSCATTER] > 0 and fish.sum() > 0:
-            shares = np.maximum(fish, 0)
-            doubtful = nearby[CROWDED_ECHOES] > 2 * clear
-            return Sizes(shares * (fish.sum() / shares.sum() / nearby[BACKSCATTER]), bool(doubtful))
-    return None
-
-
+@subkernel
 def raised_flags(flagged: Array, pings_seen: int) -> int:
     """The flags that enough of an interval's pings had."""
-    counts = enumerate(flagged.tolist())
-    return sum(1 << bit for bit, n in counts if n and (1 << bit & _GRAVE or n >= _FLAG_SHARE * pings_seen))
+    flags = 0
+    for bit in range(len(flagged)):
+        if flagged[bit] and (1 << bit & _GRAVE or flagged[bit] >= _FLAG_SHARE * pings_seen):
+            flags |= 1 << bit
+    return flags
 
 
-def densities(sums: Record, flags: int, nearby: Sizes | None, level_2_m2: float, max_nv: float) -> Densities:
-    """Work out a row. With no sizes `nearby`, Nv supposes fish of `level_2_m2`.
+@subkernel
+def _sum(values: Array) -> float:
+    result = 0.0
+    for value in values:
+        result += value
+    return result
 
-    Sawada's Nv, the fish in a pulse volume, is the mean Sp over the mean backscatter of a fish. Dense spans
-    are integrated, and the water between them is counted, unless that too is over `max_nv`.
-    """
-    sizes = nearby.per_m2 if nearby else None
-    # Where there is nothing but noise, what is left after subtracting it is as often negative as not.
-    pings, integrated_m, sa = float(sums["pings"]), float(sums["integrated_m"]), max(float(sums["sa"]), 0.0)
-    if not pings:
-        return Densities(flags)
 
-    sparse_m, dense_sa = integrated_m - sums["dense_m"], float(sums["dense_sa"])
-    per_m2 = 1 / level_2_m2 if sizes is None else sizes.sum()
-    nv = max(sums["echo_sum"], 0.0) / sparse_m * per_m2 if sparse_m > 1e-3 * integrated_m else math.nan
-    # One large fish can raise the mean Sp of a short interval. A crowd also fills the water with echoes.
-    crowded = math.isnan(nv) or (nv > max_nv and sums["occupied_m"] > 2 * max_nv * sparse_m)
-    if crowded or dense_sa > _MIN_DENSE_SHARE * sa > 0:
-        flags |= DENSE | (UNSIZED if nearby is None or nearby.doubtful else 0)
-    corrected = np.full(LEVELS, math.nan)
-    if sizes is not None and crowded:
-        corrected = sizes * sa / integrated_m
-    elif sums["counted_m"] > 0 and not (sizes is None and flags & DENSE):
-        corrected = sums["fish"] / sums["counted_m"] + (
-            0 if sizes is None else sizes * dense_sa / integrated_m
+@subkernel
+def _has_sizes(nearby: Record, least: float) -> bool:
+    sizes = nearby["sizes"]
+    return bool(nearby["echoes"] >= least and sizes[BACKSCATTER] > 0 and _sum(sizes[HISTOGRAM:]) > 0)
+
+
+@subkernel
+def _fish_per_m2(nearby: Array, conversion: Record) -> float:
+    """Fish of level 1 and over for each m² of backscatter, in the whole channel. NaN if it is not known."""
+    if conversion["given_m2"][0]:
+        return float((conversion["given_level"][0] > 0) / conversion["given_m2"][0])
+    sizes = nearby[BANDS]["sizes"]
+    known = _has_sizes(nearby[BANDS], _MIN_CHANNEL_ECHOES)
+    return max(_sum(sizes[:LEVELS]), 0.0) / sizes[BACKSCATTER] if known else math.nan
+
+
+@subkernel
+def _divide_nasc(sums: Record, conversion: Record, out: Record) -> None:
+    """Share `nasc` among the classes. Where there is little but fish, the rest may come out below zero."""
+    classes, fish = out["classes"], 0.0
+    for kind in range(CLASSES):
+        classes[kind] = max(sums["classes"][kind], 0.0)
+    excess = _sum(classes) - max(sums["sa"], 0.0)
+    classes[SINGLE_FISH] = max(classes[SINGLE_FISH] - excess, 0.0)
+    whole = _sum(classes)
+    for kind in range(CLASSES):
+        classes[kind] *= out["nasc"] / whole if whole > 0 else 0.0
+        fish += classes[kind] * conversion["is_fish"][kind]
+    out["fish_nasc"], out["unknown_nasc"] = fish, classes[UNKNOWN]
+
+
+@subkernel
+def _convert_dense(sums: Record, nearby: Array, conversion: Record, out: Record) -> float:
+    """Add the dense fish whose sizes were given or measured. Returns the Σ sv Δr of the rest."""
+    scale, unsized_sa = 1000 / sums["integrated_m"], 0.0
+    out["borrowed"][:] = 0.0
+    for k in range(GIVEN):
+        sa = sums["classes"][FIRST_SPECIES + k - 1] if k else _sum(sums["dense_sa"])
+        out["given"][k] = (
+            scale * max(sa, 0.0) / conversion["given_m2"][k] if conversion["given_m2"][k] else 0.0
         )
+        if conversion["given_level"][k]:
+            out["corrected"][conversion["given_level"][k] - 1] += out["given"][k]
+    for band in range(0 if conversion["given_m2"][0] else BANDS):
+        source = band if _has_sizes(nearby[band], _MIN_BAND_ECHOES) else BANDS
+        if not _has_sizes(nearby[source], _MIN_CHANNEL_ECHOES):
+            unsized_sa += sums["dense_sa"][band]
+        elif sums["dense_sa"][band] > 0:
+            sizes = nearby[source]["sizes"]
+            share = scale * sums["dense_sa"][band] / sizes[BACKSCATTER]
+            for level in range(LEVELS):
+                out["corrected"][level] += share * sizes[level]
+            for k in range(SIZE_CLASSES):
+                out["borrowed"][k] += share * sizes[HISTOGRAM + k]
+    return unsized_sa
 
-    touches_seabed = sums["dead_zone_m"] > 0
-    dead_zone_sa = max(sums["dead_zone_sa"], 0.0) / pings if touches_seabed else math.nan
-    return Densities(
-        counted=(1000 * sums["counts"] / sums["volume_m3"]).tolist() if sums["volume_m3"] > 0 else _UNKNOWN,
-        corrected=(1000 * corrected).tolist(),
-        nasc=NASC_PER_SA * sa / pings,
-        sv_db=10 * math.log10(sa / integrated_m) if sa > 0 else math.nan,
-        thickness_m=integrated_m / pings,
-        nv=nv,
-        dead_zone_m=sums["dead_zone_m"] / pings if touches_seabed else math.nan,
-        dead_zone_nasc=NASC_PER_SA * dead_zone_sa,
-        dead_zone_fish_m2=math.nan if sizes is None else dead_zone_sa * per_m2,
-        noise_nasc=NASC_PER_SA * sums["noise_removed_sa"] / pings,
-        interference_nasc=NASC_PER_SA * sums["pulses_removed_sa"] / pings,
-        false_seabed_nasc=NASC_PER_SA * sums["false_removed_sa"] / pings,
-        motion_nasc=NASC_PER_SA * sums["motion_sa"] / pings,
-        flags=flags,
-    )
+
+@subkernel
+def _count_singles(sums: Record, out: Record) -> None:
+    scale = 1000 / sums["searched_m"] if sums["searched_m"] > 0 else math.nan
+    for level in range(LEVELS):
+        out["corrected"][level] = scale * sums["sizes"][level]
+        out["counted"][level] = (
+            1000 * sums["counts"][level] / sums["volume_m3"] if sums["volume_m3"] else math.nan
+        )
+    for k in range(SIZE_CLASSES):
+        out["fish"][k] = scale * sums["sizes"][HISTOGRAM + k]
+    open_m, heard_m = sums["searched_m"] - sums["dense_m"], 0.0
+    for limit in range(LIMITS):
+        heard_m += sums["limit_m"][limit]
+        out["heard"][limit] = min(heard_m / open_m, 1.0) if open_m > 1e-3 * sums["searched_m"] else 1.0
+    out["flags"] |= MASKED if out["heard"][_LEVEL_1_LIMIT] < 1 - _MASKED_SHARE else 0
+
+
+@subkernel
+def work_out(sums: Record, nearby: Array, conversion: Record, out: Record) -> None:
+    """Fill a row that has its flags, and NaN for all else. Dense fish are integrated, and the rest counted.
+
+    Sawada's Nv, the fish in a pulse volume, is the echoes' mean Sp over the mean backscatter of a fish.
+    """
+    # Where there is nothing but noise, what is left after subtracting it is as often negative as not.
+    pings, integrated_m, sa = sums["pings"], sums["integrated_m"], max(sums["sa"], 0.0)
+    per_ping = NASC_PER_SA / pings
+    out["nasc"], out["thickness_m"] = per_ping * sa, integrated_m / pings
+    out["sv_db"] = 10 * math.log10(sa / integrated_m) if sa > 0 else math.nan
+    out["noise_nasc"], out["motion_nasc"] = per_ping * sums["noise_removed_sa"], per_ping * sums["motion_sa"]
+    out["interference_nasc"] = per_ping * sums["pulses_removed_sa"]
+    out["false_seabed_nasc"] = per_ping * sums["false_removed_sa"]
+    _divide_nasc(sums, conversion, out)
+    _count_singles(sums, out)
+    unsized_nasc = per_ping * _convert_dense(sums, nearby, conversion, out)
+    if unsized_nasc > _MIN_DENSE_SHARE * out["fish_nasc"]:
+        out["flags"] |= UNSIZED
+        for level in range(LEVELS if unsized_nasc > _TRIFLING_NASC else 0):
+            out["corrected"][level] = math.nan
+
+    per_m2, sparse_m = _fish_per_m2(nearby, conversion), integrated_m - sums["dense_m"]
+    if sparse_m > 1e-3 * integrated_m:
+        fish_per_m2 = 1 / conversion["level_2_m2"] if math.isnan(per_m2) else per_m2
+        out["nv"] = sums["echo_sum"] / sparse_m * fish_per_m2
+    # One large fish can raise the mean Sp of a short interval. A crowd also fills the water with echoes.
+    crowded = out["nv"] > conversion["max_nv"] and sums["occupied_m"] > 2 * conversion["max_nv"] * sparse_m
+    dense_nasc = out["fish_nasc"] - out["classes"][SINGLE_FISH]
+    out["flags"] |= DENSE if crowded or dense_nasc > _MIN_DENSE_SHARE * out["fish_nasc"] else 0
+    if sums["dead_zone_m"] > 0:
+        out["dead_zone_m"] = sums["dead_zone_m"] / pings
+        out["dead_zone_nasc"] = per_ping * max(sums["dead_zone_sa"], 0.0)
+        out["dead_zone_fish_m2"] = max(sums["dead_zone_fish_sa"], 0.0) / pings * per_m2

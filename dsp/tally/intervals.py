@@ -6,6 +6,7 @@ from dsp.arrays import Array, Record, record
 from dsp.jit import kernel, subkernel
 from dsp.records import CLOCK, GAP, NO_GPS
 from dsp.tally.navigation import FRESH_NS, NAVIGATOR, NMI_M, offset_m, take_fix, wrap_deg
+from dsp.tally.pairs import pair_echoes
 from dsp.tally.sums import Sizing, add_cell, add_echo, add_pick
 from dsp.tally.transects import locate
 
@@ -21,6 +22,7 @@ _UNDER_WAY_M_S, _UNDER_WAY_SPANS = 1.5, 3
 # Settings, with NaN for a speed or course that the operator did not give.
 COURSE = record(
     ("duration_ns", "i8"),
+    ("pings", "i8"),
     "distance_m max_speed_m_s speed_m_s course_deg corridor_m first_db",
     ("weighted", "?"),
 )
@@ -60,14 +62,21 @@ def _is_gap(voyage: Record, step_ns: int) -> bool:
 
 
 @subkernel
-def _ends_interval(voyage: Record, course: Record, segments: Array, time_ns: int, repeats: bool) -> bool:
-    """Whether a ping belongs to the next interval. `repeats` is false while one ping's channels come in."""
+def _ends_interval(
+    voyage: Record, course: Record, segments: Array, time_ns: int, repeats: bool, seen: int
+) -> bool:
+    """Whether a ping belongs to the next interval. `repeats` is false while one ping's channels come in.
+
+    The interval has `seen` pings of its channel.
+    """
     transect = segments[voyage["segment"]]["transect"] if voyage["segment"] >= 0 else -1
     if time_ns < voyage["start_ns"] - _SET_BACK_NS or (
         repeats and transect != voyage["transect"] and not voyage["marked"]
     ):
         voyage["on_grid"] = False
         return True
+    if course["pings"]:
+        return bool(seen >= course["pings"])
     if course["duration_ns"]:
         return bool(time_ns >= voyage["until_ns"])
     if not voyage["measured"] and time_ns - voyage["start_ns"] >= _LONGEST_BLIND_NS:
@@ -84,7 +93,7 @@ def _open(voyage: Record, course: Record, segments: Array, time_ns: int) -> None
         voyage["until_ns"] += ((time_ns - voyage["until_ns"]) // course["duration_ns"] + 1) * course[
             "duration_ns"
         ]
-    else:
+    elif course["distance_m"]:
         passed = math.floor((voyage["odometer_m"] - voyage["until_m"]) / course["distance_m"]) + 1
         voyage["until_m"] += passed * course["distance_m"]
     voyage["open"] = voyage["on_grid"] = True
@@ -200,7 +209,7 @@ def accumulate(
     and ping number.
     """
     (picks, cells, echoes, fixes, slots), (courses, segments, inversion) = measured, setup
-    (voyages, channels, sums, nearby), (ping, echo, fix) = state, reached
+    (voyages, channels, sums, spare), (ping, echo, fix) = state, reached
     voyage, course = voyages[0], courses[0]
     while True:
         while fix < len(fixes) and fixes[fix]["ping"] <= ping:
@@ -214,22 +223,23 @@ def accumulate(
         repeats = time_ns != voyage["last_ns"] or slot == 0
         if not voyage["open"]:
             _open(voyage, course, segments, time_ns)
-        elif _ends_interval(voyage, course, segments, time_ns, repeats):
+        elif _ends_interval(voyage, course, segments, time_ns, repeats, channel["open"]["seen"]):
             return ping, echo, fix
         _steam(voyage, course, segments, time_ns)
         step_m = voyage["odometer_m"] - max(channel["odometer_m"], voyage["start_m"])
         pick["channel"], pick["ping"], channel["odometer_m"] = slot, channel["pings"], voyage["odometer_m"]
         pick["latitude"] = math.nan if math.isnan(voyage["longitude"]) else voyage["latitude"]
-        pick["longitude"] = voyage["longitude"]
+        pick["longitude"], pick["speed_m_s"] = voyage["longitude"], voyage["speed_m_s"]
         speed_m_s = voyage["speed_m_s"] if course["weighted"] else math.nan
         add_pick(pick, cells[ping], speed_m_s, channel)
         channel["open"]["under_way"] |= voyage["fast_spans"] >= _UNDER_WAY_SPANS
         for k in range(cells.shape[1]):
             add_cell(cells[ping, k], pick, step_m, speed_m_s, sums[slot, k])
-        sizing = Sizing(course["first_db"], inversion, pick["split"] != 0)
+        sizing = Sizing(course["first_db"], inversion, spare, pick["split"] != 0)
         for e in range(echo, echo + pick["echoes"]):
             echoes[e]["channel"], echoes[e]["ping"] = slot, pick["ping"]
             if echoes[e]["weight"] > 0:
-                add_echo(echoes[e], sizing, cells[ping], speed_m_s, sums[slot], nearby[slot])
+                add_echo(echoes[e], sizing, cells[ping], speed_m_s, sums[slot], channel)
+        pair_echoes(echoes[echo : echo + pick["echoes"]], pick["ping"], channel["sightings"])
         echo += pick["echoes"]
         ping += 1

@@ -6,12 +6,13 @@ Short intervals may so come out negative, and they add up to exactly what one lo
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from dsp.arrays import Array
 from dsp.beam import gaussian_area, piston_area
+from dsp.records import LIMITS_DB
+from hw_config.sizing import LEVELS
 
 BINS = 96
 BIN_DB = 0.5
@@ -19,34 +20,36 @@ BELOW_LEVEL_1_DB = 12.0
 
 # Each fish is spread over about this much before it is given a level. Less is noisier; more blurs the edges.
 _SMOOTHING_DB = 0.5
-# Fish down to this far below level 1 are still seen whole, and count in the mean echo of a fish.
-_SMALLEST_DB = 3.0
+
+# What an echo stands for: fish of each level, their summed backscatter in m², and then fish in each 1 dB
+# class of strength from `BELOW_LEVEL_1_DB` up. The last class has no top.
+SIZE_CLASSES = BINS // 2
+BACKSCATTER, HISTOGRAM = LEVELS, LEVELS + 1
+MEANING = HISTOGRAM + SIZE_CLASSES
 
 
-class Inversion(NamedTuple):
-    """What one echo in each bin of received strength stands for, in a half-power cone."""
+def invert_beam(edges_db: Array, gaussian: bool = False) -> Array:
+    """For each of the limits, what one echo in each bin of received strength means in a half-power cone.
 
-    first_db: float
-    levels: Array  # by bin: fish of each level, then their summed backscatter, m²
-    histogram: Array  # by bin: fish in each 1 dB class of true strength from `first_db` up
-
-
-def invert_beam(edges_db: Array, gaussian: bool = False) -> Inversion:
-    """The inversion for a circular piston, or for a beam whose loss in dB goes with the angle squared."""
+    The beam is a circular piston, or one whose loss in dB goes with the angle squared. Fish above a limit
+    need no echo below it, so they are exact however many of those were lost. Fish below it are left out.
+    """
     first_db = float(edges_db[0]) - BELOW_LEVEL_1_DB
     tops_db = first_db + BIN_DB * np.arange(1, BINS + 1)
     loss_db = tops_db[np.newaxis] - tops_db[:, np.newaxis]
     area = gaussian_area if gaussian else piston_area
     fish = np.linalg.inv(area(loss_db + BIN_DB) - area(loss_db)).T
 
-    def shares(bounds_db: Array) -> Array:
-        above = (tops_db[:, np.newaxis] - bounds_db) / (_SMOOTHING_DB * math.sqrt(2))
-        return -np.diff((1 + np.vectorize(math.erf)(above)) / 2)
+    def above(bounds_db: Array) -> Array:
+        spread = (tops_db[:, np.newaxis] - bounds_db) / (_SMOOTHING_DB * math.sqrt(2))
+        return np.asarray((1 + np.vectorize(math.erf)(spread)) / 2)
 
-    backscatter_m2 = shares(np.array([edges_db[0] - _SMALLEST_DB, np.inf])) * 10 ** (
-        tops_db[:, np.newaxis] / 10
+    over_levels, over_classes = (
+        above(np.r_[edges_db, np.inf]),
+        above(np.r_[first_db + np.arange(SIZE_CLASSES), np.inf]),
     )
-    levels = fish @ np.hstack([shares(np.r_[edges_db, np.inf]), backscatter_m2])
-    histogram = fish @ shares(np.r_[first_db + np.arange(BINS // 2), np.inf])
-    histogram[:, : int(BELOW_LEVEL_1_DB - _SMALLEST_DB)] = 0
-    return Inversion(first_db, np.ascontiguousarray(levels), histogram)
+    meanings = []
+    for over_limit in above(edges_db[0] + np.array(LIMITS_DB)).T[:, :, np.newaxis]:
+        levels, classes = (-np.diff(np.minimum(over, over_limit)) for over in (over_levels, over_classes))
+        meanings.append(fish @ np.hstack([levels, over_limit * 10 ** (tops_db[:, np.newaxis] / 10), classes]))
+    return np.array(meanings)

@@ -4,13 +4,32 @@ import math
 from typing import NamedTuple
 
 from dsp.arrays import Array, Record, record
-from dsp.jit import subkernel
+from dsp.jit import inlined, subkernel
 from dsp.ping.checks import CHECKS, add_checks
-from dsp.records import DENSE, DOUBT_NAMES, FLAG_NAMES, LEFT_OUT_NAMES, NOTE_NAMES
-from dsp.tally.inversion import BIN_DB, BINS
-from hw_config.sizing import LEVELS
+from dsp.records import (
+    BANDS,
+    DENSE,
+    DOUBT_NAMES,
+    FLAG_NAMES,
+    LEFT_OUT_NAMES,
+    LIMITS_DB,
+    NOTE_NAMES,
+    STAND_IN_SHARE,
+    SUMMED,
+    SUMMED_ARRAYS,
+    band_of,
+)
+from dsp.tally.inversion import BACKSCATTER, BIN_DB, BINS, HISTOGRAM, MEANING
+from dsp.tally.pairs import SIGHTINGS
 
 _FLAGS, _DOUBTS, _REASONS, _NOTES = map(len, (FLAG_NAMES, DOUBT_NAMES, LEFT_OUT_NAMES, NOTE_NAMES))
+
+# The meanings of the echoes that stood apart, in one band of depth or in all. Older ones count for less.
+NEARBY = record(("sizes", "f8", (MEANING,)), "echoes")
+# How many echoes "nearby" reaches back. A single beam needs more, as each says less about size.
+_NEARBY_SPLIT, _NEARBY_SINGLE = 500, 10_000
+_SINGLE_BEAM_WORTH = 0.2  # of one of its echoes, against a split beam's
+_FAIR_LIMIT = LIMITS_DB.index(2)  # under a higher limit, the fish that can be heard are too large a few
 
 # One channel in the open interval: its pings by why they were left out, and the ship's speed at them.
 _OPEN = record(
@@ -28,17 +47,16 @@ CHANNEL = record(
     ("in_layers", "i8"),
     "odometer_m water_sa outside_sa",
     ("open", _OPEN),
+    ("sightings", SIGHTINGS),
+    ("nearby", NEARBY, (BANDS + 1,)),
     ("checks", CHECKS),
 )
 
-# Sums of CELL over pings. `fish` is per m².
+# Sums of CELL over pings. `sizes` sums the counted echoes' meanings, per m².
 TOTALS = record(
-    "pings volume_m3 counted_m integrated_m sa dense_m dense_sa occupied_m echo_sum dead_zone_m dead_zone_sa",
-    "noise_removed_sa pulses_removed_sa false_removed_sa motion_sa",
-    ("counts", "f8", (LEVELS,)),
-    ("fish", "f8", (LEVELS,)),
-    ("received", "f8", (BINS,)),
-    ("compensated", "f8", (BINS,)),
+    f"pings volume_m3 integrated_m sa {SUMMED}",
+    *((name, "f8", (size,)) for name, size in SUMMED_ARRAYS.items()),
+    ("sizes", "f8", (MEANING,)),
 )
 # Totals are kept twice: with every ping alike, and with each weighted by the ship's speed.
 BY_PING, BY_DISTANCE = range(2)
@@ -52,24 +70,19 @@ LAYER_SUMS = record(
     ("doubted_sa", "f8", (_DOUBTS,)),
 )
 
-# Fish of each level, then their summed backscatter, then two counts of echoes. Older ones count for less,
-# and those in a crowd for so little that they matter only where there are no others.
-BACKSCATTER, CLEAR_ECHOES, CROWDED_ECHOES, NEARBY = range(LEVELS, LEVELS + 4)
-_CROWDED_TRUST = 0.01
-# How many echoes "nearby" reaches back. A single beam needs more, as each says less about size.
-_NEARBY_SPLIT, _NEARBY_SINGLE = 500, 10_000
-
 _UNEVEN = 0.2  # speeds whose standard deviation is under this share of their mean are taken as steady
 
 
 class Sizing(NamedTuple):
-    """What turns an echo's strength into fish. `inversion` has a row for each bin, and a spare one."""
+    """What turns an echo's strength into fish. `spare` has room for one meaning."""
 
     first_db: float
     inversion: Array
+    spare: Array
     split: bool
 
 
+@subkernel
 def weighting(channel: Record) -> int:
     """Which totals give an interval's means, from its channel's `open`."""
     if not (channel["under_way"] and channel["speed_sum"] > 0):
@@ -104,25 +117,33 @@ def add_pick(pick: Record, cells: Array, speed_m_s: float, channel: Record) -> N
         interval["speed_squares"] += speed_m_s * speed_m_s
 
 
+@inlined
+def _add_scaled(values: Array, weight: float, sums: Array) -> None:
+    for k in range(len(sums)):
+        sums[k] += weight * values[k]
+
+
 @subkernel
 def _add_weighted(cell: Record, weight: float, totals: Record) -> None:
     totals["pings"] += weight
     totals["volume_m3"] += weight * cell["volume_m3"]
-    totals["counted_m"] += weight * cell["counted_m"]
     totals["integrated_m"] += weight * cell["integrated_m"]
     totals["sa"] += weight * cell["sa"]
+    totals["searched_m"] += weight * cell["searched_m"]
     totals["dense_m"] += weight * cell["dense_m"]
-    totals["dense_sa"] += weight * cell["dense_sa"]
     totals["occupied_m"] += weight * cell["occupied_m"]
     totals["echo_sum"] += weight * cell["echo_sum"]
     totals["dead_zone_m"] += weight * cell["dead_zone_m"]
     totals["dead_zone_sa"] += weight * cell["dead_zone_sa"]
+    totals["dead_zone_fish_sa"] += weight * cell["dead_zone_fish_sa"]
     totals["noise_removed_sa"] += weight * cell["noise_removed_sa"]
     totals["pulses_removed_sa"] += weight * cell["pulses_removed_sa"]
     totals["false_removed_sa"] += weight * cell["false_removed_sa"]
     totals["motion_sa"] += weight * cell["motion_sa"]
-    for level in range(LEVELS):
-        totals["counts"][level] += weight * cell["counts"][level]
+    _add_scaled(cell["classes"], weight, totals["classes"])
+    _add_scaled(cell["dense_sa"], weight, totals["dense_sa"])
+    _add_scaled(cell["limit_m"], weight, totals["limit_m"])
+    _add_scaled(cell["counts"], weight, totals["counts"])
 
 
 @subkernel
@@ -144,37 +165,43 @@ def add_cell(cell: Record, pick: Record, step_m: float, speed_m_s: float, sums: 
 
 
 @subkernel
-def _remember(nearby: Array, meaning: Array, echo: Record, reach: int) -> None:
-    trust = _CROWDED_TRUST if echo["dense"] else 1.0
-    for k in range(NEARBY):
-        nearby[k] *= 1 - trust / reach
-    for k in range(len(meaning)):
-        nearby[k] += trust * meaning[k] * echo["overlap"]
-    nearby[CROWDED_ECHOES if echo["dense"] else CLEAR_ECHOES] += 1
+def _remember(nearby: Record, meaning: Array, echo: Record, split: bool) -> None:
+    kept, sizes = 1 - 1 / (_NEARBY_SPLIT if split else _NEARBY_SINGLE), nearby["sizes"]
+    # As fish per m², but without the range: near echoes are few, and each would count for too much.
+    fish = echo["weight"] * echo["range_m"] * echo["range_m"]
+    for k in range(MEANING):
+        sizes[k] = kept * sizes[k] + fish * meaning[k]
+    nearby["echoes"] += 1.0 if split else _SINGLE_BEAM_WORTH
+
+
+@inlined
+def _meaning_of(echo: Record, sizing: Sizing) -> Array:
+    strength_db = echo["ts_db"] if sizing.split else echo["sp_db"]
+    index = int(min(max((strength_db - sizing.first_db) / BIN_DB, 0.0), BINS - 1))
+    if not sizing.split:
+        return sizing.inversion[echo["limit"], index]
+    sizing.spare[:] = 0.0
+    if echo["size_level"]:
+        sizing.spare[echo["size_level"] - 1] = 1.0
+    sizing.spare[BACKSCATTER], sizing.spare[HISTOGRAM + index // 2] = 10 ** (strength_db / 10), 1.0
+    return sizing.spare
 
 
 @subkernel
 def add_echo(
-    echo: Record, sizing: Sizing, cells: Array, speed_m_s: float, sums: Array, nearby: Array
+    echo: Record, sizing: Sizing, cells: Array, speed_m_s: float, sums: Array, channel: Record
 ) -> None:
-    """Add an echo's fish to its layers, and to the sizes nearby. The last of those is the channel's."""
-    strength_db = echo["ts_db"] if sizing.split else echo["sp_db"]
-    index = int(min(max((strength_db - sizing.first_db) / BIN_DB, 0.0), BINS - 1))
-    meaning, reach = sizing.inversion[index], _NEARBY_SINGLE
-    if sizing.split:
-        meaning, reach = sizing.inversion[BINS], _NEARBY_SPLIT
-        for level in range(LEVELS):
-            meaning[level] = echo["size_level"] == level + 1
-        meaning[LEVELS] = 10 ** (strength_db / 10)
-    _remember(nearby[len(cells)], meaning, echo, reach)
+    """Add an echo's fish to its layers, and to the sizes nearby."""
+    meaning = _meaning_of(echo, sizing)
+    if not echo["dense"] and echo["limit"] <= _FAIR_LIMIT:
+        _remember(channel["nearby"][band_of(echo["depth_m"])], meaning, echo, sizing.split)
+        _remember(channel["nearby"][BANDS], meaning, echo, sizing.split)
     for k in range(len(cells)):
-        if cells[k]["near_m"] <= echo["range_m"] < cells[k]["far_m"]:
-            _remember(nearby[k], meaning, echo, reach)
-            for way in range(2 if speed_m_s > 0 else 1):
-                totals, fish = (
-                    sums[k]["totals"][way],
-                    echo["weight"] * (speed_m_s if way == BY_DISTANCE else 1.0),
+        near_m, far_m = cells[k]["near_m"], cells[k]["far_m"]
+        share = (near_m <= echo["range_m"] < far_m) + STAND_IN_SHARE * (near_m <= echo["stand_in_m"] < far_m)
+        if share > 0:
+            _add_scaled(meaning, share * echo["weight"], sums[k]["totals"][BY_PING]["sizes"])
+            if speed_m_s > 0:
+                _add_scaled(
+                    meaning, share * echo["weight"] * speed_m_s, sums[k]["totals"][BY_DISTANCE]["sizes"]
                 )
-                (totals["compensated"] if sizing.split else totals["received"])[index] += fish
-                for level in range(LEVELS):
-                    totals["fish"][level] += fish * meaning[level]

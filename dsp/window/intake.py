@@ -3,6 +3,7 @@
 import math
 
 from dsp.arrays import Array, Bytes, Record
+from dsp.classify.speckle import SAMPLE, take_profile
 from dsp.jit import kernel, subkernel
 from dsp.ping.calibrate import GAIN, SPREAD, fill_tables, is_sound, unpack
 from dsp.ping.candidates import find_candidates
@@ -66,7 +67,7 @@ def _link(window: Window, p: int, slot: int) -> None:
 def _begin_row(row: Record, flags: int) -> None:
     """Blank all that the steps fill in, and leave out a ping that has nothing to judge."""
     ping, verdict = row["ping"], row["verdict"]
-    row["candidate_count"] = row["impulse_count"] = row["followed_echoes"] = 0
+    row["candidate_count"] = row["impulse_count"] = row["followed_echoes"] = row["span_count"] = 0
     row["vote"] = row["tracked"] = row["agreed"] = -1
     row["guide_m"] = row["edge_m"] = row["seabed_m"] = row["onset_m"] = verdict["seabed_m"] = math.nan
     verdict["false_top_m"] = verdict["false_end_m"] = verdict["doubt_top_m"] = verdict["doubt_end_m"] = (
@@ -92,6 +93,7 @@ def _examine(window: Window, p: int, sounding: Sounding, rules: Record, spare: A
     estimate_noise(sounding, spare, row["noise_profile"])
     start = sample_at(trace, max(min(rules["blank_m"], rules["seabed_min_m"]), trace["sending_m"]))
     trace["clear"] = end_of_ringing(sounding, start)
+    take_profile(trace, sounding.sp, row["grid"], window.profiles[p, SAMPLE])
     row["candidate_count"] = find_candidates(sounding, rules, spare, window.candidates[p])
     if rules["reject_interference"]:
         q = step(window.links, p, p, -1, VOTE_REACH)

@@ -3,6 +3,9 @@
 import math
 
 from dsp.arrays import Array, Record
+from dsp.classify.layers import classify_layers
+from dsp.classify.reverberation import Layers, measure_layers
+from dsp.classify.schools import BOTH_SIDES, classify_schools, find_spans
 from dsp.clean.bubbles import is_weakened, measure_levels
 from dsp.clean.false_seabed import find_doubtful_ground, find_false_seabed
 from dsp.clean.interference import compare_with_next, judge_impulses
@@ -26,6 +29,7 @@ from dsp.seabed.track import track
 from dsp.seabed.vote import vote
 from dsp.window.rows import (
     AGREE_REACH,
+    CLASS_REACH,
     PLACE_REACH,
     ROUND,
     SETTLE_REACH,
@@ -35,8 +39,8 @@ from dsp.window.rows import (
     neighbours,
 )
 
-VOTE, TRACK, AGREE, PLACE, SETTLE = range(5)
-_REACHES = (VOTE_REACH, TRACK_REACH, AGREE_REACH, PLACE_REACH, SETTLE_REACH)
+VOTE, TRACK, AGREE, PLACE, SETTLE, CLASSIFY = range(6)
+_REACHES = (VOTE_REACH, TRACK_REACH, AGREE_REACH, PLACE_REACH, SETTLE_REACH, CLASS_REACH)
 STEPS = len(_REACHES)
 
 
@@ -68,6 +72,17 @@ def _settle(window: Window, p: int, rules: Record) -> None:
 
 
 @subkernel
+def _classify(window: Window, p: int, rules: Record) -> None:
+    """With the layers measured in every channel, say what the backscatter is from."""
+    row = window.rows[p]
+    classify_layers(window, p, rules)
+    if not row["verdict"]["left_out"]:
+        layers = Layers(row["grid"], window.profiles[p])
+        row["span_count"] = find_spans(window, p, layers, row["verdict"], rules, BOTH_SIDES, window.spans[p])
+        classify_schools(window, p, rules)
+
+
+@subkernel
 def _run(window: Window, which: int, p: int, rules: Record) -> None:
     if which == VOTE:
         vote(window, p, rules)
@@ -80,8 +95,12 @@ def _run(window: Window, which: int, p: int, rules: Record) -> None:
     elif which == PLACE:
         place_seabed(window, p, rules)
         measure_levels(window, p)
-    else:
+    elif which == SETTLE:
         _settle(window, p, rules)
+        if rules["classify"]:
+            measure_layers(window, p)
+    else:
+        _classify(window, p, rules)
 
 
 @kernel
@@ -100,4 +119,4 @@ def advance(arrays: tuple[Array, ...], rules: Array, done: Array, stop: int, fin
                 _run(window, which, p, rules[0])
             p += 1
         done[which] = p
-    return int(done[SETTLE])
+    return int(done[CLASSIFY])

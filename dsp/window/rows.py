@@ -11,6 +11,7 @@ the rows of the same channel around `p`, and `place` is where `p` stands in `nea
 from typing import NamedTuple
 
 from dsp.arrays import Array, Record, record
+from dsp.classify.speckle import GRID
 from dsp.jit import inlined, subkernel
 from dsp.ping.levels import BANDS
 from dsp.ping.trace import TRACE
@@ -21,14 +22,16 @@ from dsp.records import PING
 ROUND = 720_720
 
 # How far each step looks to either side, in rounds.
-VOTE_REACH, TRACK_REACH, AGREE_REACH, PLACE_REACH, SETTLE_REACH = 4, 24, 3, 20, 24
+VOTE_REACH, TRACK_REACH, AGREE_REACH, PLACE_REACH, SETTLE_REACH, CLASS_REACH = 4, 24, 3, 20, 24, 4
+# Layers are measured as far to either side as the seabed is known when a ping's cleaning is decided.
+LAYER_REACH = PLACE_REACH + SETTLE_REACH
 # A ping is settled this many rounds after it came.
-LAG = VOTE_REACH + TRACK_REACH + AGREE_REACH + PLACE_REACH + SETTLE_REACH
+LAG = VOTE_REACH + TRACK_REACH + AGREE_REACH + PLACE_REACH + SETTLE_REACH + CLASS_REACH
 # No result depends on a ping more than this many rounds before it, and then `LINK_ROWS` rows more.
 MEMORY = LAG + 2 * VOTE_REACH
 LINK_ROWS = 64  # twice as many as are searched for a channel's last ping
 # Samples are kept only for this many rounds before the next ping to be settled.
-SAMPLES_REACH = VOTE_REACH
+SAMPLES_REACH = max(VOTE_REACH, CLASS_REACH)
 
 # Kept apart from the rows, so that walking among them stays in the processor's cache. `before` and `after`
 # are the distances to the same channel's next rows, or zero. An `active` row has samples to judge.
@@ -60,6 +63,7 @@ ROW = record(
     ("ping", PING),
     ("trace", TRACE),
     ("samples_at", "i8"),
+    ("grid", GRID),
     "interval_s",  # since the channel's last ping, or zero
     ("attitude_deg", "f8", (2,)),  # roll and pitch at sending
     "given_m",  # the user's seabed: NaN if there is none, and zero if the user says that there is no seabed
@@ -79,6 +83,7 @@ ROW = record(
     ("mean_db", "f4", (2,)),
     ("clear_bands", "i4", (2,)),
     ("verdict", VERDICT),
+    ("span_count", "i4"),
 )
 UNDER_SEABED, IN_THE_WATER = range(2)
 
@@ -86,16 +91,21 @@ UNDER_SEABED, IN_THE_WATER = range(2)
 class Window(NamedTuple):
     """The arrays that hold the pings, each with an entry for every row. `links` ends at the last row to use.
 
-    `near` and `values` are work space.
+    Those from `near` on are work space.
     """
 
     links: Array
     rows: Array
     candidates: Array
     impulses: Array
+    profiles: Array
+    spans: Array
     samples: Array
     near: Array
     values: Array
+    spare_bytes: Array
+    spare_words: Array
+    heard: Array
 
 
 NEAR_ROOM = 1024  # far more rows than any step's reach holds

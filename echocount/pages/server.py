@@ -23,6 +23,8 @@ _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".
 _log = logging.getLogger("echocount.console")
 # A port scanner's malformed request is answered with 400, and is no fault of ours to print.
 _log.addFilter(lambda record: not (record.exc_info and "aiohttp.http_exc" in str(record.exc_info[0])))
+# Nor is aiohttp's complaint when a request ends just as the server stops waiting for it.
+_log.addFilter(lambda record: not (record.exc_info and record.exc_info[0] is asyncio.InvalidStateError))
 
 
 def listen(host: str, port: int) -> socket.socket:

@@ -207,6 +207,7 @@ def test_a_cruise_in_use_can_be_read_but_not_taken(tmp_path, cli):
             echocount.start_run("bank", transect, at=cruise)
             acquire.listen()
             acquire.until_pings(len(acquire.heard["ping"]) + 60)
+        echocount.end_run(at=cruise)  # which closes its last interval
         for _ in range(5):  # as segments are being closed and sealed
             acquire.listen()
             at_least, logged = len(acquire.heard["ping"]), sounder.logged(cruise)

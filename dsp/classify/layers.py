@@ -1,0 +1,84 @@
+"""Give the layer at each depth its class, by its frequency response and its texture."""
+
+import math
+
+from dsp.arrays import Record
+from dsp.classify.response import LIKE_FISH, NO_SPECIES, NOT_FISH, judge_response, match_species
+from dsp.classify.reverberation import ROUGHNESS_STEP_DB, SPECKLE_ROUGHNESS_DB, layer_sp
+from dsp.classify.speckle import CLASS, LEVEL, ROUGHNESS, bin_at, bin_range_m
+from dsp.jit import subkernel
+from dsp.ping.geometry import transducer_depth_m
+from dsp.ping.trace import rough_db
+from dsp.records import FISH_LAYER, OTHER_LAYER, UNKNOWN, UP
+from dsp.window.rows import CLASS_REACH, Window, other_channels
+
+_ABOVE_NOISE_DB = 5.0  # a fainter layer has no response that can be measured
+_FAINTEST_DB = -90.0  # nor has one under this Sv, which is mostly the side lobes' echo of something else
+_BINS_AT_ONCE = 2  # the level is smoothed over more
+
+# Fish that leave gaps between them make a layer rougher than speckle. Real layers of plankton reach 1.5 dB
+# more, and fish at one to a pulse volume 1.8 dB. The rougher it is, the louder the fish are than its level.
+_GRAINY_DB, _GRAIN_PER_DB = 1.8, 1.5
+_SMALLEST_GRAIN_DB = -3.0  # against level 1
+_COUNTABLE_DB = -12.0  # fish that raise the level less than this, against level 1, are still counted singly
+
+# An even layer with a fish's response is fish from this Sv. Larvae and mesopelagic layers seldom reach it.
+_EVEN_FISH_DB = -55.0
+
+
+@subkernel
+def hear(row: Record, sp: float, range_m: float, heard: Record) -> None:
+    """Note what a row's channel hears at a range, where its Sp with the noise is `sp`."""
+    trace, spread_db = row["trace"], 2 * rough_db(max(range_m, 0.1))
+    gain_db = 2 * spread_db + 2 * trace["absorption_db_m"] * range_m
+    noise_db = max(rough_db(row["verdict"]["noise"]) + gain_db, rough_db(trace["flat_noise"]))
+    sp_db = rough_db(sp)
+    heard["frequency_hz"], heard["faint"] = row["ping"]["frequency_hz"], sp_db < noise_db + _ABOVE_NOISE_DB
+    heard["sv_db"] = sp_db - spread_db + rough_db(trace["sv_per_sp"])
+
+
+@subkernel
+def _hear_layer(window: Window, q: int, depth_m: float, heard: Record) -> None:
+    row, grid = window.rows[q], window.rows[q]["grid"]
+    j, heard["sv_db"] = bin_at(grid, depth_m), math.nan
+    if grid["top"] <= j < grid["bottom"]:
+        hear(row, layer_sp(window.profiles[q, LEVEL, j]), depth_m - row["trace"]["transducer_m"], heard)
+
+
+@subkernel
+def depth_below_surface_m(row: Record, range_m: float) -> float:
+    """The true depth at a range in a row."""
+    depth_m = transducer_depth_m(row["ping"], row["verdict"]["seabed_m"])
+    return depth_m - range_m if row["trace"]["look"] == UP else depth_m + range_m
+
+
+@subkernel
+def _by_default(response: int, level_db: float, sv_db: float, roughness_db: float) -> int:
+    """A layer's class by echocount's own rules. `level_db` is its Sp against that of level 1."""
+    if response == NOT_FISH:
+        return OTHER_LAYER
+    excess_db = roughness_db - SPECKLE_ROUGHNESS_DB
+    grainy = excess_db >= _GRAINY_DB and level_db + _GRAIN_PER_DB * excess_db >= _SMALLEST_GRAIN_DB
+    # An even layer has several scatterers in a pulse volume, so it must be louder than any one of them.
+    even = response == LIKE_FISH and level_db >= 0 and sv_db >= _EVEN_FISH_DB
+    return FISH_LAYER if even or (grainy and level_db >= _COUNTABLE_DB) else UNKNOWN
+
+
+@subkernel
+def classify_layers(window: Window, p: int, rules: Record) -> None:
+    """Fill the `CLASS` plane of a row's profile."""
+    row, grid, profile = window.rows[p], window.rows[p]["grid"], window.profiles[p]
+    others = other_channels(window, p, CLASS_REACH)[: len(window.heard) - 1]
+    heard, level_1_db = window.heard[: len(others) + 1], rough_db(rules["edges"][0])
+    for j in range(grid["top"], grid["bottom"], _BINS_AT_ONCE):
+        range_m, sp, found = bin_range_m(grid, row["trace"], j + 1), layer_sp(profile[LEVEL, j]), UNKNOWN
+        hear(row, sp, range_m, heard[0])
+        if not heard[0]["faint"] and heard[0]["sv_db"] >= _FAINTEST_DB:
+            for k in range(len(others)):
+                _hear_layer(window, others[k], range_m + row["trace"]["transducer_m"], heard[k + 1])
+            found = match_species(heard, rules, False, depth_below_surface_m(row, range_m))
+            if found == NO_SPECIES:
+                response = judge_response(heard, rules["reference_hz"], rules["max_layer_rise_db"])
+                roughness_db = ROUGHNESS_STEP_DB * profile[ROUGHNESS, j]
+                found = _by_default(response, rough_db(sp) - level_1_db, heard[0]["sv_db"], roughness_db)
+        profile[CLASS, j : min(j + _BINS_AT_ONCE, grid["bottom"])] = found

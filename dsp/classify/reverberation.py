@@ -1,0 +1,197 @@
+"""The layer at each depth: how loud it is, and how rough.
+
+A layer is what lasts along the track and is several pulse lengths thick. A median along the track drops
+schools and passing fish, and one in depth drops a fish that stays under a ship at rest. Medians keep a
+layer's edges where they are.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.arrays import Array, Record
+from dsp.classify.speckle import LEVEL, MISSING, ROUGHNESS, SAMPLE, STEP_DB, bin_at, from_byte
+from dsp.jit import subkernel, vectorised
+from dsp.window.rows import LAYER_REACH, Window, neighbours, quantile, sort
+
+_LEVEL_BINS, _ROUGHNESS_BINS = 7, 9  # the depth medians. A fish with its skirts fills three bins.
+_STRIDE = 2  # pings next to each other hear much the same, so every second one will do
+
+# The loudest of 12 samples of speckle is typically 2.9 times their mean.
+_AMBIENT_BINS, _LOUDEST_SPECKLE = 12, 2.9
+
+# Rows of the work space: the pings in hand, then three for the steps below.
+MAX_PINGS = 64
+_FOUND, _RANK, _TALLY = range(MAX_PINGS, MAX_PINGS + 3)
+SPARE_ROWS = MAX_PINGS + 3
+
+# Two independent samples of speckle differ by 20 log 2 dB on average.
+SPECKLE_ROUGHNESS_DB = 20 * math.log10(2)
+ROUGHNESS_STEP_DB = STEP_DB / 4
+
+
+@subkernel
+def layer_sp(level: int) -> float:
+    """The mean Sp of speckle whose median is this byte."""
+    return from_byte(level) / math.log(2)
+
+
+class Layers(NamedTuple):
+    """A row's grid and profile. A ping that is not yet settled borrows those of an earlier one."""
+
+    grid: Record
+    profile: Array
+
+
+@subkernel
+def nearest_bin(grid: Record, depth_m: float) -> int:
+    """The bin of water that is nearest to a depth."""
+    return int(min(max(bin_at(grid, depth_m), grid["top"]), grid["bottom"] - 1))
+
+
+@subkernel
+def layer_sp_at(layers: Layers, depth_m: float) -> float:
+    """The layer's mean Sp at a depth, or zero if it was not measured."""
+    grid = layers.grid
+    return (
+        layer_sp(layers.profile[LEVEL, nearest_bin(grid, depth_m)]) if grid["bottom"] > grid["top"] else 0.0
+    )
+
+
+@vectorised
+def _count_below(values: Array, limits: Array, counts: Array) -> None:
+    for j in range(len(counts)):
+        counts[j] += np.uint8(values[j] < limits[j])
+
+
+@subkernel
+def _medians(work: Array, rows: int, bins: int) -> None:
+    """Each column's median over the first `rows` of `work`, into its `_FOUND` row. Missing bytes are skipped.
+
+    The median is built a bit at a time, by counting. That has no branches, so it runs on 32 columns at once.
+    """
+    found, rank, counts = work[_FOUND, :bins], work[_RANK, :bins], work[_TALLY, :bins]
+    for j in range(bins):
+        found[j], rank[j] = MISSING, 0
+    for k in range(rows):
+        _count_below(work[k], found, rank)
+    for j in range(bins):
+        found[j], rank[j] = 0, rank[j] >> 1
+    for shift in range(7, -1, -1):
+        bit = np.uint8(1 << shift)
+        for j in range(bins):
+            found[j], counts[j] = found[j] | bit, 0
+        for k in range(rows):
+            _count_below(work[k], found, counts)
+        for j in range(bins):
+            found[j] ^= bit if counts[j] > rank[j] else np.uint8(0)
+
+
+@vectorised
+def _copy(source: Array, target: Array) -> None:
+    for j in range(len(source)):
+        target[j] = source[j]
+
+
+@subkernel
+def _median_in_depth(values: Array, size: int, work: Array) -> None:
+    """A running median of `size` bins, in place. At the ends it holds its last whole value."""
+    size = min(size, len(values))
+    whole = len(values) - size + 1
+    for k in range(size):
+        _copy(values[k : k + whole], work[k])
+    _medians(work, size, whole)
+    for j in range(len(values)):
+        values[j] = work[_FOUND, min(max(j - size // 2, 0), whole - 1)]
+
+
+@subkernel
+def _last_water_bin(row: Record) -> int:
+    """The bin that holds the seabed's first echo, or the number of bins."""
+    seabed_m = row["given_m"] if row["given_m"] > 0 else row["edge_m"]
+    seabed_m = row["guide_m"] if math.isnan(seabed_m) else seabed_m
+    grid = row["grid"]
+    return int(grid["count"] if math.isnan(seabed_m) else min(bin_at(grid, seabed_m), grid["count"]))
+
+
+@subkernel
+def _gather(window: Window, p: int, work: Array) -> int:
+    """Copy the water of the pings around row `p` into `work`, on its own bins. Returns how many pings."""
+    grid, (near, place), count = window.rows[p]["grid"], neighbours(window, p, LAYER_REACH), 0
+    bins, stride = grid["bottom"] - grid["top"], max(_STRIDE, -(-len(near) // MAX_PINGS))
+    for q in near[place % stride :: stride]:
+        theirs = window.rows[q]["grid"]
+        if theirs["bin_m"] == grid["bin_m"]:
+            shift = grid["first"] + grid["top"] - theirs["first"]
+            start = min(max(theirs["top"] - shift, 0), bins)
+            stop = max(min(_last_water_bin(window.rows[q]) - shift, bins), start)
+            work[count, :start] = MISSING
+            work[count, stop:bins] = MISSING
+            _copy(window.profiles[q, SAMPLE, start + shift : stop + shift], work[count, start:stop])
+            count += 1
+    return count
+
+
+@vectorised
+def _add_steps(upper: Array, lower: Array, sums: Array, counts: Array) -> None:
+    for j in range(len(sums)):
+        low, high = min(upper[j], lower[j]), max(upper[j], lower[j])
+        known = np.uint16(high != MISSING)
+        sums[j] += np.uint16(high - low) * known
+        counts[j] += known
+
+
+@subkernel
+def _roughness(work: Array, pings: int, sums: Array, out: Array) -> None:
+    """The mean difference between samples two bins apart, which are independent.
+
+    Speckle gives 6 dB. Scatterers that are few enough to leave gaps give more. Unlike a variance, this is
+    not raised by a level that changes along the track, nor much by one loud fish.
+    """
+    inner = max(len(out) - 2, 0)
+    steps, counts = sums[0, :inner], sums[1, :inner]
+    steps[:], counts[:] = 0, 0
+    for k in range(pings):
+        _add_steps(work[k], work[k, 2:], steps, counts)
+    out[:] = 0
+    for j in range(inner):
+        mean = np.float32(STEP_DB / ROUGHNESS_STEP_DB) * np.float32(steps[j]) / np.float32(max(counts[j], 1))
+        out[j + 1] = np.uint8(min(mean + np.float32(0.5), np.float32(MISSING - 1)))
+
+
+@subkernel
+def measure_layers(window: Window, p: int) -> None:
+    """Fill the `LEVEL` and `ROUGHNESS` planes of a row's profile."""
+    grid, work = window.rows[p]["grid"], window.spare_bytes
+    grid["bottom"] = max(_last_water_bin(window.rows[p]), grid["top"])
+    level = window.profiles[p, LEVEL, grid["top"] : grid["bottom"]]
+    roughness = window.profiles[p, ROUGHNESS, grid["top"] : grid["bottom"]]
+    if len(level):
+        pings = _gather(window, p, work)
+        _roughness(work, pings, window.spare_words, roughness)
+        _medians(work, pings, len(level))
+        _copy(work[_FOUND, : len(level)], level)
+        _median_in_depth(level, _LEVEL_BINS, work)
+        _median_in_depth(roughness, _ROUGHNESS_BINS, work)
+
+
+@subkernel
+def ambient_sp(window: Window, p: int, depth_m: float) -> float:
+    """The usual level around a depth with its single fish, which a layer's level leaves out.
+
+    It is the median along the track of the loudest sample nearby, scaled so that speckle gives its own mean.
+    """
+    near, place = neighbours(window, p, LAYER_REACH)
+    count = 0
+    for q in near[place % _STRIDE :: _STRIDE]:
+        row = window.rows[q]
+        middle = bin_at(row["grid"], depth_m)
+        start, stop = max(middle - _AMBIENT_BINS // 2, row["grid"]["top"]), _last_water_bin(row)
+        loudest = -1
+        for j in range(start, min(middle + _AMBIENT_BINS // 2, stop - 1)):
+            loudest = max(loudest, window.profiles[q, SAMPLE, j])
+        if loudest >= 0:
+            window.values[count], count = loudest, count + 1
+    sort(window.values[:count])
+    return from_byte(int(quantile(window.values[:count], 0.5))) / _LOUDEST_SPECKLE if count else 0.0
