@@ -204,8 +204,9 @@ class Tally:
     def snapshot(self) -> tuple[dict[str, Any], dict[str, bytes]]:
         """The whole state: a part for JSON, and the arrays."""
         plain = {"channels": list(self.channels), "run": self.run, "losses": dict(self._losses)}
-        plain["schools"] = self._linker.snapshot()
-        return plain, {name: array.tobytes() for name, array in self._arrays().items()}
+        return plain | {"schools": self._linker.snapshot()}, {
+            name: array.tobytes() for name, array in self._arrays().items()
+        }
 
     def restore(self, plain: dict[str, Any], arrays: dict[str, bytes]) -> None:
         """Take up a snapshot, in a new tally with the settings that it had."""

@@ -79,5 +79,5 @@ def message_fields(channel_id: str, picks: Array, echoes: Array, depths_m: Array
     picks["channel"], picks["echoes"] = 0, owners.searchsorted(keys, "right") - owners.searchsorted(keys)
     nothing = np.empty(0)
     return echogram_fields(
-        Measurement((Channel(channel_id, 0),), picks, nothing, echoes, nothing, [], {}), depths_m
+        Measurement((Channel(channel_id, 0),), picks, nothing, echoes, nothing, nothing, [], {}), depths_m
     )

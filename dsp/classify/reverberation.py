@@ -45,18 +45,15 @@ class Layers(NamedTuple):
 
 
 @subkernel
-def nearest_bin(grid: Record, depth_m: float) -> int:
-    """The bin of water that is nearest to a depth."""
-    return int(min(max(bin_at(grid, depth_m), grid["top"]), grid["bottom"] - 1))
-
-
-@subkernel
-def layer_sp_at(layers: Layers, depth_m: float) -> float:
-    """The layer's mean Sp at a depth, or zero if it was not measured."""
-    grid = layers.grid
-    return (
-        layer_sp(layers.profile[LEVEL, nearest_bin(grid, depth_m)]) if grid["bottom"] > grid["top"] else 0.0
-    )
+def loudest_layer_sp(layers: Layers, depth_m: float, span_m: float) -> float:
+    """The layer's highest mean Sp in a span around a depth, or zero if it was not measured."""
+    grid, level = layers.grid, 0
+    if grid["bottom"] == grid["top"]:
+        return 0.0
+    first = min(max(bin_at(grid, depth_m - span_m / 2), grid["top"]), grid["bottom"] - 1)
+    for j in range(first, max(min(bin_at(grid, depth_m + span_m / 2) + 1, grid["bottom"]), first + 1)):
+        level = max(level, layers.profile[LEVEL, j])
+    return layer_sp(level)
 
 
 @vectorised

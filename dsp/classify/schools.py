@@ -6,7 +6,7 @@ from typing import NamedTuple
 from dsp.arrays import Array, Record
 from dsp.classify.layers import depth_below_surface_m, hear
 from dsp.classify.response import NO_SPECIES, NOT_FISH, judge_response, match_species
-from dsp.classify.reverberation import Layers, ambient_sp, layer_sp_at
+from dsp.classify.reverberation import Layers, ambient_sp, loudest_layer_sp
 from dsp.count.water import water_ranges_m
 from dsp.jit import inlined, subkernel
 from dsp.ping.trace import (
@@ -21,8 +21,8 @@ from dsp.ping.trace import (
     sv_scale,
     total,
 )
-from dsp.records import MAX_CHANNELS, SCHOOL, SWARM
-from dsp.window.rows import CLASS_REACH, Window, other_channels, samples_of, step
+from dsp.records import MAX_CHANNELS, SCHOOL, SINGLE_FISH, SWARM
+from dsp.window.rows import CLASS_REACH, Window, neighbours, other_channels, samples_of, step
 
 # Echoes with no gaps between them fill 90% of the samples down to a tenth of their mean (Rayleigh).
 # Separate ones fill 40% at Nv = 0.1.
@@ -32,6 +32,7 @@ _WINDOW_PULSES, _MIN_WINDOW_SAMPLES, _MIN_WINDOW_M = 7, 24, 1.0
 _EDGE_CONTRAST = 40.0  # a school's edge is within 16 dB of its body
 _SCHOOL_SNR = 10.0  # times the noise
 _FILL_SNR, _EDGE_SNR = 1.5, 3.0  # times the noise or the layer: for a sample to fill, and for a school's edge
+_VOUCHING_ROUNDS = 3
 
 PING_BEFORE, BOTH_SIDES = 1, 2  # the sides to look to
 
@@ -78,7 +79,10 @@ def find_spans(
     start, count = top, 0
     while start + size <= bottom:
         stop, depth_m = start + size, depth_at(trace, start + size / 2)
-        scale, layer = sv_scale(trace, start + size / 2), layer_sp_at(layers, depth_m)
+        scale, layer = (
+            sv_scale(trace, start + size / 2),
+            loudest_layer_sp(layers, depth_m, size * trace["step_m"]),
+        )
         contrast = rules["school_contrast"] if layer * scale < rules["school_always_sv"] else 0.0
         faintest, level = rules["school_min_sv"] / scale, mean(sp, start, stop)
         least = max(faintest, contrast * layer)
@@ -93,11 +97,7 @@ def find_spans(
             continue
         noise = max(sure_noise(trace, gain_at(trace, stop)), verdict["noise"] * gain_at(trace, stop))
         bar = _Bar(max(least, _SCHOOL_SNR * noise), max(layer, noise))
-        full = _is_full(window, p, sides, start, size, bar)
-        if full and sides == BOTH_SIDES and rules["classify"]:
-            # Scattered fish gather by chance, the more often the more there are.
-            bar = _Bar(max(bar.least, contrast * ambient_sp(window, p, depth_m)), bar.around)
-        if not (full and level >= bar.least):
+        if not _is_full(window, p, sides, start, size, bar):
             start += width
             continue
         edge = max(level / _EDGE_CONTRAST, _EDGE_SNR * bar.around, min(faintest, level / 4))
@@ -165,12 +165,30 @@ def spans_of(window: Window, p: int) -> Array:
 
 
 @subkernel
+def _is_chance(window: Window, p: int, span: Record, rules: Record) -> bool:
+    """Whether a span is only scattered fish that happen to lie together. The more there are, the more do."""
+    row, middle = window.rows[p], (span["start"] + span["stop"]) / 2
+    ambient = ambient_sp(window, p, depth_at(row["trace"], middle))
+    if ambient * sv_scale(row["trace"], middle) >= rules["school_always_sv"]:
+        return False
+    # A school's ends are fainter than its middle, so a loud ping nearby vouches for them.
+    top_m, bottom_m = depth_at(row["trace"], span["start"]), depth_at(row["trace"], span["stop"])
+    for q in neighbours(window, p, _VOUCHING_ROUNDS)[0]:
+        if _mean_between(window, q, top_m, bottom_m) >= rules["school_contrast"] * ambient:
+            return False
+    return True
+
+
+@subkernel
 def classify_schools(window: Window, p: int, rules: Record) -> None:
     """Give each of a row's spans its frequency response, and by that its class."""
     row, trace, spans = window.rows[p], window.rows[p]["trace"], spans_of(window, p)
-    others = other_channels(window, p, CLASS_REACH)[: len(window.heard) - 1]
-    heard = window.heard[: len(others) + 1]
     for span in spans:
+        if rules["classify"] and _is_chance(window, p, span, rules):
+            span["kind"] = SINGLE_FISH
+            continue
+        others = other_channels(window, p, CLASS_REACH)[: len(window.heard) - 1]
+        heard = window.heard[: len(others) + 1]
         depths_m = (depth_at(trace, span["start"]), depth_at(trace, span["stop"]))
         span["response"][:] = math.nan
         for k in range(len(heard)):

@@ -29,6 +29,7 @@ from dsp.records import (
     MAX_CHANNELS,
     MAX_SPANS,
     MOTION_CORRECTED,
+    SINGLE_FISH,
     SPAN,
 )
 from dsp.seabed.guess import guess_seabed
@@ -43,6 +44,7 @@ SCRATCH = record(("trace", TRACE), ("verdict", VERDICT), ("grid", GRID))
 SETTLED = -1  # in place of the number of rows that have voted, when nothing is to be guessed
 
 _CLEANED_AWAY = 4.0  # a span that is now this far under its threshold was a false seabed or a foreign pulse
+_FAINTEST_CLUSTER = 2.0  # times under level 1. What is fainter is a patch of a layer, and no cluster of fish.
 
 
 def work_space() -> tuple[Array, Array, Array, Array]:
@@ -99,12 +101,15 @@ def _last_classified(window: Window, p: int, classified: int) -> int:
 
 
 @subkernel
-def _keep_spans(sounding: Sounding, water: Water, spans: Array, kept: Array) -> int:
-    """Copy the spans that the cleaning has left loud. Returns how many."""
+def _keep_spans(sounding: Sounding, rules: Record, water: Water, spans: Array, kept: Array) -> int:
+    """Copy the spans that are still loud enough after the cleaning. Returns how many."""
     count = 0
     for k in range(len(spans)):
         start, stop = max(spans[k]["start"], water.top), min(spans[k]["stop"], water.bottom)
-        if mean(sounding.sp, start, stop) >= spans[k]["least"] / _CLEANED_AWAY:
+        least = spans[k]["least"] / _CLEANED_AWAY
+        if spans[k]["kind"] == SINGLE_FISH:
+            least = max(least, rules["edges"][0] / _FAINTEST_CLUSTER)
+        if mean(sounding.sp, start, stop) >= least:
             kept[count] = spans[k]
             kept[count]["start"], kept[count]["stop"], count = start, stop, count + 1
     return count
@@ -113,10 +118,13 @@ def _keep_spans(sounding: Sounding, water: Water, spans: Array, kept: Array) -> 
 @subkernel
 def _list_pieces(
     window: Window, p: int, integrand: Integrand, rules: Record, spans: Array, out: Array
-) -> None:
-    trace = integrand.sounding.trace
-    for k in range(len(spans)):
-        span, piece = spans[k], out[k]
+) -> int:
+    """Write a PIECE for each span that is part of a school. Returns how many."""
+    trace, count = integrand.sounding.trace, 0
+    for span in spans:
+        if span["kind"] == SINGLE_FISH:
+            continue
+        piece, count = out[count], count + 1
         near_m, far_m = range_at(trace, span["start"] - 0.5), range_at(trace, span["stop"] - 0.5)
         piece["top_m"], piece["bottom_m"] = true_depths_m(trace, near_m, far_m)
         piece["sa"], piece["kind"] = max(integrate(integrand, rules, near_m, far_m).sa, 1e-30), span["kind"]
@@ -126,6 +134,7 @@ def _list_pieces(
         piece["round_pings"] = window.links[p]["before"] or MAX_CHANNELS
         for slot in range(MAX_CHANNELS):
             piece["response"][slot] = span["response"][slot]
+    return count
 
 
 @inlined
@@ -201,7 +210,7 @@ def count_rows(
         spans = spans_of(window, p)
         if voted != SETTLED:
             spans = spare_spans[: find_spans(window, p, around, verdict, rules, PING_BEFORE, spare_spans)]
-        spans = spare_spans[: _keep_spans(sounding, water, spans, spare_spans)]
+        spans = spare_spans[: _keep_spans(sounding, rules, water, spans, spare_spans)]
         zones = spare_zones[
             : divide_water(sounding, rules, water, (around, spans), (spare_zones, integrand.levels))
         ]
@@ -210,8 +219,8 @@ def count_rows(
         found = Found(water, verdict, zones, made, echoes[echo_count : echo_count + pick["echoes"]])
         echo_count += pick["echoes"]
         if voted == SETTLED:
-            _list_pieces(window, p, integrand, rules, spans, pieces[piece_count:])
-            pick["pieces"], piece_count = len(spans), piece_count + len(spans)
+            pick["pieces"] = _list_pieces(window, p, integrand, rules, spans, pieces[piece_count:])
+            piece_count += pick["pieces"]
         bin_layers(integrand, rules, found, layers, cells[k])
         pick["top_m"], pick["bottom_m"] = true_depths_m(sounding.trace, water.top_m, water.bottom_m)
         pick["water_sa"] = integrate(integrand, rules, water.top_m, water.bottom_m).sa

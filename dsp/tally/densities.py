@@ -186,7 +186,7 @@ def work_out(sums: Record, nearby: Array, conversion: Record, out: Record) -> No
         out["nv"] = sums["echo_sum"] / sparse_m * fish_per_m2
     # One large fish can raise the mean Sp of a short interval. A crowd also fills the water with echoes.
     crowded = out["nv"] > conversion["max_nv"] and sums["occupied_m"] > 2 * conversion["max_nv"] * sparse_m
-    dense_nasc = out["fish_nasc"] - out["classes"][SINGLE_FISH]
+    dense_nasc = max(out["fish_nasc"] - out["classes"][SINGLE_FISH], per_ping * _sum(sums["dense_sa"]))
     out["flags"] |= DENSE if crowded or dense_nasc > _MIN_DENSE_SHARE * out["fish_nasc"] else 0
     if sums["dead_zone_m"] > 0:
         out["dead_zone_m"] = sums["dead_zone_m"] / pings

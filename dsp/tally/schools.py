@@ -151,7 +151,7 @@ class SchoolLinker:
         pieces = self._best_channel(pieces)
         least_sv = _mean_sv(pieces) * 10 ** (-_MAX_CONTRAST_DB / 10)
         pieces = [piece for piece in pieces if _mean_sv([piece]) >= least_sv]
-        columns = Piece(*map(np.array, zip(*pieces, strict=True)))  # type: Any
+        columns: Any = Piece._make(map(np.array, zip(*pieces, strict=True)))
         _, ping = np.unique(columns.serial, return_inverse=True)
         if (pings := ping.max() + 1) < _MIN_PINGS:
             return None

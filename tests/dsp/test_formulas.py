@@ -10,8 +10,8 @@ from dsp import beam
 from dsp.count.cuts import CUT
 from dsp.count.integration import dead_zone_m
 from dsp.count.layers import count_layer
-from dsp.records import CELL, ECHO, PING
-from dsp.tally.inversion import BIN_DB, BINS, invert_beam
+from dsp.records import CELL, ECHO, LIMITS_DB, PING
+from dsp.tally.inversion import BELOW_LEVEL_1_DB, BIN_DB, BINS, invert_beam
 from dsp.tally.navigation import offset_m
 from dsp.water import absorption_db_m, sound_speed_m_s
 from echocount import settings
@@ -81,10 +81,12 @@ def test_degrees_in_metres():
     assert offset_m(0, 179.5, 0, -179.5) == pytest.approx((111_319.5, 0), abs=1)
 
 
+FIRST_DB, INVERSION = EDGES_DB[0] - BELOW_LEVEL_1_DB, invert_beam(EDGES_DB)
+
+
 def test_a_gaussian_beam_fills_every_weaker_class_equally():
-    inversion = invert_beam(EDGES_DB, gaussian=True)
-    echoes = (inversion.first_db + BIN_DB * np.arange(1, BINS + 1) < -37) * BIN_DB / 6.0206
-    assert (echoes @ inversion.levels)[:4] == pytest.approx([0, 1, 0, 0], abs=0.01)
+    echoes = (FIRST_DB + BIN_DB * np.arange(1, BINS + 1) < -37) * BIN_DB / 6.0206
+    assert (echoes @ invert_beam(EDGES_DB, gaussian=True)[0])[:4] == pytest.approx([0, 1, 0, 0], abs=0.01)
 
 
 @given(st.lists(st.floats(0.1, 1), min_size=4, max_size=4))
@@ -92,10 +94,13 @@ def test_the_inversion_undoes_a_piston(fish):
     """Fish in the middle of each level, spread evenly over the main lobe."""
     area = (np.arange(100_000) + 0.5) / 100_000 * (3.83 / 1.6163) ** 2
     x = 1.6163 * np.sqrt(area)
-    loss_db, inversion = -40 * np.log10(2 * j1(x) / x), invert_beam(EDGES_DB)
-    bins = inversion.first_db + BIN_DB * np.arange(BINS + 1)
+    loss_db = -40 * np.log10(2 * j1(x) / x)
+    bins = FIRST_DB + BIN_DB * np.arange(BINS + 1)
     strengths_db = np.array([-41.5, -37.1, -33.4, -29.0])
     echoes = sum(n * np.histogram(ts - loss_db, bins)[0] for n, ts in zip(fish, strengths_db, strict=True))
-    found = echoes * (area[1] - area[0]) @ inversion.levels
+    found = echoes * (area[1] - area[0]) @ INVERSION[0]
     assert found[:4] == pytest.approx(fish, abs=0.01)
     assert found[4] == pytest.approx(fish @ 10 ** (strengths_db / 10), rel=0.01)
+    # A layer hides every echo under 4.5 dB over level 1. The fish from 6 dB over it are still counted whole.
+    heard = echoes * (bins[:-1] >= EDGES_DB[0] + 4.5) * (area[1] - area[0]) @ INVERSION[LIMITS_DB.index(6)]
+    assert heard[2:4] == pytest.approx(fish[2:], abs=0.01) and heard[0] == pytest.approx(0, abs=0.01)
