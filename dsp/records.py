@@ -210,15 +210,17 @@ ECHO = record(
     ("limit", "u1"),
 )
 
-# Samples `start` to `stop` of a ping, which are in a school of class `kind`: their Sp is above `least`.
-# `response` has the mean sv there in each channel, by its slot.
-SPAN = record(("start", "i4"), ("stop", "i4"), "least", ("response", "f4", (MAX_CHANNELS,)), ("kind", "u1"))
+# Samples `start` to `stop` of a ping, which are in a school of class `kind`: their Sp is above `least`,
+# in water whose usual Sp is `ambient`. `response` has the mean sv there in each channel, by its slot.
+SPAN = record(
+    ("start", "i4"), ("stop", "i4"), "least ambient", ("response", "f4", (MAX_CHANNELS,)), ("kind", "u1")
+)
 MAX_SPANS = 12
 
 # The part of a school that is in one ping. Pieces follow those of the ping before, as echoes do. `least_sv`
 # is the threshold that it passed, and `round_pings` the pings of all channels since this channel's last.
 PIECE = record(
-    "top_m bottom_m sa least_sv range_m beam_rad pulse_m interval_s",
+    "top_m bottom_m sa least_sv ambient_sv range_m beam_rad pulse_m interval_s",
     *((name, "i4") for name in ("round_pings", "kind")),
     ("response", "f4", (MAX_CHANNELS,)),
 )

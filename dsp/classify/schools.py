@@ -105,7 +105,7 @@ def find_spans(
         first, last = _to_edges(sp, (start, stop), (reached, bottom), width, edge)
         if not (count and (first <= reached or count == len(spans))):
             spans[count]["start"], spans[count]["least"], spans[count]["kind"] = first, bar.least, SCHOOL
-            count += 1
+            spans[count]["ambient"], count = 0.0, count + 1
         spans[count - 1]["stop"] = max(last, reached)
         start = max(last - size, start) + width
     return count
@@ -168,7 +168,7 @@ def spans_of(window: Window, p: int) -> Array:
 def _is_chance(window: Window, p: int, span: Record, rules: Record) -> bool:
     """Whether a span is only scattered fish that happen to lie together. The more there are, the more do."""
     row, middle = window.rows[p], (span["start"] + span["stop"]) / 2
-    ambient = ambient_sp(window, p, depth_at(row["trace"], middle))
+    span["ambient"] = ambient = ambient_sp(window, p, depth_at(row["trace"], middle))
     if ambient * sv_scale(row["trace"], middle) >= rules["school_always_sv"]:
         return False
     # A school's ends are fainter than its middle, so a loud ping nearby vouches for them.

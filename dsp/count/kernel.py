@@ -128,7 +128,8 @@ def _list_pieces(
         near_m, far_m = range_at(trace, span["start"] - 0.5), range_at(trace, span["stop"] - 0.5)
         piece["top_m"], piece["bottom_m"] = true_depths_m(trace, near_m, far_m)
         piece["sa"], piece["kind"] = max(integrate(integrand, rules, near_m, far_m).sa, 1e-30), span["kind"]
-        piece["least_sv"] = span["least"] * sv_scale(trace, (span["start"] + span["stop"]) / 2)
+        scale = sv_scale(trace, (span["start"] + span["stop"]) / 2)
+        piece["least_sv"], piece["ambient_sv"] = span["least"] * scale, span["ambient"] * scale
         piece["range_m"], piece["beam_rad"] = (near_m + far_m) / 2, trace["beam_rad"]
         piece["pulse_m"], piece["interval_s"] = trace["pulse_m"], window.rows[p]["interval_s"]
         piece["round_pings"] = window.links[p]["before"] or MAX_CHANNELS

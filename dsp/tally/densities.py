@@ -155,7 +155,8 @@ def _count_singles(sums: Record, out: Record) -> None:
     for limit in range(LIMITS):
         heard_m += sums["limit_m"][limit]
         out["heard"][limit] = min(heard_m / open_m, 1.0) if open_m > 1e-3 * sums["searched_m"] else 1.0
-    out["flags"] |= MASKED if out["heard"][_LEVEL_1_LIMIT] < 1 - _MASKED_SHARE else 0
+    masked_m = (1 - out["heard"][_LEVEL_1_LIMIT]) * open_m
+    out["flags"] |= MASKED if masked_m > _MASKED_SHARE * sums["searched_m"] else 0
 
 
 @subkernel

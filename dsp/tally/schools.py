@@ -32,7 +32,8 @@ _MIN_PINGS = 3
 _MAX_LINK_PINGS = 20  # a ship at rest never leaves the ellipse
 _UNKNOWN_SPEED_LINK_PINGS = 3
 _MAX_PIECES = 20_000  # more make a layer, which is not listed
-_SURE_CONTRAST_DB = 10.0  # over the threshold. Less, and no longer than the beam is wide, is a few fish.
+# Times the water around it. What is fainter, and no longer than the beam is wide, may be a few fish.
+_SURE_CONTRAST = 50.0
 _EDGE_BEAMS = 0.8  # off the axis, in beam widths, where the two-way loss is that of a school's edge
 _OUTLINE_SHARE = 0.2  # of the pings may reach beyond the outline, as single fish join a school's echo
 _MAX_CONTRAST_DB = 25.0  # fainter than this against the school, its side lobes' echo would lengthen it
@@ -53,6 +54,7 @@ class Piece(NamedTuple):
     bottom_m: float
     sa: float
     least_sv: float
+    ambient_sv: float
     range_m: float
     beam_rad: float
     pulse_m: float
@@ -166,7 +168,7 @@ class SchoolLinker:
         contrast_db = 10 * math.log10(sv / max(columns.least_sv.mean(), least_sv))
         length_m = max(image_m[0] - beam_spread_m(range_m, beam_rad, contrast_db), image_m[0] / pings)
         beams = length_m / (2 * range_m * math.tan(beam_rad / 2))
-        if beams < 1 and 10 * math.log10(sv / columns.least_sv.mean()) < _SURE_CONTRAST_DB:
+        if beams < 1 and sv < _SURE_CONTRAST * max(columns.ambient_sv.mean(), columns.least_sv.mean() / 3):
             return None
         # The pulse heightens a school, and so does the curve of the beam's front, which lowers its bottom.
         added_m = pieces[0].pulse_m + range_m * (1 / math.cos(min(_EDGE_BEAMS * beam_rad, 1.0)) - 1)

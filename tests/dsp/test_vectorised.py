@@ -6,12 +6,15 @@ import numba
 import numpy as np
 import pytest
 
+from dsp.classify import reverberation
 from dsp.clean import motion
 from dsp.count import integration
 from dsp.ping import calibrate, trace
 from dsp.records import PING
 
 VALUES, BYTES = np.zeros(64, np.float32), np.zeros(64, np.uint8)
+WORDS = np.zeros(64, np.uint16)
+SOUNDING = trace.Sounding(np.zeros(1, PING)[0], BYTES, VALUES, np.zeros(1, trace.TRACE)[0], *[VALUES] * 4)
 LOOPS = {
     calibrate.unpack: ((np.zeros(1, PING)[0], BYTES, VALUES, VALUES, VALUES, VALUES), r"floor\.v\d+f32"),
     calibrate._compress: ((VALUES,) * 4, r"fmul [a-z ]*<\d+ x float>"),
@@ -22,7 +25,15 @@ LOOPS = {
         (np.zeros(1, PING)[0], np.zeros(1, trace.TRACE)[0], np.zeros((2, 3)), VALUES, VALUES),
         r"sqrt\.v\d+f32",
     ),
-    integration._sums: ((VALUES, VALUES, VALUES, 0.0, 0.0, 0.0), r"fmul [a-z ]*<\d+ x float>"),
+    integration._sums: (
+        (integration.Integrand(SOUNDING, VALUES, VALUES, 0.0), 0.0, 64.0, 0.0, 0.0),
+        r"fmul [a-z ]*<\d+ x float>",
+    ),
+    reverberation._medians: (
+        (np.zeros((reverberation.SPARE_ROWS, 64), np.uint8), 9, 64),
+        r"icmp ult <\d+ x i8>",
+    ),
+    reverberation._add_steps: ((BYTES, BYTES, WORDS, WORDS), r"add [a-z ]*<\d+ x i16>"),
 }
 
 

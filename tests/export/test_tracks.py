@@ -46,7 +46,7 @@ def fish_heard(truth, echoes):
     """The true depth and length of each fish that gave an echo: the nearest to the axis at its range."""
     east_m, north_m, heard = truth.poses.east_m, truth.poses.north_m, set()
     tiles = [tile for tile, _ in truth.populations[0].near(east_m, north_m, 20)]
-    east, north, depth, length, _ = (np.concatenate(values) for values in zip(*tiles, strict=True))
+    east, north, depth, length, *_ = (np.concatenate(values) for values in zip(*tiles, strict=True))
     for ping, range_m in zip(echoes["ping"], echoes["range_m"], strict=True):
         aside = np.hypot(east - east_m[ping], north - north_m[ping])
         heard.add(np.argmin(np.where(np.abs(np.hypot(aside, depth) - range_m) < 0.25, aside, np.inf)))
