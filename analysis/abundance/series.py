@@ -1,13 +1,17 @@
 """A file of yearly estimates, for the index and assessment commands."""
 
 import math
+import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from analysis.abundance.result import Estimate
 from analysis.errors import DataError
+from analysis.outputs import earlier_name
 from analysis.tables import read_table, write_table
+from analysis.wording import some
 
 _NUMBERS = ("year", "index", "se", "cv")
 
@@ -38,8 +42,14 @@ def add_to_series(estimate: Estimate, path: Path, year: int | None = None) -> pd
             f"the estimate for {year:g} is {index:g}, and a series cannot hold a negative one. "
             f"Look at the negative values of {estimate.value}."
         )
+    replaced = []
     if path.exists() and path.stat().st_size:
         old = _read_series(path)
+        both = old.merge(new, on="year", suffixes=("", "_new")).dropna(subset="index")
+        both = both[~np.isclose(both["index"], both["index_new"], rtol=1e-9, atol=0)]
+        replaced = [
+            f"{index:g} for {year:g}" for year, index in zip(both["year"], both["index"], strict=True)
+        ]
         old = old[~old["year"].isin(new["year"])]
         if others := set(old.get("unit", [])) - {"", unit}:
             raise DataError(
@@ -47,6 +57,11 @@ def add_to_series(estimate: Estimate, path: Path, year: int | None = None) -> pd
             )
         new = pd.concat([old, new]).sort_values("year", kind="stable")
     new = new.astype({"year": int}).reset_index(drop=True)
+    if replaced:  # its survey may no longer be at hand
+        shutil.copy2(path, kept := earlier_name(path))
+        estimate.warnings.append(
+            f"{path} had {some(replaced)}, now replaced. The old series is kept as {kept}."
+        )
     write_table(new, path)
     return new
 

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from analysis.assessment.lowestoft import find_lowestoft
 from analysis.assessment.stock import Stock
 from analysis.errors import DataError
 from analysis.indices.columns import read_amounts, read_names, read_years, refuse, refuse_repeats
 from analysis.tables import Table, TableSource, name_key, read_table
+from analysis.tables.kinds import refuse_known_text
 
 MAX_YEARS, MAX_AGES, MAX_INDICES = 200, 60, 500
 TABLE_NAMES = ("catch_at_age", "natural_mortality", "weights", "maturity", "indices", "survey_biomass")
@@ -25,18 +27,52 @@ class Folder:
         self.notes: list[str] = []
         self.origin = "the tables" if isinstance(source, Mapping) else str(source)
         self.sources = dict(source) if isinstance(source, Mapping) else _find_files(Path(source))
+        self.lowestoft = None
+        if not isinstance(source, Mapping) and "catch_at_age" not in self.sources:
+            self.lowestoft = find_lowestoft(Path(source), self.notes)
+            if self.lowestoft is None:
+                _refuse_other_kinds(Path(source))
+            else:  # a Lowestoft file may be called maturity.txt
+                theirs = {path for paths in self.lowestoft.files.values() for path in paths}
+                self.sources = {name: path for name, path in self.sources.items() if path not in theirs}
+        self._read: list[Table] = []
+
+    @property
+    def files(self) -> list[TableSource]:
+        """Everything that may be read."""
+        theirs = self.lowestoft.files.values() if self.lowestoft else ()
+        return [*self.sources.values(), *(path for paths in theirs for path in paths)]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What had to be assumed so far."""
+        return list(dict.fromkeys([*(note for table in self._read for note in table.notes), *self.notes]))
+
+    def has(self, name: str) -> bool:
+        """Whether there is a table of that name."""
+        return name in self.sources or bool(self.lowestoft and self.lowestoft.has(name))
 
     def table(self, name: str) -> Table:
         """The table of that name."""
         if name not in self.sources:
+            if self.lowestoft:
+                return self.lowestoft.table(name)
             raise DataError(
                 f"{self.origin}: {name}.csv is missing. Add it; `assess example` writes a sample."
             )
         table = read_table(self.sources[name])
         if isinstance(self.sources[name], pd.DataFrame):
             table.origin = name
-        self.notes += table.notes
+        self._read.append(table)
         return table
+
+    def survey_biomass(self, stock: Stock) -> list[Table]:
+        """The surveys of biomass, each a table of year and index."""
+        if "survey_biomass" in self.sources:
+            return [self.table("survey_biomass")]
+        if self.lowestoft and "fleets" in self.lowestoft.files and (tables := self.lowestoft.biomass(stock)):
+            return tables
+        raise DataError(f"{self.origin} has no survey_biomass.csv. Add it (year, index), or give --survey.")
 
     def stock(
         self,
@@ -86,13 +122,14 @@ class Folder:
             spawning if for_vpa else read(weights, "jan1_weight", "stock_weight", "weight", "catch_weight")
         )
         maturity = np.full(m.shape, np.nan)
-        if for_vpa or "maturity" in self.sources:
+        if for_vpa or self.has("maturity"):
             maturity = read(self.table("maturity"), "maturity", "mature", most=1)
         return Stock(*grid, catch, m, january, spawning * maturity)
 
     def indices(self, stock: Stock) -> pd.DataFrame:
         """The tuning indices, with the columns index, survey, age, timing, year, value and weight."""
-        table = self.table("indices")
+        from_fleets = self.lowestoft if "indices" not in self.sources else None
+        table = from_fleets.indices(stock) if from_fleets else self.table("indices")
         years, ages = read_years(table), _ages(table)
         known = (
             f"is not among the catch's ages, {stock.ages[0]} to {stock.ages[-1]}. Remove or pool that index"
@@ -107,9 +144,7 @@ class Folder:
         if len(set(names)) > MAX_INDICES:
             raise DataError(f"{table.origin} has over {MAX_INDICES} indices. Give each series one name.")
         refuse_repeats(table, {"index": names, "year": years}, "Keep one value for each.")
-        timing = np.array([name_key(text) for text in table.text("timing")], dtype=object)
-        timing[timing == "1jan"] = "jan1"  # A spreadsheet takes jan1 for a date.
-        refuse(table, ~np.isin(timing, ["jan1", "mean"]), "timing", "is not known. Use jan1 or mean")
+        timing = _timings(table)
         weights = read_amounts(table, "weight") if table.has("weight") else np.ones(len(table))
         columns = {"index": names, "survey": surveys, "age": ages, "timing": timing, "year": years}
         values = read_amounts(table, "value")
@@ -118,7 +153,7 @@ class Folder:
 
 def _find_files(folder: Path) -> dict[str, TableSource]:
     if not folder.is_dir():
-        raise DataError(f"{folder}: is not a folder. Give the folder that holds catch_at_age.csv.")
+        return {}
     files = sorted(path for path in folder.iterdir() if path.suffix.lower() in _SUFFIXES)
     found: dict[str, TableSource] = {}
     for name in TABLE_NAMES:
@@ -130,6 +165,33 @@ def _find_files(folder: Path) -> dict[str, TableSource]:
         if matches:
             found[name] = matches[0]
     return found
+
+
+def _refuse_other_kinds(source: Path) -> None:
+    """Name another program's stock file, given itself or in a folder that has no catches that we read."""
+    paths = sorted(source.iterdir(), key=lambda path: path.suffix.lower()) if source.is_dir() else [source]
+    for path in paths:
+        if path.is_file() and (path is source or path.suffix.lower() in (".dat", ".rdat", ".ss")):
+            with path.open("rb") as file:
+                refuse_known_text(file.read(4096).decode("latin-1").replace("\r", ""), str(path))
+    if not source.is_dir():
+        raise DataError(
+            f"{source}: is not a folder. Give the folder that holds catch_at_age.csv, or Lowestoft files."
+        )
+
+
+def _timings(table: Table) -> NDArray[np.object_]:
+    """`jan1`, `mean`, or the share of the year that has passed, as text."""
+    codes, labels = table.labels("timing")
+    # A spreadsheet takes jan1 for a date.
+    known = {"jan1": "jan1", "1jan": "jan1", "mean": "mean"}
+    for label in labels:
+        if re.fullmatch(r"0?[.,]\d+|0|1([.,]0*)?", label):
+            share = float(label.replace(",", "."))
+            known[label] = f"{share:g}" if share else "jan1"
+    timing = np.array([known.get(label) or known.get(name_key(label), "") for label in labels], object)[codes]
+    refuse(table, timing == "", "timing", "is not known. Use jan1, mean, or a share of the year such as 0.75")
+    return timing
 
 
 def _ages(table: Table) -> NDArray[np.int64]:
@@ -150,11 +212,14 @@ def _cells(table: Table, *names: str) -> pd.DataFrame:
         refuse_repeats(table, keys, "Keep one row for each.")
         if len(set(by_age.values())) < len(by_age):
             raise DataError(f"{table.origin} has two columns for one age. Keep one.")
-        columns = [{**keys, "age": age, "value": read_amounts(table, name)} for name, age in by_age.items()]
+        columns = [
+            {**keys, "age": age, "value": read_amounts(table, name, optional=False)}
+            for name, age in by_age.items()
+        ]
         return pd.concat(map(pd.DataFrame, columns), ignore_index=True)
     keys["age"] = _ages(table)
     refuse_repeats(table, keys, "Keep one row for each.")
-    return pd.DataFrame({**keys, "value": read_amounts(table, table.require(*names))})
+    return pd.DataFrame({**keys, "value": read_amounts(table, table.require(*names), optional=False)})
 
 
 def _matrix(

@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from analysis.abundance.estimation import estimate_survey
-from analysis.abundance.inputs.strata import STRATUM_NAMES, Strata, read_strata
+from analysis.abundance.inputs.strata import STRATUM_NAMES, Strata, has_outlines, read_strata
 from analysis.abundance.inputs.values import Choices, complete_numbers, refuse_negative, some
 from analysis.errors import DataError
+from analysis.samples import rows_where
 from analysis.spatial.points import table_or_cruise
-from analysis.tables import Table, TableSource, name_key, read_table, read_text
+from analysis.tables import Table, TableSource, name_key, read_table
 
 _COLUMNS = {
     "mean": ("mean",),
@@ -67,9 +67,7 @@ def is_summary(table: Table) -> bool:
 
 def read_areas(source: Any) -> tuple[Strata, Table | None]:
     """The strata, and their table if it also has means or SDs. It may repeat each for several species."""
-    if isinstance(source, dict) or (
-        not isinstance(source, pd.DataFrame | Table) and read_text(Path(source)).lstrip().startswith("{")
-    ):
+    if isinstance(source, dict) or has_outlines(source):
         return read_strata(source), None
     table = read_table(source)
     areas = table
@@ -87,6 +85,8 @@ def read_prior(
     """From a summary, or from samples with a column in `values` for each species."""
     table = table_or_cruise(source)
     if is_summary(table):
+        for column, wanted in choices.where.items():
+            table = table.take(np.flatnonzero(rows_where(table, column, wanted)))
         warnings += [note for note in table.notes if note not in warnings]
         return _from_summary(table, strata, values)
     species = {}
@@ -97,8 +97,9 @@ def read_prior(
         species[value] = pd.DataFrame(
             {"mean": found["mean"], "sd": found["se"] * count**0.5, "samples": count}
         )
+        done = [note for note in estimate.notes if note.startswith(("Added up", "Chosen"))]
         warnings += [
-            note for text in estimate.warnings if (note := f"Earlier survey: {text}") not in warnings
+            note for text in done + estimate.warnings if (note := f"Earlier survey: {text}") not in warnings
         ]
     return Prior(table.origin, species)
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from analysis.errors import DataError
 from analysis.samples.choosing import spelling_key
 from analysis.tables import Table
+from analysis.tables.missing import measurements
 
 # Past these, squares and ratios of values leave the range of a float.
 _LARGEST, _SMALLEST = 1e30, 1e-30
@@ -33,10 +34,11 @@ def read_years(table: Table) -> NDArray[np.int64]:
     return years.astype(np.int64)
 
 
-def read_amounts(table: Table, column: str) -> NDArray[np.float64]:
-    """A column that cannot be negative, with NaN for a blank."""
-    values = table.numbers(column)
-    refuse(table, values < 0, column, "is negative. Leave a missing value empty")
+def read_amounts(table: Table, column: str, optional: bool = True) -> NDArray[np.float64]:
+    """A column that cannot be negative, with NaN for a blank, and for -999 if a value is `optional`."""
+    values = measurements(table, column, signed=True) if optional else table.numbers(column)
+    cure = "Leave a missing value empty" if optional else "Give its true value"
+    refuse(table, values < 0, column, f"is negative. {cure}")
     extreme = (values > _LARGEST) | ((values > 0) & (values < _SMALLEST))
     refuse(
         table, extreme, column, f"is outside {_SMALLEST:g} to {_LARGEST:g}. Correct it, or change the unit"

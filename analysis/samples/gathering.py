@@ -40,6 +40,8 @@ class Gathered:
     divided: bool = False
     """Whether any sample has several rows."""
     copies: int = 0
+    zeros: int = 0
+    """The samples that have no row for the choice."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -110,7 +112,7 @@ def gather_samples(
     _add_up(table, rows, key, chosen, values, roles, facts, said)
     if within:
         choice = ", ".join(f"{column} {' and '.join(as_list(where[column]))}" for column in within)
-        lacking = int((np.bincount(key, chosen) == 0).sum())
+        said.zeros = lacking = int((np.bincount(key, chosen) == 0).sum())
         zeros = f" Taken as zero: {counted(lacking, 'sample')} with no such row." if lacking else ""
         said.notes.insert(0, f"Chosen: {choice}.{zeros}")
     return said

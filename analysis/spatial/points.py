@@ -13,6 +13,7 @@ from analysis.abundance.inputs.values import VALUE_NAMES, Choices, counted
 from analysis.errors import DataError
 from analysis.spatial.plane import Plane
 from analysis.tables import Table, TableSource, read_table
+from analysis.tables.missing import measurements
 
 _MAX_LEVELS = 100
 # The columns of a table that is already on a plane, and their unit.
@@ -102,6 +103,10 @@ def read_samples(source: TableSource, choices: Choices, log: bool) -> Samples:
     table, rows = sample.table, sample.rows
     # How transects are marked bears on a sampling error, and there is none here.
     warnings = [text for text in sample.warnings if not text.startswith("No transects are marked")]
+    if sample.divided or choices.where:
+        warnings += [
+            note for note in sample.notes if note.startswith(("Added up", "Chosen", "Taken as zero"))
+        ]
 
     place, columns, unit = positions(table), ("latitude", "longitude"), "nmi"
     geographic = place is not None
@@ -141,7 +146,7 @@ def read_terms(
 ) -> tuple[Samples, dict[str, dict[str, np.ndarray]]]:
     """The rows that have every term, and each term's columns of X. A factor's first level is its baseline."""
     table = samples.table
-    numbers = {table.require(name): table.numbers(name) for name in covariates}
+    numbers = {table.require(name): measurements(table, name, signed=True) for name in covariates}
     texts = {table.require(name): table.text(name) for name in factors}
     for name in numbers.keys() & texts.keys():
         raise DataError(f"'{name}' is given as both a covariate and a factor. Choose one.")
@@ -149,6 +154,7 @@ def read_terms(
         samples = samples.keep(np.isfinite(column[samples.rows]), name)
     for name, column in texts.items():
         samples = samples.keep(column[samples.rows] != "", name)
+    samples = replace(samples, warnings=list(dict.fromkeys([*table.notes, *samples.warnings])))
     terms = {name: {name: column[samples.rows]} for name, column in numbers.items()}
     for name, column in texts.items():
         levels = sorted(set(column[samples.rows]))

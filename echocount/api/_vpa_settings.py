@@ -4,6 +4,7 @@ import re
 from typing import Annotated, Any, Literal, NoReturn
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field
 
@@ -69,6 +70,27 @@ class VpaSettings(Section):
     fraction_m_before_spawning: Fraction = 0.0
     fraction_f_before_spawning: Fraction = 0.0
     average_f_ages: Ages | None = None
+
+
+def first_settings(stock: Stock, indices: pd.DataFrame) -> dict[str, Any]:
+    """Settings for a first look at Lowestoft files, whose last age is by custom a plus group.
+
+    Every age that an index sees is estimated, and fish are fully recruited from the age that is caught most.
+    """
+    true_ages = stock.ages[:-1]
+    seen = indices.loc[indices["value"] > 0, "age"]
+    estimated = [int(age) for age in true_ages[1:] if seen.min() < age <= seen.max() + 1] or [
+        int(true_ages[-1])
+    ]
+    caught = stock.catch[:, :-1].sum(axis=0)
+    full = min(int(caught.argmax()), estimated[-1] - 1 - int(true_ages[0]))
+    recruitment = [min(1.0, round(float(share), 3)) for share in caught[:full] / caught[full]]
+    return {
+        "plus_group_age": int(stock.ages[-1]),
+        "estimated_ages_in_year_after_last": estimated,
+        "partial_recruitment": recruitment + [1.0] * (true_ages.size - full),
+        "oldest_f_ages_used": true_ages[min(full + 1, true_ages.size - 2) : -1][-3:].tolist(),
+    }
 
 
 def rules_for(settings: VpaSettings, stock: Stock, origin: str) -> Rules:

@@ -34,15 +34,19 @@ def read_samples(
     layer: str | None = None,
     channel: str | None = None,
     year: int | None = None,
-    where: Mapping[str, str] | None = None,
+    where: Mapping[str, Any] | None = None,
+    add: Sequence[str] = (),
+    sample: Sequence[str] = (),
     log: bool = False,
 ) -> Samples:
     """Values and positions from a table or cruise, for `variogram`, `krige` and `rflm`.
 
-    The value, layer, channel and year are chosen as in `estimate`. `where` keeps the rows whose columns have
-    the given texts, and `log` takes ln(1 + value). With no choices to make, pass those functions the table.
+    The value, layer, channel and year, and with `where`, `add` and `sample` the samples, are chosen as in
+    `estimate`. `log` takes ln(1 + value). With no choices to make, pass those functions the table.
     """
-    choices = Choices(value=value, layer=layer, channel=channel, year=year, where=where or {})
+    choices = Choices(
+        value=value, layer=layer, channel=channel, year=year, where=where or {}, add=add, sample=sample
+    )
     return reading.read_samples(source, choices, log)
 
 
@@ -134,7 +138,9 @@ def rflm(
 
     Each term gets a likelihood-ratio test, unless `test` names some to be tested as one.
     """
-    samples, terms = reading.read_terms(_as_samples(source), covariates, factors)
+    if not isinstance(source, Samples):
+        source = read_samples(source, sample=[*covariates, *factors])
+    samples, terms = reading.read_terms(source, covariates, factors)
     together = [samples.table.require(name) for name in test]
     for name in together:
         if name not in terms:

@@ -3,6 +3,8 @@
 import dataclasses
 import json
 import os
+import tempfile
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -20,7 +22,7 @@ from analysis.design.plan import Plan, draw_plan
 from analysis.design.planner import Effort, Ground, Planner
 from analysis.errors import DataError
 from analysis.geo import read_polygons
-from analysis.outputs import refuse_overwrite
+from analysis.outputs import earlier_name, keep_earlier, refuse_overwrite
 from analysis.tables import TableSource, write_table
 
 __all__ = [
@@ -38,6 +40,8 @@ __all__ = [
 
 File = str | os.PathLike[str]
 _PLAN_FILES = ("plan.geojson", "plan.gpx", "plan.html", "map.png", "waypoints.csv")
+# The page and the map only show what these hold.
+_TRACK_FILES = ("plan.geojson", "plan.gpx", "waypoints.csv")
 
 
 def plan_survey(
@@ -51,13 +55,17 @@ def plan_survey(
     layer: str | None = None,
     channel: str | None = None,
     year: int | None = None,
+    where: Mapping[str, Any] | None = None,
+    add: Sequence[str] = (),
+    sample: Sequence[str] = (),
     seed: int | None = None,
 ) -> Plan:
-    """Lay random transects within `strata`, a GeoJSON file or object.
+    """Lay random transects within `strata`, a file of outlines or a GeoJSON object.
 
     `design` is systematic, blocks, random, parallelogram, zigzag or zigzag-edge. `allocation` is "area",
     "neyman", or a table of `stratum` and `samples`. `previous` is an earlier survey, from which `value`,
-    `layer`, `channel` and `year` pick; Neyman allocation needs it, and it gives the plan an expected CV.
+    `layer`, `channel`, `year`, `where`, `add` and `sample` pick as in `estimate`. Neyman allocation needs
+    it, and it gives the plan an expected CV.
     """
     ground = Ground(read_polygons(strata))
     named, notes = (
@@ -66,7 +74,7 @@ def plan_survey(
     )
     prior = sds = shares = None
     if previous is not None:
-        choices = Choices(layer=layer, channel=channel, year=year)
+        choices = Choices(layer=layer, channel=channel, year=year, where=where or {}, add=add, sample=sample)
         prior = priors.read_prior(previous, named, [value] if value else [], choices, notes)
     how = allocation.casefold() if isinstance(allocation, str) else None
     if how == "neyman":
@@ -88,7 +96,10 @@ def plan_survey(
 
 
 def write_plan(plan: Plan, out: File) -> list[Path]:
-    """Write plan.geojson, plan.gpx, plan.html, map.png and waypoints.csv in the folder `out`."""
+    """Write plan.geojson, plan.gpx, plan.html, map.png and waypoints.csv in the folder `out`.
+
+    Another plan that is there is moved to a folder within it, which is named in `plan.warnings`.
+    """
     from analysis.design.output.chart import plan_map, plan_page
     from analysis.design.output.geojson import plan_geojson
     from analysis.design.output.plotter import plan_gpx, waypoints
@@ -96,10 +107,21 @@ def write_plan(plan: Plan, out: File) -> list[Path]:
     paths = [Path(out) / name for name in _PLAN_FILES]
     refuse_overwrite(paths, plan.inputs)
     Path(out).mkdir(parents=True, exist_ok=True)
-    for path, text in zip(paths[:3], [plan_geojson(plan), plan_gpx(plan), plan_page(plan)], strict=True):
-        path.write_text(text, encoding="utf-8")
-    plan_map(plan).savefig(paths[3], dpi=200, bbox_inches="tight")
-    write_table(waypoints(plan), paths[4])
+    # The new plan is whole before the old one is touched.
+    with tempfile.TemporaryDirectory(prefix=".plan-", dir=out) as scratch:
+        drafts = [Path(scratch) / name for name in _PLAN_FILES]
+        for path, text in zip(drafts[:3], [plan_geojson(plan), plan_gpx(plan), plan_page(plan)], strict=True):
+            path.write_text(text, encoding="utf-8")
+        plan_map(plan).savefig(drafts[3], dpi=200, bbox_inches="tight")
+        write_table(waypoints(plan), drafts[4])
+        if any(
+            old.name in _TRACK_FILES and old.is_file() and old.read_bytes() != new.read_bytes()
+            for old, new in zip(paths, drafts, strict=True)
+        ):
+            kept = keep_earlier(paths, Path(out))
+            plan.warnings.append(f"{out} held another plan. That one is kept in {kept}.")
+        for draft, path in zip(drafts, paths, strict=True):
+            draft.replace(path)
     return paths
 
 
@@ -133,10 +155,13 @@ def allocate_samples(
     layer: str | None = None,
     channel: str | None = None,
     year: int | None = None,
+    where: Mapping[str, Any] | None = None,
+    add: Sequence[str] = (),
+    sample: Sequence[str] = (),
     minimum: int = 2,
     out: File | None = None,
 ) -> Allocation:
-    """Share tows or transects among `strata` (a table of areas, or GeoJSON).
+    """Share tows or transects among `strata` (a table of areas, or outlines).
 
     `method` is area, neyman, multi-species or francis. Give the `total` to share (for francis, the second
     stage's), or the `cv` to reach: one figure, or one by species, with "" for the rest. Means and SDs come
@@ -148,9 +173,8 @@ def allocate_samples(
     source = summary if previous is None else previous
     prior = None
     if source is not None:
-        prior = priors.read_prior(
-            source, named, values, Choices(layer=layer, channel=channel, year=year), notes
-        )
+        choices = Choices(layer=layer, channel=channel, year=year, where=where or {}, add=add, sample=sample)
+        prior = priors.read_prior(source, named, values, choices, notes)
     targets = cv if cv is None or isinstance(cv, Mapping) else {"": cv}
     result = budgets.allocate(areas, prior, method.casefold(), total, targets, minimum, notes)
     if out:
@@ -185,6 +209,10 @@ def write_example(out: File, *, seed: int | None = 1) -> tuple[Path, Path]:
         strata.exists() and strata.read_bytes().strip() == text.strip().encode()
     ):
         raise DataError(f"{out} already holds other strata or another survey. Write the example elsewhere.")
+    old = survey.read_bytes() if survey.exists() else None
     write_table(example_survey(seed), survey)
+    if old is not None and old != survey.read_bytes():
+        (kept := earlier_name(survey)).write_bytes(old)
+        warnings.warn(f"{survey} held another survey. That one is kept as {kept}.", stacklevel=2)
     strata.write_text(text, encoding="utf-8")
     return strata, survey

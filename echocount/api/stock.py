@@ -24,8 +24,9 @@ from analysis.indices.fishing_power import FishingPower, compare_vessels
 from analysis.indices.standardize import COUNT_MODELS, StandardIndex, standardize
 from analysis.indices.status import Status, stock_status
 from analysis.indices.zeros import parse_rule
+from analysis.samples import Request
 from analysis.tables import Table, TableSource, name_key, read_table, write_table
-from echocount.api._vpa_settings import FULL_F, VpaSettings, rules_for
+from echocount.api._vpa_settings import FULL_F, VpaSettings, first_settings, rules_for
 from hw_config.validation import read_toml, validate
 
 if TYPE_CHECKING:
@@ -89,6 +90,8 @@ def standardize_index(
     strata: "TableSource | None" = None,
     weight: str | None = None,
     where: Mapping[str, Any] | None = None,
+    add: Sequence[str] = (),
+    sample: Sequence[str] = (),
     zeros: str | float = "missing",
 ) -> StandardIndex:
     """A yearly index from a model of `value` by year and other terms. Several tables are several surveys.
@@ -96,27 +99,30 @@ def standardize_index(
     `model` is lognormal, poisson, quasi-poisson, negative-binomial, delta-lognormal or delta-gamma.
     A smooth is a column, or "column:20,60,150" for fixed knots. `effort` names a column; "auto" takes one
     named effort when a count model is fitted to whole counts. `strata` gives each stratum's area, `weight`
-    names a column of weights in the fit, and `where` keeps rows by their value, as in {"age": 3}.
+    names a column of weights in the fit, and `where` chooses rows, as in {"age": 3}. It, `add` and `sample`
+    say what a sample is, as in `estimate`.
     """
     sources = tables if isinstance(tables, list | tuple) else [tables]
     read = [read_table(source) for source in sources]
     if not read:
         raise DataError("no table was given. Give at least one.")
     _name_apart(read)
-    notes = [note for table in read for note in table.notes]
+    notes: list[str] = []
     model = "-".join(model.lower().replace("_", " ").split())
     value = value or read[0].require(*observations.VALUE_NAMES)
-    factors, covariates, smooths = (
-        [one] if isinstance(one, str) else one for one in (factors, covariates, smooths)
+    factors, covariates, smooths, add, sample = (
+        [one] if isinstance(one, str) else one for one in (factors, covariates, smooths, add, sample)
     )
     if effort == "auto":
         effort = _find_effort(read, value, model, [*factors, *covariates, *smooths], notes)
-    areas = None if strata is None else read_table(strata)
+    areas = None if strata is None else observations.area_table(strata)
     if areas is not None:
         by_area = next((name for name in factors if areas.has(name)), "stratum")
         factors = [*factors, by_area] if by_area not in factors else factors
     rows = observations.gather(
-        read, observations.Columns(value, factors, covariates, smooths, effort, weight), where or {}
+        read,
+        observations.Columns(value, factors, covariates, smooths, effort, weight),
+        Request(where or {}, add, sample),
     )
     weighting = None
     if areas is not None:
@@ -135,7 +141,15 @@ def standardize_index(
         )
     if len(read) > 1:  # A plain mean over surveys would mix their units.
         result = replace(result, observed_mean=np.full(result.years.size, np.nan))
-    return replace(result, warnings=[*notes, *rows.warnings, *result.warnings])
+    return replace(
+        result,
+        warnings=[
+            *(note for table in read for note in table.notes),
+            *notes,
+            *rows.warnings,
+            *result.warnings,
+        ],
+    )
 
 
 def fishing_power(
@@ -160,7 +174,7 @@ def fishing_power(
 
 def assess_vpa(
     folder: "str | Path | Mapping[str, TableSource]",
-    settings: str | Path | Mapping[str, Any],
+    settings: str | Path | Mapping[str, Any] | None = None,
     *,
     replicates: int = 0,
     retrospective: int = 0,
@@ -171,17 +185,24 @@ def assess_vpa(
     """An ADAPT VPA, with bootstrap `replicates` and `retrospective` peels if they are not 0.
 
     `folder` holds, or maps the names of, catch_at_age, natural_mortality, weights, maturity and indices.
-    `settings` is a TOML file or its keys. `zeros` overrides its zero_index.
+    It may instead hold Lowestoft files. `settings` is a TOML file or its keys, by default the folder's
+    vpa.toml. `zeros` overrides its zero_index.
     """
+    tables = Folder(folder)
+    if settings is None:
+        settings = _own_settings(tables)
     origin = "the settings" if isinstance(settings, Mapping) else str(settings)
     chosen = validate(
         VpaSettings, settings if isinstance(settings, Mapping) else read_toml(Path(settings)), origin
     )
     with _about(f"{origin}: zero_index"):
         stated_rule = parse_rule(chosen.zero_index)
-    tables = Folder(folder)
     stock = tables.stock(chosen.first_year, chosen.last_year, sorted(chosen.ages or []))
     rules, indices = rules_for(chosen, stock, origin), tables.indices(stock)
+    for rate in "mf":
+        if tables.lowestoft and f"fraction_{rate}_before_spawning" not in chosen.model_fields_set:
+            shares: Any = {f"{rate}_before_spawning": tables.lowestoft.before_spawning(rate, stock)}
+            rules = replace(rules, **{key: share for key, share in shares.items() if share is not None})
     if chosen.full_f != FULL_F:
         tables.notes.append(f"{origin}: full_f only describes the rule, which is always the {FULL_F}.")
     with _about(tables.origin):
@@ -195,7 +216,7 @@ def assess_vpa(
         )
         return vpa.report(
             fit,
-            tables.notes + warnings,
+            tables.warnings + warnings,
             replicates=replicates,
             peels=retrospective,
             seed=seed,
@@ -222,14 +243,12 @@ def assess_catch_at_age(
     tables = Folder(folder)
     stock = tables.stock(for_vpa=False)
     read = [read_table(source) for source in (surveys if isinstance(surveys, list | tuple) else [surveys])]
-    tables.notes += [note for table in read for note in table.notes]
-    if not read and "survey_biomass" not in tables.sources:
-        raise DataError(f"{tables.origin} has no survey_biomass.csv. Add it (year, index), or give --survey.")
-    read = read or [tables.table("survey_biomass")]
+    read = read or tables.survey_biomass(stock)
     _name_apart(read)
     biomass = {}
     for table in read:
         years, index, _ = columns.read_series(table)
+        tables.notes += table.notes
         biomass[table.origin] = pd.Series(index, years).reindex(stock.years).to_numpy()
         if outside := np.setdiff1d(years, stock.years).tolist():
             tables.notes.append(
@@ -245,7 +264,7 @@ def assess_catch_at_age(
             plus_group=plus_group,
             zeros=zeros,
         )
-    return replace(fit, warnings=[*tables.notes, *fit.warnings])
+    return replace(fit, warnings=[*tables.warnings, *fit.warnings])
 
 
 def plot_stock(
@@ -279,6 +298,21 @@ def write_example_stock(folder: str | Path, seed: int | None = None) -> list[Pat
         write_table(table.round(4), path)
     paths[-1].write_text(example.VPA_SETTINGS, encoding="utf-8")
     return paths
+
+
+def _own_settings(tables: Folder) -> Path | dict[str, Any]:
+    """The folder's vpa.toml. Lowestoft files need none for a first look."""
+    source = Path(tables.origin)
+    path = (source.parent if source.is_file() else source) / "vpa.toml"
+    if path.exists() or not tables.lowestoft:
+        return path
+    stock = tables.stock()
+    settings = first_settings(stock, tables.indices(stock))
+    listed = "; ".join(f"{key} = {value}" for key, value in settings.items())
+    tables.notes.append(
+        f"there is no {path}, so these settings were guessed: {listed}. Check them, and write it."
+    )
+    return settings
 
 
 @contextmanager

@@ -87,9 +87,7 @@ def read_strata(source: Any, unit: str | None = None) -> Strata:
         return Strata(
             "the strata", list(map(str, source)), np.array([*source.values()], float), unit or "nmi2"
         )
-    if isinstance(source, Mapping) or (
-        isinstance(source, str | os.PathLike) and _holds_polygons(Path(source))
-    ):
+    if isinstance(source, Mapping) or has_outlines(source):
         from analysis.geo import area_nmi2, read_polygons
 
         polygons = read_polygons(source)
@@ -103,7 +101,11 @@ def read_strata(source: Any, unit: str | None = None) -> Strata:
     return _from_table(read_table(source), unit)
 
 
-def _holds_polygons(path: Path) -> bool:
+def has_outlines(source: Any) -> bool:
+    """Whether this is a file of strata's outlines, and not a table of their areas."""
+    if not isinstance(source, str | os.PathLike):
+        return False
+    path = Path(source)
     # The geometry libraries are slow to load, and a table of areas needs none of them.
     if path.suffix.lower() in (".csv", ".xlsx") and not re.search(r"(?i)polygon|^\s*\{", read_text(path)):
         return False

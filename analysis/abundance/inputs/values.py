@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -65,9 +65,9 @@ class Choices:
     region_class: str | None = None
     where: Mapping[str, Any] = field(default_factory=dict)
     """The value to take in each column, or a list of them."""
-    add: tuple[str, ...] = ()
+    add: Sequence[str] = ()
     """Columns that divide a sample into parts, beyond those known by name."""
-    sample: tuple[str, ...] = ()
+    sample: Sequence[str] = ()
     """Columns that tell samples apart, beyond those known by name."""
 
     def __post_init__(self) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from analysis.abundance.inputs.values import complete_numbers, is_yes, value_column
+from analysis.abundance.inputs.values import complete_numbers, is_yes, refuse_negative, value_column
 from analysis.abundance.variance.cluster import Codes, Floats
 from analysis.errors import DataError
 from analysis.tables import Table
@@ -76,6 +76,7 @@ def estimate_adaptive(
 ) -> AdaptiveEstimate:
     """Estimate from a row per unit visited: `initial`, the value, and `row` and `column` or `network`."""
     values = complete_numbers(table, value_column(table, value))
+    refuse_negative(table, value_column(table, value), values)
     initial = is_yes(table, table.require("initial", "initial_sample", "random"))
     if not initial.any():
         raise DataError(

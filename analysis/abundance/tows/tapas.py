@@ -67,6 +67,7 @@ def estimate_tapas(table: Table, track_nmi: float, area: float, value: str | Non
     if not (0 < track_nmi < math.inf and 0 < area < math.inf):
         raise DataError("the track's length and the area must be above zero.")
     values = complete_numbers(table, value_column(table, value))
+    refuse_negative(table, value_column(table, value), values)
     name = table.require("patch_nmi", "patch_length_nmi", "patch_length")
     lengths = np.nan_to_num(table.numbers(name))
     refuse_negative(table, name, lengths)

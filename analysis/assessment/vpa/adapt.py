@@ -81,18 +81,22 @@ class Adapt:
         predicted = (np.exp(row_log_q) * abundance - self.rows["constant"]).clip(lower=0)
         return self.rows.assign(predicted=predicted, residual=log_ratio - row_log_q), np.exp(log_q.dropna())
 
-    def _cells(self, rows: pd.DataFrame) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.bool_]]:
+    def _cells(self, rows: pd.DataFrame) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats]:
+        """Each row's year and age, and the share of the year that has passed: NaN for the year's mean."""
         year, age = rows["year"] - self.stock.years[0], rows["age"] - self.stock.ages[0]
-        return year.to_numpy(), age.to_numpy(), (rows["timing"] == "mean").to_numpy()
+        passed = np.array([float({"jan1": 0, "mean": np.nan}.get(text, text)) for text in rows["timing"]])
+        return year.to_numpy(), age.to_numpy(), passed
 
     def _abundance(
-        self, parameters: Floats, year: NDArray[np.intp], age: NDArray[np.intp], mean: NDArray[np.bool_]
+        self, parameters: Floats, year: NDArray[np.intp], age: NDArray[np.intp], passed: Floats
     ) -> Floats:
-        """Numbers on 1 January, or their mean over the year, N(1 − e^−Z)/Z."""
+        """Numbers when a share t of the year has passed, N·e^−tZ, or their mean, N(1 − e^−Z)/Z."""
         n, f = self.population(parameters)
-        abundance = n[:, year, age]
-        z = f[:, year[mean], age[mean]] + self.stock.m[year[mean], age[mean]]
-        abundance[:, mean] *= -np.expm1(-z) / z
+        abundance, later = n[:, year, age], passed != 0
+        z = f[:, year[later], age[later]] + self.stock.m[year[later], age[later]]
+        abundance[:, later] *= np.where(
+            np.isnan(passed[later]), -np.expm1(-z) / z, np.exp(-passed[later] * z)
+        )
         return abundance
 
 

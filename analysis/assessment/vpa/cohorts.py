@@ -35,8 +35,9 @@ class Rules:
     average_f_ages: NDArray[np.intp]
     pope: bool = False
     minimum_f: float = 1e-4
-    m_before_spawning: float = 0.0
-    f_before_spawning: float = 0.0
+    m_before_spawning: float | NDArray[np.float64] = 0.0
+    """One share, or one for each year and age."""
+    f_before_spawning: float | NDArray[np.float64] = 0.0
 
     @property
     def full_f_ages(self) -> NDArray[np.intp]:
@@ -72,7 +73,11 @@ def reconstruct(stock: Stock, rules: Rules, survivors: Floats) -> tuple[Floats, 
 
 def spawning_biomass(stock: Stock, rules: Rules, n: Floats, f: Floats) -> Floats:
     """Mature weight alive at spawning, as [trial, year]."""
-    alive = n[:, :-1] * np.exp(-rules.m_before_spawning * stock.m - rules.f_before_spawning * f)
+    m_share, f_share = (
+        np.atleast_2d(share)[: stock.years.size]
+        for share in (rules.m_before_spawning, rules.f_before_spawning)
+    )
+    alive = n[:, :-1] * np.exp(-m_share * stock.m - f_share * f)
     return (alive * stock.mature_weight).sum(axis=-1)
 
 

@@ -17,12 +17,10 @@ def prepare_indices(
     after = stock.years[-1] + 1
     rows = indices[indices["year"].between(stock.years[0], after) & indices["value"].notna()]
     warnings = []
-    # Mean numbers over the year after the last catch would need that year's F.
-    late = (rows["year"] == after) & (rows["timing"] == "mean")
+    # Numbers later in the year after the last catch would need that year's F.
+    late = (rows["year"] == after) & (rows["timing"] != "jan1")
     if unused := int((late & (rows["value"] > 0)).sum()):
-        warnings.append(
-            f"index values with timing 'mean' in {after}, which has no catch, left out: {unused}."
-        )
+        warnings.append(f"index values from after 1 January {after}, which has no catch, left out: {unused}.")
     rows = rows[~late].reset_index(drop=True)
     # Assessment files write zeros for a survey that did not sail. No constant should turn those into data.
     cruise = rows.groupby(["survey", "year"])["value"]

@@ -136,7 +136,10 @@ def estimate(
     if report:
         survey.write_report(result, report, title)
     if series:
+        said = len(result.warnings)
         survey.add_to_series(result, series, year)
+        for message in result.warnings[said:]:
+            warn(message)
     if as_json:
         print_json(result.to_dict())
     else:

@@ -7,16 +7,18 @@ import typer
 
 import echocount
 from echocount.cli.common import (
+    Add,
     Channel,
     Json,
     Layer,
     Plot,
+    SampleColumns,
     Where,
     Year,
     figure,
     print_json,
     print_table,
-    split_pairs,
+    split_where,
     wants_text,
     warn,
 )
@@ -48,11 +50,20 @@ def _samples(
     channel: str | None,
     year: int | None,
     where: list[str] | None,
+    add: list[str] | None,
+    sample: list[str] | None,
     log: bool,
 ) -> object:
-    tests = dict(split_pairs(where, "--where", "stratum=Bank"))
     return echocount.read_samples(
-        source, value=value, layer=layer, channel=channel, year=year, where=tests, log=log
+        source,
+        value=value,
+        layer=layer,
+        channel=channel,
+        year=year,
+        where=split_where(where),
+        add=add or (),
+        sample=sample or (),
+        log=log,
     )
 
 
@@ -80,11 +91,13 @@ def variogram(
     channel: Channel = None,
     year: Year = None,
     where: Where = None,
+    add: Add = None,
+    sample: SampleColumns = None,
     as_json: Json = False,
 ) -> None:
     """Fit models to how values differ with distance."""
     result = echocount.variogram(
-        _samples(source, value, layer, channel, year, where, log),
+        _samples(source, value, layer, channel, year, where, add, sample, log),
         model=model,
         lag=lag,
         max_distance=max_distance,
@@ -109,7 +122,7 @@ def krige(
     value: Value = None,
     strata: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="GeoJSON of the area to map. By default, the data's hull."),
+        typer.Option(metavar="FILE", help="Outlines of the area to map. By default, the data's hull."),
     ] = None,
     plot: Annotated[
         Path | None,
@@ -141,13 +154,15 @@ def krige(
     channel: Channel = None,
     year: Year = None,
     where: Where = None,
+    add: Add = None,
+    sample: SampleColumns = None,
     as_json: Json = False,
 ) -> None:
     """Map density by ordinary or simple kriging."""
     from analysis.spatial.surface import KRIGING_VARIANCE_NOTE
 
     result = echocount.krige(
-        _samples(source, value, layer, channel, year, where, log),
+        _samples(source, value, layer, channel, year, where, add, sample, log),
         model=model,
         nugget=nugget,
         partial_sill=partial_sill,
@@ -207,11 +222,14 @@ def rflm(
     channel: Channel = None,
     year: Year = None,
     where: Where = None,
+    add: Add = None,
+    sample: SampleColumns = None,
     as_json: Json = False,
 ) -> None:
     """Fit a random field linear model, and test its terms."""
+    apart = [*(sample or []), *(covariate or []), *(factor or [])]
     result = echocount.rflm(
-        _samples(source, value, layer, channel, year, where, log),
+        _samples(source, value, layer, channel, year, where, add, apart, log),
         covariates=covariate or [],
         factors=factor or [],
         test=test or [],

@@ -1,5 +1,6 @@
 """`echocount design`: plan a survey, compare designs, and share out the effort."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,19 +9,24 @@ from typer.core import TyperGroup
 
 import echocount
 from echocount.cli.common import (
+    Add,
     Channel,
     ExampleFolder,
     Json,
     Layer,
+    SampleColumns,
     Seed,
+    Where,
     Year,
     figure,
     option,
     print_json,
     print_table,
     progress,
+    split_where,
     unreadable,
     wants_text,
+    warn,
 )
 
 
@@ -45,7 +51,9 @@ design = typer.Typer(
 commands.add_typer(design, name="design")
 
 _DESIGNS = "systematic, blocks, random, parallelogram, zigzag or zigzag-edge"
-Strata = Annotated[Path, typer.Argument(metavar="STRATA", help="The strata, as GeoJSON polygons.")]
+Strata = Annotated[
+    Path, typer.Argument(metavar="STRATA", help="The strata: GeoJSON, a shapefile or StoX's WKT.")
+]
 Hours = Annotated[float | None, typer.Option("--hours", metavar="HOURS", help="Ship time, transit included.")]
 Transects = Annotated[
     int | None, typer.Option(metavar="N", help="Instead of --hours: the number of transects.")
@@ -95,6 +103,9 @@ def plan(
     layer: Layer = None,
     channel: Channel = None,
     year: Year = None,
+    where: Where = None,
+    add: Add = None,
+    sample: SampleColumns = None,
     min_transects: Minimum = 2,
     transit_speed_knots: TransitSpeed = None,
     start_position: Annotated[Position, option("LAT LON", "Where the ship starts.")] = None,
@@ -107,7 +118,8 @@ def plan(
 ) -> None:
     """Lay random transects within the strata.
 
-    The word 'plan' may be left out. --value, --layer, --channel and --year choose from --previous.
+    The word 'plan' may be left out. --value, --layer, --channel, --year, --where, --add and --sample
+    choose from --previous.
     """
     effort = echocount.Effort(
         hours,
@@ -131,6 +143,9 @@ def plan(
         layer=layer,
         channel=channel,
         year=year,
+        where=split_where(where),
+        add=add or (),
+        sample=sample or (),
         seed=seed,
     )
     written = echocount.write_plan(result, out) if out else []
@@ -241,7 +256,7 @@ def compare(
 
 @design.command()
 def allocate(
-    strata: Annotated[Path, typer.Argument(metavar="STRATA", help="A table of areas, or GeoJSON.")],
+    strata: Annotated[Path, typer.Argument(metavar="STRATA", help="A table of areas, or outlines.")],
     method: Annotated[
         str, typer.Option(metavar="NAME", help="area, neyman, multi-species or francis.")
     ] = "area",
@@ -263,6 +278,9 @@ def allocate(
     layer: Layer = None,
     channel: Channel = None,
     year: Year = None,
+    where: Where = None,
+    add: Add = None,
+    sample: SampleColumns = None,
     min_samples: Minimum = 2,
     out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write it, for --allocation.")] = None,
     as_json: Json = False,
@@ -285,6 +303,9 @@ def allocate(
         layer=layer,
         channel=channel,
         year=year,
+        where=split_where(where),
+        add=add or (),
+        sample=sample or (),
         minimum=min_samples,
         out=out,
     )
@@ -358,4 +379,9 @@ def example(
     seed: Seed = 1,
 ) -> None:
     """Write invented strata and a survey, to try commands on."""
-    print("Wrote {} and {}.".format(*echocount.write_example(out, seed=seed)))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        written = echocount.write_example(out, seed=seed)
+    for warning in caught:
+        warn(str(warning.message))
+    print("Wrote {} and {}.".format(*written))

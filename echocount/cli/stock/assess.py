@@ -11,7 +11,10 @@ from echocount.cli.stock.common import ZEROS_HELP, Out, Zeros, check_outputs, de
 commands = typer.Typer(help="Assess a stock from catch at age and surveys.", no_args_is_help=True)
 
 StockFolder = Annotated[
-    Path, typer.Argument(metavar="FOLDER", help="The folder of catch_at_age.csv and the other tables.")
+    Path,
+    typer.Argument(
+        metavar="FOLDER", help="The folder of catch_at_age.csv and the rest, or of Lowestoft files."
+    ),
 ]
 AtAge = Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write numbers and F by year and age.")]
 
@@ -38,8 +41,7 @@ def vpa(
     from analysis.assessment.folder import Folder
     from echocount.api.stock import assess_vpa
 
-    settings = settings or folder / "vpa.toml"
-    check_outputs([*Folder(folder).sources.values(), settings], [out, at_age], plot)
+    check_outputs([*Folder(folder).files, settings or folder / "vpa.toml"], [out, at_age], plot)
     with progress("Bootstrap") as advance:
         result = assess_vpa(
             folder,
@@ -96,7 +98,7 @@ def catch_at_age(
     from analysis.assessment.folder import Folder
     from echocount.api.stock import assess_catch_at_age
 
-    check_outputs([*Folder(folder).sources.values(), *(survey or [])], [out, at_age], plot)
+    check_outputs([*Folder(folder).files, *(survey or [])], [out, at_age], plot)
     result = assess_catch_at_age(
         folder,
         survey or (),

@@ -6,7 +6,18 @@ from typing import Annotated
 
 import typer
 
-from echocount.cli.common import Json, Plot, Replicates, Seed, Where, figure, split_pairs, unreadable
+from echocount.cli.common import (
+    Add,
+    Json,
+    Plot,
+    Replicates,
+    SampleColumns,
+    Seed,
+    Where,
+    figure,
+    split_where,
+    unreadable,
+)
 from echocount.cli.stock.common import Out, Zeros, check_outputs, deliver
 
 commands = typer.Typer(help="Build a yearly index, and judge a stock by it.", no_args_is_help=True)
@@ -106,6 +117,8 @@ def standardize(
         str | None, typer.Option(metavar="COLUMN", help="Each row's weight in the fit.")
     ] = None,
     where: Where = None,
+    add: Add = None,
+    sample: SampleColumns = None,
     zeros: Zeros = "missing",
     out: Out = None,
     plot: Plot = None,
@@ -116,9 +129,6 @@ def standardize(
 
     if effort and no_effort:
         raise typer.BadParameter("it contradicts --effort. Give one of them.", param_hint="--no-effort")
-    wanted: dict[str, list[str]] = {}
-    for column, level in split_pairs(where, "--where", "age=3"):
-        wanted.setdefault(column, []).append(level)
     check_outputs([*files, strata], [out], plot)
     result = standardize_index(
         files,
@@ -130,7 +140,9 @@ def standardize(
         effort=None if no_effort else effort or "auto",
         strata=strata,
         weight=weight,
-        where=wanted,
+        where=split_where(where),
+        add=add or (),
+        sample=sample or (),
         zeros=zeros,
     )
     details = [f"{result.model} model; rows {result.rows:,}; zeros {result.zeros:,}"]
