@@ -190,7 +190,7 @@ def _timings(table: Table) -> NDArray[np.object_]:
             share = float(label.replace(",", "."))
             known[label] = f"{share:g}" if share else "jan1"
     timing = np.array([known.get(label) or known.get(name_key(label), "") for label in labels], object)[codes]
-    refuse(table, timing == "", "timing", "is not known. Use jan1, mean, or a share of the year such as 0.75")
+    refuse(table, timing == "", "timing", "is not known. Use jan1 or mean, or a share of the year like 0.75")
     return timing
 
 

@@ -117,7 +117,7 @@ def test_gaps_zeros_and_overdispersion_are_reported(tows):
         ({"smooths": "depth_m:1,x"}, "distinct knots"),
         ({"model": "tweedie"}, "not a model"),
         ({"model": "poisson", "zeros": 1}, "takes zeros as they are"),
-        ({"where": {"vessel": "third"}}, "no row is left"),
+        ({"where": {"vessel": "third"}}, "no vessel 'third'. Choose from: old, new"),
         ({"where": {"year": 2001}}, "fewer than 2 years"),
         ({"where": {"count": 0}}, "every value is zero"),
         ({"strata": pd.DataFrame({"stratum": ["bank"], "area": [1]})}, "no area for stratum 'slope'"),
