@@ -6,6 +6,12 @@ from typing import Any
 from dsp.arrays import Record
 from dsp.records import ASSUMED_NAMES
 
+# The only caution that asks for nothing to be put right.
+LOOKS_UP = (
+    "the transducer looks up, so the surface is the boundary: seabed_m is the depth of its echo, and "
+    "seabed: layers are measured down from that."
+)
+
 _ASSUMPTIONS = {
     "pulse": (
         "the recording lacks the transceiver's filters (FIL1), so the pulse's effective length is unknown "
@@ -50,12 +56,12 @@ def _mounting(checks: Record) -> Iterator[str]:
             'If the recording is wrong, set looking = "down" or "up" under [sounder].'
         )
     if checks["upward"]:
-        yield (
-            "the transducer looks up, so the surface is the boundary: seabed_m is the depth of its echo, and "
-            "seabed: layers are measured down from that."
-        )
+        yield LOOKS_UP
     if checks["upward"] and not checks["surfaces"]:
-        yield "no echo of the surface was found, so depths rest on the transducer's stated depth alone."
+        yield (
+            "no echo of the surface was found, so only the transducer's stated depth can give depths. "
+            "If the recording states none, give draft_m under [sounder]."
+        )
     elif checks["upward"]:
         off_m, depth_m = (checks[name] / checks["surfaces"] for name in ("surface_sum_m", "depth_sum_m"))
         if abs(off_m) > _TIDE_M + _TIDE_SHARE * depth_m:

@@ -1,8 +1,9 @@
 """Settings that describe the sounder, its calibration and the water it works in."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from hw_config.validation import Section
 
@@ -54,6 +55,15 @@ class Sounder(Section):
     """Add the recorded heave to the transducer's depth. "reversed" subtracts it."""
     looking: Literal["down", "up"] | None = None
     """Which way the transducer looks, in place of what is recorded. Down if neither says."""
+
+    @field_validator("heave", mode="wrap")
+    @classmethod
+    def _known_heave(cls, value: Any, check: Callable[[Any], Any]) -> Any:
+        """One message, where pydantic gives one for each of the two types."""
+        try:
+            return check(value)
+        except ValueError:
+            raise ValueError(f'{value!r} is not known. Use true, false or "reversed".') from None
 
 
 class Water(Section):

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from acquisition.block import GPS, NMEA, RUN_END, Block, Catalog, event_block, message_block
+from acquisition.cautions import LOOKS_UP
 from acquisition.counting.measurer import Measurer
 from acquisition.counting.rows import iso_time
 from acquisition.counting.tally import Interval, Tally
@@ -179,7 +180,7 @@ class Loop:
         self._alarm(
             "disk_low", f"The disk has room for {hours:.1f} more hours of recording." if low else None
         )
-        complaint = self._source.complaint or " ".join(tally.warnings)
+        complaint = self._source.complaint or " ".join(w for w in tally.warnings if not w.endswith(LOOKS_UP))
         self._alarm("sounder", complaint and f"Check the sounder: {complaint}")
         gps_problem = (self._gps and self._gps.problem) or (
             "no good fix for 30 s" if navigation["gps"] == "lost" else None

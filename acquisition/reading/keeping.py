@@ -13,34 +13,35 @@ from acquisition.replay.parts import Part
 _OPENING_BYTES = 1 << 16
 
 
-def openings(parts: Sequence[Part]) -> dict[str, int]:
-    """A checksum of the start of each file, which shows when another file has taken its name.
+def openings(parts: Sequence[Part]) -> dict[str, tuple[int, int]]:
+    """A checksum of the start of each file, and its size, which show when another file has taken its name.
 
-    A log's segments change their bytes when they are sealed, so those have none.
+    A log's segments change their bytes when they are sealed, so a recording that has any gets none.
     """
     found = {}
-    for path in (path for part in parts if not part.may_hold_marks for path in part.paths):
-        with suppress(OSError), path.open("rb") as file:
-            found[str(path.resolve())] = zlib.crc32(file.read(_OPENING_BYTES))
+    if not any(part.may_hold_marks for part in parts):
+        for path in {path: None for part in parts for path in part.paths}:
+            with suppress(OSError), path.open("rb") as file:
+                found[str(path.resolve())] = zlib.crc32(file.read(_OPENING_BYTES)), file.seek(0, 2)
     return found
 
 
 def _is_made_again(old: Stored, new: Stored) -> bool:
     """Whether the new results are of the old ones' recording, which may have grown since."""
     try:
-        sources = [Path(name) for name in new.summary["sources"]]
-        files = new.summary["openings"]
         if not (span_ns := old.span_ns()):
             return True  # they hold no pings
-        reach_ns = new.span_ns() or (0, 0)
+        before, now = old.summary.get("openings"), new.summary["openings"]
+        if before and now:
+            return all(now[name][0] == crc and now[name][1] >= size for name, (crc, size) in before.items())
+        sources, reach_ns = [Path(name) for name in new.summary["sources"]], new.span_ns() or (0, 0)
         return (
             all(any(map(Path(name).is_relative_to, sources)) for name in old.summary["sources"])
-            and all(files.get(name) == crc for name, crc in old.summary.get("openings", {}).items())
             and all(new.pings.get(channel, 0) >= pings for channel, pings in old.pings.items())
             and min(reach_ns) <= min(span_ns)
             and max(reach_ns) >= max(span_ns)
         )
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
         return False
 
 

@@ -15,6 +15,7 @@ from acquisition.reading.channels import matching, no_channel
 from acquisition.reading.logs import Event, logged_events, logged_pings, sealed_path
 from acquisition.reading.replaying import Progress, replay_into
 from acquisition.reading.stored import Stored
+from acquisition.replay.merging import Merged
 from acquisition.replay.parts import Opened, Part, find_parts
 from dsp.arrays import Array
 from dsp.ping.geometry import UPWARD_DEG
@@ -71,6 +72,11 @@ class Reader(ExitStack):
         for warning in warnings:
             self.warn(warning)
         return parts
+
+    @property
+    def has_sounders_side_by_side(self) -> bool:
+        """Whether the pings of two sounders are merged somewhere in the recording."""
+        return any(isinstance(part, Merged) and part.side_by_side for part in self.parts)
 
     def blocks(self, parts: Iterable[Part] | None = None) -> Iterator[tuple[Opened, Block]]:
         """Every block as recorded, or those of some `parts`. A bad part is read as far as it can be."""

@@ -22,6 +22,7 @@ _SAME_SHIP_M, _FASTEST_M_S = 2000.0, 10.0
 _SAME_FOR_ALL_CHANNELS = {"sounder", "water", "calibration"}
 
 Members = list[Member]
+Rank = tuple[bool, list[str]]
 
 
 def arrange(parts: Sequence[Part], warnings: list[str]) -> list[Part]:
@@ -121,9 +122,23 @@ def _clusters(lanes: list[Members]) -> Iterator[list[Members]]:
         yield cluster
 
 
-def _rank(lane: Members) -> tuple[bool, list[str]]:
+def _rank(lane: Members) -> Rank:
     """The lowest gives the settings and the track. It is the same for all of one sounder's files."""
     return lane[0].part.kind != "log", sorted(channel.id for channel in lane[0].opening.channels)
+
+
+def _guided(cluster: list[Members], spans: list[Span], ranks: list[Rank]) -> list[tuple[Span, ...]]:
+    """For each lane, the spans in which another sounder of lower rank has a GPS, and so gives the track."""
+    guided: list[tuple[Span, ...]] = [() for _ in cluster]
+    running: list[int] = []
+    for k, span in enumerate(spans):
+        running = [j for j in running if spans[j].end_ns + _BRIEF_NS >= span.start_ns]
+        for j in running:
+            guide, led = sorted((j, k), key=ranks.__getitem__)
+            if ranks[j][1] != ranks[k][1] and cluster[guide][0].opening.fix:
+                guided[led] += (Span(spans[guide].start_ns - _BRIEF_NS, spans[guide].end_ns + _BRIEF_NS),)
+        running.append(k)
+    return guided
 
 
 def _merged(cluster: list[Members]) -> Iterator[Part]:
@@ -132,11 +147,7 @@ def _merged(cluster: list[Members]) -> Iterator[Part]:
     A stretch ends with the last of the lanes that were open at its start, so no lane is in more than two.
     """
     spans, ranks = [_span(lane) for lane in cluster], [_rank(lane) for lane in cluster]
-    guides = [
-        (Span(span.start_ns - _BRIEF_NS, span.end_ns + _BRIEF_NS), rank)
-        for lane, span, rank in zip(cluster, spans, ranks, strict=True)
-        if lane[0].opening.fix
-    ]
+    guided = _guided(cluster, spans, ranks)
     begun, unfinished, start_ns = 0, list[int](), EVER.start_ns
     while begun < len(cluster) or unfinished:
         end_ns = max(spans[k].end_ns for k in unfinished or [begun])
@@ -151,9 +162,9 @@ def _merged(cluster: list[Members]) -> Iterator[Part]:
                 start_ns if k in unfinished else EVER.start_ns,
                 end_ns if spans[k].end_ns > end_ns else EVER.end_ns,
             )
-            others = (span for span, rank in guides if rank < ranks[k] and rank[1] != ranks[k][1])
-            guided = tuple(span for span in others if span.overlaps(spans[k]))
-            lanes.append(Lane(tuple(member.part for member in cluster[k]), spans[k].start_ns, wanted, guided))
+            lanes.append(
+                Lane(tuple(member.part for member in cluster[k]), spans[k].start_ns, wanted, guided[k])
+            )
             size_bytes += sum(part.size_bytes for part in lanes[-1].parts) // (1 if wanted == EVER else 2)
         paths = tuple(path for lane in lanes for part in lane.parts for path in part.paths)
         continues, side_by_side = start_ns != EVER.start_ns, len({tuple(ranks[k][1]) for k in inside}) > 1

@@ -78,13 +78,18 @@ def _named(paths: Sequence[Path], warnings: list[str], deep: bool) -> Iterator[P
             yield from [log] if (log := log_folder(path)) else search(path, warnings, deep)
 
 
-def _is_a_copy(part: Part, captures: list[Part], warnings: list[str]) -> bool:
+def _is_a_copy(part: Part, captures: dict[tuple[int, bytes], list[Path]], warnings: list[str]) -> bool:
     """A capture's pings have no times of their own, so only a copy of a whole one can be recognised."""
-    for other in captures if part.size_bytes >= _MIN_COPY_BYTES else ():
-        if other.size_bytes == part.size_bytes and filecmp.cmp(other.paths[0], part.paths[0], shallow=False):
-            warnings.append(f"{part.paths[0]}: is a duplicate of {other.paths[0]}, so its pings count once.")
+    if part.size_bytes < _MIN_COPY_BYTES:
+        return False
+    path = part.paths[0]
+    with path.open("rb") as file:
+        alike = captures.setdefault((part.size_bytes, file.read(_MIN_COPY_BYTES)), [])
+    for other in alike:
+        if filecmp.cmp(other, path, shallow=False):
+            warnings.append(f"{path}: is a duplicate of {other}, so its pings count once.")
             return True
-    captures.append(part)
+    alike.append(path)
     return False
 
 
@@ -104,7 +109,7 @@ def find_parts(
     overrides, warnings = overrides or Overrides(), [] if warnings is None else warnings
     profile = profile or overrides.profile
     base = load_profile(profile) if profile else None
-    parts, captures, logged = list[Part](), list[Part](), set[Path]()
+    parts, captures, logged = list[Part](), dict[tuple[int, bytes], list[Path]](), set[Path]()
     given = set(paths)
     for path in _named(paths, warnings, not as_named):
         if path.suffix in (JOURNAL, DAMAGED) and path.with_suffix(SEALED) in given:

@@ -91,7 +91,10 @@ class Raster:
             if (
                 looks_up(pings[k]) and not pings["draft_m"][k] > 0
             ):  # only the count knows where the surface is
-                top_m, bottom_m = top_m + self.upward_m[column], bottom_m + self.upward_m[column]
+                known_m = self.upward_m[np.isfinite(self.upward_m)]
+                usual_m = np.median(known_m) if len(known_m) else np.nan  # for a ping that lost it
+                surface_m = np.nan_to_num(self.upward_m[column], nan=usual_m)
+                top_m, bottom_m = top_m + surface_m, bottom_m + surface_m
             if bottom_m > 0:
                 self._add_trace(column, 10 ** (sv_db.astype(float) / 10), top_m, bottom_m)
 

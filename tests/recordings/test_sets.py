@@ -245,6 +245,12 @@ def test_another_recordings_results_are_kept_beside_the_new(tmp_path):
     assert counted(tmp_path / "other.raw", out)[0] == ""
 
 
+def test_a_cruise_that_has_grown_replaces_its_results_and_another_does_not(tmp_path):
+    counted(log(tmp_path / "cruise", ek60(0, 10)), tmp_path / "out")
+    assert counted(log(tmp_path / "cruise", ek60(0, 10), ek60(10, 20)), tmp_path / "out")[0] == ""
+    assert "earlier-1" in counted(log(tmp_path / "cruise", ek60(50, 60), ek60(60, 70)), tmp_path / "out")[0]
+
+
 def test_results_of_an_earlier_release_keep_the_files_that_they_were_counted_from(tmp_path):
     counted(put(tmp_path / "raw/a.raw", ek60(10, 20)).parent, tmp_path / "out")
     summary = json.loads((tmp_path / "out/summary.json").read_text())

@@ -12,7 +12,6 @@ from acquisition.block import FRAME, GPS, NMEA, Block, sample_bytes
 from acquisition.decode.simrad_frames import PAYLOAD_AT
 from acquisition.reading.pings import calibrated
 from acquisition.reading.reader import Reader
-from acquisition.replay.merging import Merged
 from acquisition.wire import simrad
 from dsp.arrays import Array, Record
 from echocount.export.pings import as_ek60
@@ -29,7 +28,7 @@ def write(reader: Reader, path: Path) -> int:
     if start is None:
         raise reader.no_pings()
     settings, block = start[0].settings, start[1]
-    if any(isinstance(part, Merged) and part.side_by_side for part in reader.parts):
+    if reader.has_sounders_side_by_side:
         raise _mixed(reader)
     if settings.sounder.format == "simrad":
         with path.open("wb") as file:
