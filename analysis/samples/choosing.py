@@ -110,7 +110,13 @@ def refuse_unchosen(table: Table, rows: Codes, columns: list[str], roles: Roles,
             continue
         if settled and not varies(key_of(table, settled, rows), table.labels(column)[0][rows]):
             continue
-        raise ask_to_choose(table, column, choices, addable=roles.by_column[column] is not Role.VIEW)
+        role = roles.by_column[column]
+        more = (
+            f" If it only describes the sample, give --sample {quoted(column)}."
+            if role is Role.CATEGORY
+            else ""
+        )
+        raise ask_to_choose(table, column, choices, addable=role is not Role.VIEW, more=more)
 
 
 def ask_to_choose(table: Table, column: str, choices: list[str], addable: bool, more: str = "") -> DataError:

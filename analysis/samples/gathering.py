@@ -68,7 +68,7 @@ def gather_samples(
     where = {table.require(name): wanted for name, wanted in request.where.items()}
     said = Gathered(np.zeros(len(table), bool), np.full(len(table), np.nan), np.full(len(table), -1))
     rows, naming, within = _select(table, np.flatnonzero(keep), roles, where, said)
-    copies = find_copies(table, rows, naming, roles, along_track, said.warnings)
+    copies = find_copies(table, rows, naming, roles, [*added, *within], along_track, said.warnings)
     if copies.any():
         rows, said.copies = rows[~copies], int(copies.sum())
         naming = name_samples(table, rows, roles)

@@ -15,6 +15,8 @@ from analysis.wording import counted
 # A row's number in the file differs between copies of the row.
 _ROW_NUMBER = re.compile(r"(row|object|f|record)?[ _]?(id|no|number)|row|x|#|unnamed.*", re.I)
 
+_NO_FIX = re.compile(r"\D*|-?(0+|9{2,})([.,][09]*)?")
+
 
 @dataclass(frozen=True)
 class Naming:
@@ -52,7 +54,8 @@ def name_samples(table: Table, rows: Codes, roles: Roles) -> Naming:
     # The channels of an interval may each have their own mean time and position.
     if not (units and is_adjacent(key) and _is_unique(table, rows, key, roles)):
         key = joint(key, key_of(table, times, rows), *places.values())
-    timed = any(_tells_moment(table, column, bool(places)) for column in times)
+    dated = any(re.search(r"date|day|^da$", name, re.I) for name in roles.having(Role.CONTEXT))
+    timed = any(_tells_moment(table, column, bool(places), dated) for column in times)
     return Naming(key, [*units, *sites, *times, *places], bool(units) or timed, rows[unnamed])
 
 
@@ -76,14 +79,22 @@ def _place(table: Table, column: str, rows: Codes) -> Codes:
         return joint(np.array([re.sub(r"\W+", " ", label.upper()) for label in labels], object)[codes[rows]])
 
 
-def _tells_moment(table: Table, column: str, placed: bool) -> bool:
+def _tells_moment(table: Table, column: str, placed: bool, dated: bool) -> bool:
     """Whether times are fine enough to name a sample. Two short intervals may start in one minute."""
     pattern = r"\d:\d\d" if placed else r"\d:\d\d:(?!00)\d\d"
+    if not dated and not placed:  # a time alone may be how long a tow lasted
+        pattern = r"\d[-./]\d.*" + pattern
     return any(re.search(pattern, label) for label in table.labels(column)[1][:100])
 
 
 def find_copies(
-    table: Table, rows: Codes, naming: Naming, roles: Roles, along_track: bool, warnings: list[str]
+    table: Table,
+    rows: Codes,
+    naming: Naming,
+    roles: Roles,
+    added: list[str],
+    along_track: bool,
+    warnings: list[str],
 ) -> Mask:
     """Which of the rows repeat an earlier one, as when files that overlap are joined."""
     none = np.zeros(len(rows), bool)
@@ -99,6 +110,9 @@ def find_copies(
     if not naming.certain:  # neighbours may share a rounded position, but the track does not come back to it
         run = np.cumsum(np.diff(naming.key, prepend=-1) != 0)
         copies &= run != run[firsts(whole)][whole]
+        for column in roles.having(Role.POSITION):
+            codes, labels = table.labels(column)
+            copies &= ~np.array([bool(_NO_FIX.fullmatch(label)) for label in labels])[codes[rows]]
     if not copies.any():
         return none
     place, count = table.place(int(rows[copies.argmax()])), counted(int(copies.sum()), "row")
@@ -110,6 +124,15 @@ def find_copies(
         warnings.append(
             f"{place}: this row repeats an earlier one of its sample ({count} in all). "
             "They were taken for more fish of the same kind. If they are copies, remove them."
+        )
+        return none
+    dividing = [*roles.having(*ALTERNATIVES, *PARTS), *added]
+    cells = joint(naming.key, key_of(table, dividing, rows))
+    if naming.certain and not roles.having(Role.CLASS, Role.TRAIT) and distinct(cells) < distinct(whole):
+        # Other rows of one name have different values, so the name is not that of one sample after all.
+        warnings.append(
+            f"{place}: this row repeats an earlier one, and was used ({count} in all). "
+            "If it is a copy, remove it."
         )
         return none
     warnings.append(f"{place}: this row is there twice, and counts once ({count} left out in all).")

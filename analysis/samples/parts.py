@@ -10,7 +10,7 @@ from analysis.errors import DataError
 from analysis.samples.choosing import ask_to_choose, choices_in
 from analysis.samples.keys import Codes, Mask, distinct, is_adjacent, joint, key_of, turns, varies
 from analysis.samples.naming import Naming
-from analysis.samples.roles import DEPTHS, PARTS, Role, Roles
+from analysis.samples.roles import ALTERNATIVES, DEPTHS, PARTS, Role, Roles
 from analysis.tables import Table, name_key
 
 _TOTAL = re.compile(r"(grand )?totals?|sum|all|combined|all (ages|lengths|sizes|species|layers)", re.I)
@@ -34,11 +34,15 @@ def find_parts(table: Table, rows: Codes, naming: Naming, roles: Roles, along_tr
         # The same few classes come in sample after sample, where depths of tows would all differ.
         recurs = 2 * distinct(codes) <= len(rows) and np.mean(np.bincount(key)[key] > 1) > 0.5
         plain = role is not Role.VAGUE
+        if not plain and not naming.certain and not _is_once_each(table, rows, key, column, roles):
+            continue
         if naming.columns:
             signs = naming.certain + plain + is_adjacent(key)
             is_part = signs >= 2 or (recurs and (naming.certain or plain or along_track))
         else:
-            once_each = recurs and distinct(joint(key, codes)) == len(rows)
+            # A bare `length` beside a transect is that of the interval.
+            may_be = plain or re.search("depth|range", column, re.I) is not None
+            once_each = may_be and recurs and _is_once_each(table, rows, key, column, roles)
             is_part = along_track and (once_each or role in (Role.TOP, Role.CHANNEL, Role.CLASS))
         if is_part and (role is not Role.BOTTOM or parts or naming.certain or recurs):
             parts.append(column)
@@ -46,6 +50,12 @@ def find_parts(table: Table, rows: Codes, naming: Naming, roles: Roles, along_tr
         # The depths between which each tow fished, or a layer that follows the seabed.
         parts = [column for column in parts if roles.by_column[column] not in (Role.TOP, Role.BOTTOM)]
     return parts
+
+
+def _is_once_each(table: Table, rows: Codes, key: Codes, column: str, roles: Roles) -> bool:
+    """Whether no label comes twice in a sample, as the seabed's depth sooner or later would."""
+    others = roles.having(*ALTERNATIVES, Role.CLASS, Role.TRAIT)
+    return distinct(joint(key, key_of(table, [column, *others], rows))) == len(rows)
 
 
 def refuse_overlap(table: Table, rows: Codes, key: Codes, roles: Roles) -> None:

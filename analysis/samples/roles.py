@@ -6,7 +6,7 @@ from enum import Enum, auto
 from functools import lru_cache
 
 from analysis.tables import Table, name_key
-from analysis.tables.table import without_unit
+from analysis.tables.names import without_unit
 
 
 class Role(Enum):
@@ -48,14 +48,15 @@ _OF_LAYER = "(sample)?(channel|layer|ch|bin|cell|pd)?(depth|range)?"
 _START = "(start|begin|beg|shoot|mid|log|s|m|utc|gmt|local)?"
 # Matched against the whole name, without case, punctuation or a unit in brackets. The first to fit wins.
 _NAMES = {
-    Role.UNIT: f"(interval|edsu|esdu|esu|haul|tow|trawl|event|fishingevent){_ID}|set(id|no|nr|num|number)?"
+    Role.UNIT: f"(interval|edsu|esdu|esu|haul|tow|event|fishingevent){_ID}|set"
+    "|(set|trawl)(id|no|nr|num|number)"
     "|log(start|1|nmi|key)?|startlog|vlstart|serial(no|number)|hol|trekk",
     Role.TIME: f"{_START}(date)?time(stamp)?{_START}|start|utc",
     Role.SITE: f"(station|stn|st|site|stasjon|location|plot|sample|segment){_ID}|logdistance|id|sampleunit",
     Role.POSITION: f"(start|shoot|log|decimal|mid)?(lat|lon|long|latitude?|longitu(de)?){_START}(dd|deg)?"
     "(start)?|(x|y|easting|northing)(km|m|nmi)?",
     Role.CONTEXT: "(survey|srvy|cruise6?|cruiselocal|leg|trip|ship|vessel|boat|platform|country|gear|haulgear"
-    f"|stratum|strata|transect|psu|replicate|rep|pass|visit|round|evfilename|process"
+    f"|trawl|stratum|strata|transect|psu|replicate|rep|pass|visit|round|evfilename|process"
     f"|region|area|subarea|division|zone|lake|river){_ID}"
     f"|year|yr|quarter|season|month|mo|day|da|{_START}date{_START}",
     Role.SPECIES: f"(species|spec|spp?|taxon|taxa|(valid)?aphia|worms|itis|tsn|svspp|art|especie|espece){_ID}"
@@ -73,15 +74,15 @@ _NAMES = {
     Role.TRAIT: "(individual)?(total|fork|fish)?(length|len)(cm|mm)?|[tf]l(cm|mm)?"
     "|(individual)?age|(catch)?sex|maturity|stage|lifestage",
 }
-# Names that the patterns for edges would take, but that alone are statistics or ends of anything.
+# Names that the patterns for edges would take, but that alone are the ends of anything.
 _TOO_BARE = ("min", "max", "from", "to", "minm", "maxm")
 
 
 @lru_cache(maxsize=4096)
 def role_of(column: str) -> Role | None:
-    """A column's role, if its name tells."""
+    """A column's role, if its name tells. `Tow (min)` is a duration, and has none."""
     key = name_key(without_unit(column))
-    if key in _TOO_BARE:
+    if key in _TOO_BARE or (key in ("tow", "haul", "interval") and without_unit(column) != column):
         return None
     return next((role for role, pattern in _NAMES.items() if re.fullmatch(pattern, key)), None)
 

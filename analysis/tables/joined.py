@@ -2,12 +2,17 @@
 
 import csv
 import io
+import re
 from collections.abc import Callable
 from itertools import compress, repeat
 from operator import contains
 
+from analysis.tables.names import name_key
+
 # A line is another file's header if it has this share of the names, or they have this share of its cells.
 _SHARED_NAMES = 0.6
+# A word that comes more often than this is in the rows' own text.
+_MOST_FILES = 20_000
 
 
 def align_joined(
@@ -22,10 +27,10 @@ def align_joined(
         return names, rows
     every = list(names)
     for header in headers.values():
-        every += [name for name in header if name.casefold() not in map(str.casefold, every)]
-    keys, rows = [name.casefold() for name in every], list(rows)
+        every += [name for name in header if name_key(name) not in map(name_key, every)]
+    keys, rows = list(map(name_key, every)), list(rows)
     for (start, header), end in zip([(-1, names), *headers.items()], [*headers, len(rows)], strict=True):
-        own = [name.casefold() for name in header]
+        own = list(map(name_key, header))
         if start >= 0:
             rows[start] = ""
         if own == keys:
@@ -43,21 +48,20 @@ def align_joined(
 def _find_headers(
     names: list[str], rows: list[str], split: Callable[[str], list[str]]
 ) -> dict[int, list[str]]:
-    keys = {name.casefold() for name in names if name}
+    keys = {name_key(name) for name in names if name}
     if len(keys) < max(2, sum(map(bool, names))):  # with twins, a cell's place is all that identifies it
         return {}
-    # Splitting every row would be slow, and a header holds at least its longest name.
-    longest = max(names, key=len)
-    text, suspects = "\n".join(rows), set[int]()
-    for probe in {longest, longest.lower(), longest.upper(), longest.title(), names[0] or longest}:
-        if probe in text:
-            suspects.update(compress(range(len(rows)), map(contains, rows, repeat(probe))))
+    # Splitting every row would be slow, so only those that hold a word of the header are looked at.
+    words = re.findall(r"[^\W\d_]+", " ".join(names).lower())
+    text, suspects = "\n".join(rows).lower(), set[int]()
+    for probe in {max(words, key=len), words[0]} if words else ():
+        if 0 < text.count(probe) <= _MOST_FILES:
+            suspects.update(compress(range(len(rows)), map(contains, text.split("\n"), repeat(probe))))
     headers = {}
     for row in sorted(suspects):
         cells = split(rows[row])
         while cells and not cells[-1]:
             cells.pop()
-        shared = len(keys & {cell.casefold() for cell in cells})
-        if shared >= max(2, _SHARED_NAMES * min(len(keys), len(cells))):
+        if len(keys & set(map(name_key, cells))) >= max(2, _SHARED_NAMES * min(len(keys), len(cells))):
             headers[row] = cells
     return headers

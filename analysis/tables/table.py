@@ -18,23 +18,13 @@ from analysis.tables.cells import BadCell, decimal_marks, parse_numbers, parse_t
 from analysis.tables.decoding import read_text
 from analysis.tables.kinds import ices_acoustic_data, refuse_known_text
 from analysis.tables.layout import Layout, find_layout, split_row
+from analysis.tables.names import name_key, without_unit
 
 TableSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Table"
 
 # Below this many cells, one pass takes every column as text. Above, only those asked for are parsed.
 _SMALL = 200_000
 _OUR_INTERVALS = "start,end,channel,"
-
-
-def name_key(name: str) -> str:
-    """What is left of a name without its case, spacing and punctuation: `Area (km²)` is `areakm2`."""
-    name = unicodedata.normalize("NFKC", name).casefold()
-    return re.sub(r"(?<!\d)[\W_]+|[\W_]+(?!\d)", "", name) or name.strip()
-
-
-def without_unit(name: str) -> str:
-    """`Depth (m)` as `Depth`."""
-    return re.sub(r"\s*[(\[].*[)\]]$", "", name)
 
 
 def _trim(cell: str) -> str:

@@ -79,6 +79,10 @@ def test_parts_are_added(estimate, layout):
         "transect,depth_top,depth_bottom,nasc\nA,80,90,1\nA,83,93,5\nB,80,90,4\nB,75,85,6\n",
         "station,depth_m,cpue\nA,51,1\nB,70,5\nA,52,4\nB,73,6\n",
         "vessel,haul,depth,cpue\nA,1,50,1\nB,1,60,5\nA,2,50,4\nB,2,60,6\n",
+        "transect,interval,nasc\nA,0.5,1\nA,0.5,1\nB,0.5,8\nB,0.5,6\n",
+        "stratum,tow (min),time,cpue\nA,30,00:30:15,0\nA,30,00:30:15,0\nA,20,00:20:00,8\nA,9,00:09:00,8\n",
+        "transect,length,density\nA,1,1\nA,2,5\nB,1,4\nB,2,6\n",
+        "transect,lat,lon,nasc\nA,60,4,4\nA,,,0\nA,60.1,4,12\nA,,,0\n",
         "station,count\nA,4\nA,4\nB,4\nB,4\n",
         "haul,category,cpue\n1,day,1\n2,night,5\n3,day,4\n4,night,6\n",
         "transect,time,nasc\nA,2020-01-01 10:00,0\nA,2020-01-01 10:00,0\n"
@@ -213,6 +217,12 @@ def test_our_intervals_joined(estimate):
     first, second = intervals([0, 1], 10), intervals([1, 2], [10, 40], effort_nmi="")
     result = estimate(first + second, value="nasc")
     assert (result.mean, result.left_out) == (20, {"there twice": 1})
+    assert (
+        estimate(
+            first.replace("nasc", "NASC") + second.replace("frequency_hz", "Frequency Hz"), value="nasc"
+        ).mean
+        == 20
+    )
     assert estimate(second + first, value="nasc").mean == 20
     set_back = estimate(first + intervals([0, 1], 30), value="nasc")
     assert (set_back.mean, "overlap in time" in said(set_back)) == (20, True)

@@ -13,7 +13,7 @@ from analysis.samples.choosing import refuse_unchosen, rows_where
 from analysis.samples.roles import Role, Roles
 from analysis.tables import Table, name_key
 from analysis.tables.missing import measurements
-from analysis.tables.table import without_unit
+from analysis.tables.names import without_unit
 from analysis.wording import counted, some
 
 _CM_PER = {"cm": 1.0, "mm": 0.1, "m": 100.0, "in": 2.54, "inches": 2.54}

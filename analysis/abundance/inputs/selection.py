@@ -11,7 +11,7 @@ from analysis.errors import DataError
 from analysis.samples import Request, rows_where
 from analysis.samples.choosing import as_list
 from analysis.samples.keys import Mask
-from analysis.samples.roles import Role, role_of
+from analysis.samples.roles import Role, Roles, role_of
 from analysis.tables import Table
 
 
@@ -44,7 +44,10 @@ def select_rows(table: Table, choices: Choices, notes: list[str], warnings: list
     if frequency and frequency == table.find(choices.value or ""):  # a count of fish
         frequency = None
     if layer and roles[layer] and choices.layer:
-        where[layer] = choices.layer
+        if Roles.of(table, {}).having(Role.UNIT, Role.TIME, Role.SITE, Role.POSITION):
+            where[layer] = choices.layer
+        else:  # nothing shows which intervals lack the layer
+            roles[layer] = None
     if channel and roles[channel] and wanted_channel and not frequency:
         where[channel], wanted_channel = wanted_channel, None
 
