@@ -121,5 +121,10 @@ def counted(paths, out, layers="surface:20-50", **options):
     return " ".join(count.warnings + count.problems), read_rows(out)
 
 
+def faults(row):
+    """A row's flags, less those that only say that the solid layer cannot be counted fish by fish."""
+    return ";".join(flag for flag in row["flags"].split(";") if flag not in ("dense", "unsized", "masked"))
+
+
 def total(rows, column):
     return sum(float(row[column] or 0) for row in rows)

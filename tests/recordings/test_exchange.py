@@ -46,6 +46,7 @@ def test_channels_out_of_step_each_keep_their_own_times(exported):
 @pytest.mark.skipif(
     not os.environ.get("ECHOPYPE_PYTHON"), reason="set ECHOPYPE_PYTHON to a Python with echopype"
 )
+@pytest.mark.slow
 def test_echopype_averages_our_netcdf(exported):
     command = [os.environ["ECHOPYPE_PYTHON"], "-I", "-c", MVBS, *exported]
     done = subprocess.run(command, capture_output=True, text=True)

@@ -98,7 +98,7 @@ def test_a_log_with_its_raw_keeps_the_marks_and_has_its_gaps_filled(tmp_path):
     put(tmp_path / "all/a.raw", ek60(0, 120))
     said, rows = counted(tmp_path / "all", tmp_path / "out")
     assert "60 pings are present twice" in said
-    assert [(row["transect"], row["pings"], row["flags"]) for row in rows] == [
+    assert [(row["transect"], row["pings"], made.faults(row)) for row in rows] == [
         ("", "70", ""),
         ("7", "50", ""),
     ]
@@ -118,7 +118,7 @@ def test_a_clock_that_is_set_back_loses_no_ping(tmp_path, sv_db):
     assert [float(row["nasc"]) for row in rows] == pytest.approx(
         [NASC, NASC * 10 ** (6.6 + sv_db / 10)], rel=0.01
     )
-    assert (total(rows, "pings"), rows[1]["flags"]) == (180, "clock")
+    assert (total(rows, "pings"), made.faults(rows[1])) == (180, "clock")
 
 
 def test_a_log_is_read_in_its_own_order_whatever_its_clock(tmp_path):
@@ -135,7 +135,7 @@ def test_two_sounders_share_one_track_although_their_clocks_differ(tmp_path):
     for start, stop in ((0, 150), (150, 700), (700, 1200)):
         put(tmp_path / f"raw/B/{start}.raw", ek60(start, stop, ID_120, 120e3, late_s=20, sv_db=-63))
     said, rows = counted(tmp_path / "raw", tmp_path / "out", interval="5min")
-    assert (said, {row["flags"] for row in rows}, len(rows)) == ("", {""}, 8)
+    assert (said, {made.faults(row) for row in rows}, len(rows)) == ("", {""}, 8)
     for hz, nasc in (("38000", NASC), ("120000", 2 * NASC)):
         own = [row for row in rows if row["frequency_hz"] == hz]
         assert [float(row["nasc"]) for row in own] == pytest.approx([nasc] * 4, rel=0.01)

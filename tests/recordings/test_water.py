@@ -82,7 +82,7 @@ def test_other_sentences_give_the_track(tmp_path, sentence, good, void):
 def test_raw0_after_an_xml_configuration_has_its_gain_and_draft(tmp_path, parameter):
     path = put(tmp_path / "a.raw", ek80_start(depth_m=4), parameter, *map(made.raw0, range(1, 20)))
     said, (row,) = counted(path, tmp_path / "out")
-    assert (said, row["flags"]) == ("", "")
+    assert (said, made.faults(row)) == ("", "")
     assert (float(row["nasc"]), float(row["seabed_m"])) == pytest.approx((NASC, 64), rel=0.005)
 
 
@@ -108,9 +108,9 @@ NO_GAIN = simrad.con0(ns(0), [made.transducer(gain_db=0)]) + b"".join(map(made.r
 def test_an_assumed_calibration_is_flagged_until_it_is_given(tmp_path, data, words, cure):
     path = put(tmp_path / "a.raw", data)
     said, (row,) = counted(path, tmp_path / "out")
-    assert words in said and next(iter(cure)) in said and "uncalibrated" in row["flags"]
+    assert words in said and next(iter(cure)) in said and "uncalibrated" in made.faults(row)
     said, (row,) = counted(path, tmp_path / "out", config={"calibration": cure})
-    assert (said, row["flags"], float(row["nasc"])) == ("", "", pytest.approx(NASC, rel=0.005))
+    assert (said, made.faults(row), float(row["nasc"])) == ("", "", pytest.approx(NASC, rel=0.005))
 
 
 def test_water_that_is_not_stated_is_named(tmp_path):
