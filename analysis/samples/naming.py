@@ -53,7 +53,7 @@ def name_samples(table: Table, rows: Codes, roles: Roles) -> Naming:
         key = joint(key, np.where(unnamed, rows, -1))
     # The channels of an interval may each have their own mean time and position.
     if not (units and is_adjacent(key) and _is_unique(table, rows, key, roles)):
-        key = joint(key, key_of(table, times, rows), *places.values())
+        key = joint(*places.values(), key, *(table.labels(column)[0][rows] for column in times))
     dated = any(re.search(r"date|day|^da$", name, re.I) for name in roles.having(Role.CONTEXT))
     timed = any(_tells_moment(table, column, bool(places), dated) for column in times)
     return Naming(key, [*units, *sites, *times, *places], bool(units) or timed, rows[unnamed])

@@ -20,6 +20,7 @@ _GROUPED = {
 }
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _SPACED = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’](?=\d{3}(?!\d))")
+_COMPACT = re.compile(r"\d{4}(\d{4}(T|$)|$)")
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})([/.-]) ?(\d{1,2})\2 ?(\d{4}|\d\d)(?!\d)")
 
 
@@ -88,7 +89,10 @@ def parse_numbers(
 def parse_times(cells: NDArray[Any]) -> NDArray[np.datetime64]:
     """UTC times, NaT for the missing. A time with no zone is UTC."""
     text = pd.Series(cells, dtype=object)
-    times = _to_datetime(text.where(text.str.match(r"\d{4}(-|\d{4}(T|$)|$)")), format="ISO8601")
+    is_iso = np.array(
+        [(cell[4:5] == "-" and cell[:4].isdigit()) or bool(_COMPACT.match(cell)) for cell in cells], bool
+    )
+    times = _to_datetime(text.where(is_iso), format="ISO8601")
     left = [
         index for index in np.flatnonzero(np.isnat(times)).tolist() if cells[index].casefold() not in MISSING
     ]

@@ -28,6 +28,8 @@ _OUR_INTERVALS = "start,end,channel,"
 
 
 def _trim(cell: str) -> str:
+    if cell.isascii() and cell[:1].isalnum():  # nearly all, and a column of times has a million
+        return cell.rstrip()
     cell = unicodedata.normalize("NFC", cell.replace("\xa0", " ").replace("\u200b", "").strip())
     if cell.startswith('="') and cell.endswith('"'):  # how some programs keep 01 as text
         return cell[2:-1]

@@ -24,7 +24,7 @@ TRANSECT_NAMES = (
     "psu",
 )
 
-_FINGERPRINT = ("latitude", "longitude", "pings", "seabed_m", "nasc", "density_1", "corrected_1")
+FINGERPRINT = ("latitude", "longitude", "pings", "nasc")
 # Neighbouring intervals may share the time of one ping.
 _NOTABLE_OVERLAP = 0.02
 _NUMBERED_LAYER = re.compile(r"(l|layer)? ?[\d.]+( ?[-–] ?[\d.]+)? ?m?", re.I)
@@ -80,16 +80,16 @@ def is_depth_layer(table: Table) -> bool:
     )
 
 
-def drop_copies(table: Table, rows: Mask, warnings: list[str]) -> Mask:
+def drop_copies(table: Table, rows: Mask, values: np.ndarray, warnings: list[str]) -> Mask:
     """The rows of one channel and layer of our own intervals, without those that are there twice."""
     if not table.has("start"):
         return rows
     kept = np.flatnonzero(rows)
     if distinct(key_of(table, ["start"], kept)) < len(kept):
         # After a clock was set back the times repeat too, but not the position and the echoes.
-        same = [table.numbers(name)[kept] for name in _FINGERPRINT if table.has(name)]
+        same = [table.numbers(name)[kept] for name in FINGERPRINT if table.has(name)]
         names = [name for name in ("start", "end", "stratum", "transect") if table.has(name)]
-        if (copies := turns(joint(key_of(table, names, kept), *same)) > 0).any():
+        if (copies := turns(joint(key_of(table, names, kept), *same, values[kept])) > 0).any():
             warnings.append(
                 f"{table.place(int(kept[copies.argmax()]))}: this interval is there twice, and counts once "
                 f"({counted(int(copies.sum()), 'row')} left out in all)."

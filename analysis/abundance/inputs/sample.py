@@ -120,7 +120,7 @@ def read_sample(table: Table, strata: Strata | None, choices: Choices) -> Sample
     if is_foreign:
         values = add_up_samples(sample, keep, values, choices, chosen.request, chosen.roles, along_track)
     elif is_ours(table):
-        sample.drop(keep, ~choose.drop_copies(table, keep, sample.warnings), "there twice")
+        sample.drop(keep, ~choose.drop_copies(table, keep, values, sample.warnings), "there twice")
     used = [sample.value, choices.per]
     values = per_effort(sample, values, choices)
     transect = _transects(sample, keep, choices)
@@ -146,6 +146,7 @@ def _preload(table: Table, choices: Choices) -> None:
     text = [choices.stratum, choices.transect, *STRATUM_NAMES, *TRANSECT_NAMES, "channel", "layer", "flags"]
     if is_ours(table):
         text += ["start", "end"]
+        numbers += choose.FINGERPRINT
     else:
         roles = Roles.of(table, {})
         numbers += roles.having(Role.POSITION)
