@@ -8,6 +8,7 @@ import tomli_w
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from hw_config.classes import Species
 from hw_config.instrument import Calibration
 from hw_config.loading import FILE_VERSION
 from hw_config.settings import Settings
@@ -15,6 +16,7 @@ from hw_config.settings import Settings
 _WIDTH = 100
 _LIMITS = {"ge": "from", "gt": "above", "le": "up to", "lt": "below"}
 _NOT_STATED_BY_SIMRAD = ("format", "baud", "draft_m", "heave", "looking")
+_EXAMPLE_SPECIES = Species(name="mackerel", kind="school", response_db=((200, 3, 12),), length_cm=32)
 
 
 def comment(text: str) -> list[str]:
@@ -47,6 +49,9 @@ def settings_toml(settings: Settings) -> str:
                 lines += ["", *_table(f"[[{name}]]", type(entry), entry.model_dump(exclude_none=True))]
     if not settings.calibration:
         lines += ["", *_table("# [[calibration]]", Calibration, dict.fromkeys(Calibration.model_fields))]
+    if not settings.species:
+        example = _table("[[species]]", Species, _EXAMPLE_SPECIES.model_dump())
+        lines += ["", *(line if line.startswith("#") else f"# {line}" for line in example)]
     return "\n".join(lines) + "\n"
 
 

@@ -87,7 +87,7 @@ class Acquire(Command):
     def __init__(self, profile, source, out, *args, publish="tcp://127.0.0.1:*", topics=("",), **popen):
         options = ("--profile", profile, "--source", source, "--out", out, "--publish", publish)
         super().__init__("acquire", *options, *args, **popen)
-        self.heard = {topic: [] for topic in ("ping", "interval", "status", "event", "echogram")}
+        self.heard = {topic: [] for topic in ("ping", "interval", "status", "event", "echogram", "school")}
         self.missed = dict.fromkeys(self.heard, 0)
         try:
             self.wait_for(lambda: "Ready." in self.stderr, "it was ready")

@@ -13,9 +13,10 @@ from acquisition.decode import make_decoder
 from acquisition.live.control import Control
 from acquisition.live.cruise import Cruise
 from acquisition.live.health import Health
-from acquisition.live.publisher import ECHOGRAM_BINS, Publisher
+from acquisition.live.publisher import ECHOGRAM_BINS, Publisher, school_fields
 from acquisition.sources.choose import Source
 from acquisition.sources.gps import GpsSource
+from dsp.arrays import Array
 from hw_config.settings import Settings
 from hw_config.specs import parse_layer
 
@@ -39,7 +40,7 @@ def warm_up(settings: Settings, publisher: Publisher | None = None) -> None:
 
 
 class Loop:
-    """One run of `acquire`. `listener` hears each `interval`, `event` and `status`, and must not block."""
+    """One run of `acquire`. `listener` hears all but `ping` and `echogram` messages, and must not block."""
 
     def __init__(
         self,
@@ -55,6 +56,8 @@ class Loop:
         self._publisher, self._control, self._listener = publisher, control, listener
         self._counter, self._health = cruise.counter, Health(cruise.folder, settings.recording)
         self._catalog = Catalog()
+        self._schools: list[Array] = []  # that have ended, and are not yet published
+        self._counter.on_school = self._schools.append
         self._alarms: dict[str, str] = {}
         self._started, self._nudged_s, self._sealer_restarts = iso_time(time.time_ns()), 0.0, 0
 
@@ -98,11 +101,15 @@ class Loop:
                 self._publisher.echograms(provisional, *measurer.draw(block, ECHOGRAM_BINS))
         self._catalog = block.catalog
         self._cruise.lookout.add(provisional)
-        if closed := self._counter.add(measurer.settle()):
+        if (closed := self._counter.add(measurer.settle())) or self._schools:
             self._publish(closed)
 
     def _publish(self, closed: list[Interval]) -> None:
         self._cruise.flush()
+        while self._schools:
+            for fields in school_fields(self._schools.pop(0), self._counter.tally.channels):
+                self._publisher.send(b"school", fields)
+                self._listener("school", fields)
         for interval in closed:
             self._publisher.interval(interval)
             self._listener("interval", {"rows": interval.rows})

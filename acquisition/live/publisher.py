@@ -1,12 +1,15 @@
 """The ZeroMQ topics. docs/formats.md has each message."""
 
 import json
+import math
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import zmq
 
+from acquisition.block import Channel
 from acquisition.counting.measurer import Measurement
 from acquisition.counting.rows import iso_time
 from acquisition.counting.tally import Interval
@@ -17,6 +20,15 @@ from dsp.records import flag_names
 
 ECHOGRAM_BINS = 512
 ECHOGRAM_FLOOR_DB, ECHOGRAM_STEP_DB = -110.0, 0.5  # byte 0 is no data
+
+# A school's measures, with the decimals that its message and its export give them.
+SCHOOL_DECIMALS = dict.fromkeys(("latitude", "longitude"), 6) | dict.fromkeys(
+    (
+        *("depth_m", "top_m", "bottom_m", "above_seabed_m", "length_m", "height_m"),
+        *("image_length_m", "image_height_m", "beams", "sv_db", "nasc"),
+    ),
+    2,
+)
 
 _QUEUE_MESSAGES = 10_000  # for each subscriber. One that falls further behind misses messages.
 _MORE, _EVENTS = int(zmq.SNDMORE), int(zmq.EVENTS)
@@ -116,6 +128,33 @@ class Publisher:
     def close(self) -> None:
         """Close, giving subscribers a second to take what is queued."""
         self._socket.close()
+
+
+def school_fields(schools: Array, channels: Sequence[Channel]) -> list[dict[str, Any]]:
+    """The JSON of each school's message. `channels` are in the order that the results number them."""
+    return [
+        {
+            "start": iso_time(int(school["start_ns"])),
+            "end": iso_time(int(school["end_ns"])),
+            "channel": channels[school["channel"]].id,
+            "frequency_hz": round(channels[school["channel"]].frequency_hz),
+            "class": school["name"].decode(),
+            "fish": bool(school["fish"]),
+            "pings": int(school["pings"]),
+        }
+        | {
+            name: round(float(school[name]), places) if math.isfinite(school[name]) else None
+            for name, places in SCHOOL_DECIMALS.items()
+        }
+        | {
+            "response_db": sorted(
+                [round(channel.frequency_hz), round(db, 2) + 0.0]
+                for channel, db in zip(channels, school["response_db"].tolist(), strict=False)
+                if math.isfinite(db)
+            )
+        }
+        for school in schools
+    ]
 
 
 def echogram_fields(measured: Measurement, depths_m: Array) -> list[dict[str, Any]]:

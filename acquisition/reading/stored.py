@@ -42,7 +42,7 @@ def ping_keys(rows: Array) -> Array:
 
 
 class Rows:
-    """The `picks`, `echoes` or `sizes` that a folder held when this was made.
+    """The rows that one of a folder's tables, such as `picks` or `schools`, held when this was made.
 
     Rows are read and not mapped, because a map crashes if a restarted `acquire` cuts its file short.
     """
@@ -112,8 +112,16 @@ class Stored:
         }
 
     def rows(self, name: str) -> Rows:
-        """The `picks`, `echoes` or `sizes` so far."""
+        """A table's rows so far. One of the `NEWER_TABLES` that the results lack is empty: ask `has` too."""
         return Rows(self.folder, name)
+
+    def path_of(self, name: str) -> Path:
+        """A table's file."""
+        return next(path for path in self.files if path.stem == name)
+
+    def has(self, name: str) -> bool:
+        """Whether the results hold a table."""
+        return self.path_of(name).is_file()
 
     def span_ns(self) -> tuple[int, int] | None:
         """The times of the first ping counted and of the last, if there are any."""

@@ -8,6 +8,7 @@ from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING
 
+from echocount.core.options import as_list
 from hw_config.errors import InputError
 
 if TYPE_CHECKING:
@@ -75,12 +76,11 @@ def emulate(
     """
     from firmware_sim.link.opening import Recorder, keep_apart, local_path, open_target
     from firmware_sim.link.player import Player
-    from hw_config.specs import parse_layer
+    from hw_config.specs import expand_layers
 
     run = emulator(profile, scene, seed=seed, duration_s=duration_s, pings=pings, faults=faults)
-    layers, stop, path = list(layers), stop or Event(), local_path(fspath(to))
-    for layer in layers:
-        parse_layer(layer)
+    layers = [layer for text in as_list(layers) for layer in expand_layers(text)]
+    stop, path = stop or Event(), local_path(fspath(to))
     _check_pace(speed, roll_mb)
     if truth is None and path and (path.is_file() or path.is_dir() or not path.exists()):
         truth = f"{path.resolve()}.truth.json"

@@ -22,16 +22,21 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Export",
+    "class_table",
     "echo_table",
     "echogram_figure",
     "echoview_table",
     "histogram_table",
+    "school_table",
     "seabed_table",
     "track_table",
     "write_export",
 ]
 
-KINDS = ("seabed", "echoes", "tracks", "histogram", "echogram", "netcdf", "raw", "evl", "echoview", "ices")
+KINDS = (
+    *("seabed", "echoes", "tracks", "histogram", "classes", "schools"),
+    *("echogram", "netcdf", "raw", "evl", "echoview", "ices"),
+)
 _OTHER_NAMES = {"sv": "netcdf", "nc": "netcdf"}
 _PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
@@ -50,13 +55,15 @@ class Export:
 
 
 def _frames(kind: str, reader: "Reader") -> Iterator["pd.DataFrame"]:
-    from echocount.export.tables import echoview, histogram, rows, tracks
+    from echocount.export.tables import classes, echoview, histogram, rows, tracks
 
     makers = {
         "seabed": rows.seabed,
         "echoes": rows.echoes,
         "tracks": tracks.tracks,
         "histogram": histogram.histogram,
+        "classes": classes.classes,
+        "schools": classes.schools,
         "echoview": echoview.integration,
     }
     return makers[kind](reader)
@@ -105,6 +112,26 @@ def histogram_table(
     return _table("histogram", path, profile, channel, options)
 
 
+def class_table(
+    path: Name, profile: str | None = None, *, channel: Channel = None, **options: Unpack[Options]
+) -> "pd.DataFrame":
+    """A row for each interval, channel, layer and `class`, with its `nasc` and whether it is `fish`.
+
+    The classes of a row of intervals.csv add up to its `nasc`.
+    """
+    return _table("classes", path, profile, channel, options)
+
+
+def school_table(
+    path: Name, profile: str | None = None, *, channel: Channel = None, **options: Unpack[Options]
+) -> "pd.DataFrame":
+    """A row for each school, with its place, corrected size, Sv, class and frequency response.
+
+    A school is listed once, under the channel in which it was measured.
+    """
+    return _table("schools", path, profile, channel, options)
+
+
 def echoview_table(
     path: Name, profile: str | None = None, *, channel: Channel = None, **options: Unpack[Options]
 ) -> "pd.DataFrame":
@@ -121,7 +148,7 @@ def echogram_figure(
     max_depth_m: float | None = None,
     **options: Unpack[Options],
 ) -> "Figure":
-    """Sv with the seabed and the echoes found, a panel for each channel.
+    """Sv with the seabed, echoes and schools found, a panel for each channel.
 
     Raises InputError if there are no pings.
     `pings` are the first and last to draw. Memory does not grow with the length of the cruise.
@@ -148,7 +175,8 @@ def write_export(
 ) -> Export:
     """Write the file `out`, whole or not at all. No input or recording is overwritten.
 
-    `kind` is seabed, echoes, tracks, histogram, echogram, netcdf, raw, evl, echoview or ices.
+    `kind` is seabed, echoes, tracks, histogram, classes, schools, echogram, netcdf, raw, evl, echoview
+    or ices.
     `pings` and `max_depth_m` frame an echogram, and `metadata` fills an ICES file's fields by name.
     """
     out, kind = Path(out), _OTHER_NAMES.get(kind.lower(), kind.lower())

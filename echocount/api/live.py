@@ -35,7 +35,7 @@ def acquire(
 
     `source` is a serial port, `socket://HOST:PORT` or a folder of growing .raw files. `gps` is a serial port,
     `tcp://HOST:PORT` or `udp://HOST:PORT`. `listener` is called from the loop, and so must not block, with
-    `ready` and the endpoints, and then with each `interval`, `event` and `status`.
+    `ready` and the endpoints, and then with each `interval`, `school`, `event` and `status`.
     """
     from echocount.core.acquiring import record_cruise
 
@@ -54,7 +54,7 @@ def acquire(
 
 def subscribe(
     endpoint: str = DEFAULT_ENDPOINT,
-    topics: Iterable[str] = ("ping", "interval", "status", "event"),
+    topics: Iterable[str] = ("ping", "interval", "status", "event", "school"),
     timeout_s: float | None = None,
 ) -> Iterator["Message"]:
     """Messages, each with `topic`, `fields`, `binary` and `missed`, until `timeout_s` of silence."""

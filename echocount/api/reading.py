@@ -143,6 +143,18 @@ class Recording:
         rows = read_intervals(self._narrowed(channel), every_column=True)
         return _between([rows.drop(columns=["interval", "log_nmi"])], "start", start, end)
 
+    def classes(self, channel: ChannelName = None, start: Time = None, end: Time = None) -> "pd.DataFrame":
+        """The NASC by class of the intervals that start in this time, as in `class_table`."""
+        from echocount.export.tables.classes import classes
+
+        return _between(classes(self._narrowed(channel)), "start", start, end)
+
+    def schools(self, channel: ChannelName = None, start: Time = None, end: Time = None) -> "pd.DataFrame":
+        """A row for each school that starts in this time, as in `school_table`."""
+        from echocount.export.tables.classes import schools
+
+        return _between(schools(self._narrowed(channel)), "start", start, end)
+
     def marks(self, start: Time = None, end: Time = None) -> "pd.DataFrame":
         """A row for each mark or alarm in the log, with the keys of its `event` message as columns."""
         import pandas as pd

@@ -12,11 +12,18 @@ Profile = Annotated[
     typer.Option(metavar="NAME", help="The sounder: cecs1975, ek60, ek80, ping1d, s500 or open-echo."),
 ]
 Interval = Annotated[
-    str | None, typer.Option(metavar="LENGTH", help="How much goes into a row: 5min, 30s or 0.1nmi, say.")
+    str | None,
+    typer.Option(
+        metavar="LENGTH", help="How much goes into a row: 5min, 30s, 0.1nmi, 500m or 100pings, say."
+    ),
 ]
 Layers = Annotated[
     list[str] | None,
-    typer.Option("--layer", metavar="LAYER", help="seabed:0-4 or surface:10-50, in metres. Repeatable."),
+    typer.Option(
+        "--layer",
+        metavar="LAYER",
+        help="seabed:0-4 or surface:10-50, in metres; a grid like surface:10-200/10; or water. Repeatable.",
+    ),
 ]
 Plan = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Label stratum and transect by position on this plan.")

@@ -1,4 +1,4 @@
-"""The echogram: Sv by ping and depth, with the seabed and the echoes that were found."""
+"""The echogram: Sv by ping and depth, with the seabed, the echoes and the schools that were found."""
 
 import math
 
@@ -14,6 +14,7 @@ from matplotlib.patheffects import withStroke
 from acquisition.counting.rows import iso_time
 from acquisition.reading.reader import Reader
 from echocount.core.left_out import shade_left_out
+from echocount.core.outlines import outline_schools, read_outlines
 from echocount.core.raster import ROWS, Raster, make_rasters
 from hw_config.errors import InputError
 
@@ -68,10 +69,10 @@ def draw(reader: Reader, pings: tuple[int, int] | None = None, max_depth_m: floa
         keys.append(Line2D([], [], linestyle="", marker=shape, mfc=colour, mec="black", label=label))
     if any(raster.dense.any() for raster in rasters):
         keys.append(Line2D([], [], label="Too dense to count", **_DENSE))  # type: ignore[arg-type]
-    left_out: dict[str, Artist] = {}
+    drawn, schools = dict[str, Artist](), read_outlines(reader)
     for axes, raster in zip(panels, rasters, strict=True):
-        left_out |= shade_left_out(axes, raster)
-    figure.legend(handles=[*keys, *left_out.values()], loc="outside lower center", ncols=4, frameon=False)
+        drawn |= shade_left_out(axes, raster) | outline_schools(axes, raster, schools)
+    figure.legend(handles=[*keys, *drawn.values()], loc="outside lower center", ncols=4, frameon=False)
     figure.draw_without_rendering()  # the layout gives each panel its size in pixels
     for axes, image, raster in zip(panels, images, rasters, strict=True):
         box = axes.get_window_extent()

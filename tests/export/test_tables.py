@@ -123,7 +123,7 @@ def test_the_histogram_finds_the_true_sizes_at_any_interval(profile, tmp_path):
 def test_a_recording_with_no_pings_gives_an_empty_table_or_a_reason(sea, tmp_path, kind):
     data = sea[0].read_bytes()
     (tmp_path / "a.raw").write_bytes(data[: 8 + int.from_bytes(data[:4], "little")])
-    if kind in ("seabed", "echoes", "tracks", "histogram", "echoview"):
+    if kind in ("seabed", "echoes", "tracks", "histogram", "classes", "schools", "echoview"):
         assert echocount.write_export(tmp_path / "a.raw", kind, tmp_path / "out").count == 0
         assert len((tmp_path / "out").read_text().splitlines()) == 1
     else:

@@ -114,7 +114,7 @@ def watch(
         str, typer.Argument(metavar="ENDPOINT", help="Where `acquire` publishes.")
     ] = DEFAULT_ENDPOINT,
 ) -> None:
-    """Print the live densities, marks and alarms.
+    """Print the live densities, schools, marks and alarms.
 
     It runs until Ctrl-C.
     """
@@ -125,7 +125,7 @@ def watch(
     from echocount.cli.aboard.printer import Printer
 
     printer, heard_s, silent, joined = Printer(), time.monotonic(), False, False
-    with Subscriber(endpoint, ("interval", "event", "status")) as subscriber:
+    with Subscriber(endpoint, ("interval", "school", "event", "status")) as subscriber:
         printer.say(f"Watching {endpoint}. Stop with Ctrl-C.")
         while not stop.is_set():
             if message := subscriber.receive(0.2):

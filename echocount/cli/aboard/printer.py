@@ -42,8 +42,8 @@ class Printer:
         """Take a message of the loop's."""
         if topic == "status" and not fields.get("alarms"):
             return
-        tabled = topic == "interval" or (topic == "event" and fields.get("kind") not in ("alarm", "warning"))
-        lane = self._table if tabled else self._alarms
+        is_mark = topic == "event" and fields.get("kind") not in ("alarm", "warning")
+        lane = self._table if is_mark or topic in ("interval", "school") else self._alarms
         try:
             lane.waiting.put_nowait((topic, fields))
         except queue.Full:
@@ -88,6 +88,8 @@ class Printer:
     def _lines(self, topic: str, fields: dict[str, Any]) -> list[str]:
         if topic == "interval":
             return self._teletype.interval(fields["rows"])
+        if topic == "school":
+            return self._teletype.school(fields)
         if topic == "ready":
             return [f"Ready. Publishing at {fields['publish']}. Stop with Ctrl-C."]
         if topic == "line":

@@ -1,7 +1,11 @@
 """What a replay did with each channel's pings, in words."""
 
 from collections.abc import Iterator
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from acquisition.reading.makeup import Makeup
 
 _LEFT_OUT = {
     "passive": "passive",
@@ -18,6 +22,25 @@ _NOTED = {
     "noise": "subtracted noise from",
     "motion": "corrected for roll and pitch in",
 }
+_LEAST_SHARE = 0.005  # less would print as 0%
+
+
+def describe_count(folder: Path, accounts: list[dict[str, Any]]) -> Iterator[str]:
+    """The lines for each channel of the results in a folder."""
+    from acquisition.reading.makeup import read_makeup
+    from acquisition.reading.stored import Stored
+
+    for account, makeup in zip(accounts, read_makeup(Stored(folder)), strict=True):
+        yield from describe_account(account)
+        yield from _describe_makeup(makeup)
+
+
+def _describe_makeup(makeup: "Makeup") -> Iterator[str]:
+    if shares := [f"{share:.0%} {name}" for name, share in makeup.shares.items() if share > _LEAST_SHARE]:
+        layers = makeup.layers[0] if len(makeup.layers) == 1 else f"{len(makeup.layers)} layers"
+        yield f"  The backscatter in {layers} is {', '.join(shares)}."
+    if makeup.schools:
+        yield f"  {makeup.schools:,} {'school was' if makeup.schools == 1 else 'schools were'} measured."
 
 
 def describe_account(account: dict[str, Any]) -> Iterator[str]:

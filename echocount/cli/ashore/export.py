@@ -49,7 +49,9 @@ def export(
     echoes     CSV, a row for each single echo
     tracks     CSV, a row for each fish, with its mean TS and length
     histogram  CSV of TS and length, by channel and layer
-    echogram   PNG of Sv, with the seabed and the echoes
+    classes    CSV of NASC by interval, channel, layer and class
+    schools    CSV, a row for each school, with its size and response
+    echogram   PNG of Sv, with the seabed, the echoes and the schools
     netcdf     calibrated Sv, for xarray
     raw        a Simrad .raw file
     evl        the seabed as an Echoview line

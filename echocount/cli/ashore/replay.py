@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from echocount.cli.ashore.accounts import describe_account
+from echocount.cli.ashore.accounts import describe_count
 from echocount.cli.common import Config, Json, figure, print_json, print_table, progress, warn
 from echocount.cli.counting_options import (
     CourseDeg,
@@ -93,8 +93,8 @@ def replay(
         pings = sum(channel["pings"] for channel in count.channels)
         intervals = f"{count.intervals:,} interval{'s' * (count.intervals != 1)}"
         print(f"Counted {pings:,} pings into {intervals}: {out / 'intervals.csv'}")
-        for entry in count.accounts:
-            print(*describe_account(entry), sep="\n", flush=True)
+        for line in describe_count(out, count.accounts):
+            print(line, flush=True)
     for problem in (*count.problems, *count.warnings):
         warn(problem)
     warn_of_losses(count.losses)

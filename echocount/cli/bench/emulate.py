@@ -46,7 +46,7 @@ def emulate(
     ] = None,
     layer: Annotated[
         list[str] | None,
-        option("LAYER", "A layer for the truth, such as surface:10-50. Repeatable.", "--layer"),
+        option("LAYER", "A layer for the truth: surface:10-50, a grid, or water. Repeatable.", "--layer"),
     ] = None,
     config: Config = None,
     seed: Seed = None,

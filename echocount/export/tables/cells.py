@@ -3,32 +3,50 @@
 import numpy as np
 import pandas as pd
 
+from acquisition.reading.layers import layers_apart
 from acquisition.reading.reader import Reader
-from hw_config.specs import parse_layer
+from hw_config.specs import WATER, parse_layer
+
+_NAMED = 6  # of the layers that are left out
 
 
 def separate_layers(reader: Reader, names: list[str]) -> list[str]:
-    """The layers that can be added up, in order: the thickest, and then each that overlaps none so far."""
-    layers, kept = {name: parse_layer(name) for name in names}, list[str]()
-    for name in sorted(layers, key=lambda name: layers[name].near_m - layers[name].far_m):
-        new = layers[name]
-        if all(
-            old.from_seabed == new.from_seabed and (old.far_m <= new.near_m or new.far_m <= old.near_m)
-            for old in map(layers.__getitem__, kept)
-        ):
-            kept.append(name)
-    if dropped := [name for name in layers if name not in kept]:
+    """The layers that can be added up, in order. A warning names the others."""
+    kept = layers_apart(names)
+    if dropped := [name for name in names if name not in kept]:
+        more = f" and {len(dropped) - _NAMED} more" * (len(dropped) > _NAMED)
         reader.warn(
-            f"left out {', '.join(dropped)}: this format's layers are added up, so they must not overlap. "
-            "Choose others with --layer."
+            f"left out {', '.join(dropped[:_NAMED])}{more}: this format's layers are added up, so they must "
+            "not overlap. Choose others with --layer."
         )
-    return sorted(kept, key=layers.__getitem__)
+    return kept
 
 
-def in_layers(rows: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+def in_layers(reader: Reader, rows: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     """The rows of these layers, with each layer's `number` from 1, `near_m`, `far_m` and `from_seabed`."""
     layers = pd.DataFrame(map(parse_layer, names), index=names, columns=["from_seabed", "near_m", "far_m"])
-    return rows[rows["layer"].isin(names)].join(layers.assign(number=np.arange(len(names)) + 1), on="layer")
+    rows = rows[rows["layer"].isin(names)].join(layers.assign(number=np.arange(len(names)) + 1), on="layer")
+    if WATER in names:  # which then is the only one
+        rows["far_m"] = _water_depths_m(reader, rows)
+    return rows
+
+
+def _water_depths_m(reader: Reader, rows: pd.DataFrame) -> pd.Series:
+    """Where `water` ends in each row: at its deepest seabed, or else at the deepest sample integrated."""
+    depths_m = pd.Series(np.nan, rows.index)
+    for number, channel in reader.chosen.items():
+        own = rows[(rows["channel"] == channel.id) & (rows["frequency_hz"] == round(channel.frequency_hz))]
+        starts_us, places = np.unique(
+            own["start"].to_numpy("datetime64[us]").astype(int), return_inverse=True
+        )
+        deepest_m = np.full(len(starts_us) + 1, np.nan)  # the first is for pings before any of the rows
+        for picks in reader.rows("picks"):
+            picks = picks[picks["channel"] == number]
+            at = np.searchsorted(starts_us, picks["time_ns"] // 1000, "right")
+            np.fmax.at(deepest_m, at, np.fmax(picks["seabed_m"], picks["bottom_m"]))
+        depths_m[own.index] = deepest_m[1 + places]
+    # Where the clock was set back, a row may have been given another's pings.
+    return np.fmax(depths_m, np.fmax(rows["seabed_m"], rows["thickness_m"])).round(2)
 
 
 def positions_at(reader: Reader, times: pd.Series) -> pd.DataFrame:

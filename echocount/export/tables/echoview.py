@@ -48,7 +48,7 @@ def _process_id(starts: pd.Series) -> int:
 def integration(reader: Reader) -> Iterator[pd.DataFrame]:
     """A row for each interval, channel and layer, with Echoview's names and its marks for the unknown."""
     rows = read_intervals(reader)
-    rows = in_layers(rows, separate_layers(reader, list(rows["layer"].unique())))
+    rows = in_layers(reader, rows, separate_layers(reader, list(rows["layer"].unique())))
     off_seabed, measured = rows["from_seabed"].astype(bool), rows["nasc"].notna()
     upward, boundary_m = rows["channel"].isin(reader.upward_ids()), rows["seabed_m"]
     top_m = (boundary_m - rows["far_m"]).mask(upward, boundary_m + rows["near_m"])

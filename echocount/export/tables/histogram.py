@@ -16,14 +16,22 @@ _HISTOGRAM_COLUMNS = (
     *("channel", "frequency_hz", "layer", "ts_low_db", "ts_high_db"),
     *("length_low_cm", "length_high_cm", "density", "share"),
 )
+_WARNINGS = {
+    "dense": (
+        "some fish were too dense to count. The histogram holds only the single fish, and not those in "
+        "schools and dense layers, which corrected_1 to corrected_4 include."
+    ),
+    "masked": "a layer or noise hid small fish in some of the water, so the weakest classes are too low.",
+}
 
 
 def histogram(reader: Reader) -> Iterator[pd.DataFrame]:
     """Fish per 1000 m³ in 1 dB classes, for each channel and layer. Intervals weigh as pings x thickness."""
     intervals, sizes = read_intervals(reader), reader.results.rows("sizes")
     yield pd.DataFrame(columns=_HISTOGRAM_COLUMNS)
-    if intervals["flags"].str.contains("dense").any():
-        reader.warn("some fish were too dense to count. The histogram holds only those that were counted.")
+    for flag, warning in _WARNINGS.items():
+        if intervals["flags"].str.contains(flag).any():
+            reader.warn(warning)
     scale, steps_db = reader.settings.scale, np.arange(sizes.dtype["fish"].shape[0] + 1)
     for names, rows in intervals.groupby(["channel", "frequency_hz", "layer"], sort=False):
         edges_db = sizes.read(len(sizes) - 1, 1)["first_db"][0] + steps_db

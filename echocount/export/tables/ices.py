@@ -108,7 +108,7 @@ def _cells(reader: Reader, own_layers: bool) -> pd.DataFrame:
         reader.count_in([f"surface:{top}-{top + step_m}" for top in range(0, math.ceil(deepest_m), step_m)])
         reader.warn(f"ICES has no layers above the seabed, so these are {step_m} m ones from the surface.")
         rows = read_intervals(reader)
-    rows = in_layers(rows, separate_layers(reader, _surface_layers(rows))).dropna(subset="nasc")
+    rows = in_layers(reader, rows, separate_layers(reader, _surface_layers(rows))).dropna(subset="nasc")
     if lost := rows[placed].isna().any(axis=1).groupby(rows["interval"]).any().sum():
         reader.warn(f"left out {lost:,} of the intervals, for want of a position.")
     if (rows := rows.dropna(subset=placed)).empty:
