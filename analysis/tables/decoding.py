@@ -93,6 +93,10 @@ codecs.register_error("echocount-windows", _as_windows)
 def _workbook_as_csv(data: bytes, path: Path, notes: list[str]) -> str:
     import openpyxl
 
+    if path.suffix.lower() == ".zip":
+        raise DataError(f"{path} is a zip file. Unpack it, and name the table in it.")
+    if path.suffix.lower() == ".ods":
+        raise DataError(f"{path} is an OpenDocument spreadsheet. Save it as .xlsx or CSV.")
     try:
         if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_BYTES:
             raise ValueError(f"it unpacks to over {MAX_BYTES >> 30} GB")

@@ -97,6 +97,23 @@ def test_an_empty_cell_is_offered_only_where_one_is_accepted():
         echocount.estimate(tows, pd.DataFrame({"stratum": ["A"], "area_nmi2": ["big"]}))
 
 
+@pytest.mark.parametrize(
+    ("name", "content", "kind"),
+    [
+        ("cn.dat", b"Catch\n1 2\n2001 2002\n1 2\n1\n5 6\n7 8\n", "a Lowestoft stock file"),
+        ("run.dat", b"# ASAP VERSION 3.0\n# cod\n30\n", "the NOAA Toolbox's ASAP"),
+        ("bottom.evl", b"EVBD 3 13.0\n0\n", "an Echoview line"),
+        ("luf.xml", b"<?xml version='1.0'?>\n<echosounder_dataset/>", "LUF20"),
+        ("exchange.csv", b"RecordType,Quarter\nHH,1\nRecordType,SpecCode\nHL,7\n", "a DATRAS exchange file"),
+        ("tows.zip", b"PK\x03\x04", "a zip file"),
+    ],
+)
+def test_a_file_that_is_no_table_is_named(tmp_path, name, content, kind):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(DataError, match=kind):
+        echocount.estimate(tmp_path / name)
+
+
 @given(
     st.integers(0, 179), st.integers(0, 59_999), st.sampled_from("EW"), st.sampled_from(["°", " ", ":", ""])
 )
