@@ -58,3 +58,15 @@ def browser():
         lack("there is no chromium on PATH; install it to test the pages")
     with launch() as launched:
         yield launched
+
+
+@pytest.fixture
+def page(browser):
+    """A page that fails its test on a script's error, or on anything that the security policy blocks."""
+    faults = []
+    with browser.new_context(viewport={"width": 1440, "height": 900}) as context:
+        page = context.new_page()
+        page.on("pageerror", lambda error: faults.append(error.stack))
+        page.on("console", lambda said: "Content Security Policy" in said.text and faults.append(said.text))
+        yield page
+    assert not faults

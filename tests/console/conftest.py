@@ -76,15 +76,3 @@ def finished(survey):
     with Command("console", survey.folder, "--port", 0, "--plan", survey.plan) as console:
         yield console.first_line()
         console.stop()
-
-
-@pytest.fixture
-def page(browser):
-    """A page that fails its test on a script's error, or on anything that the security policy blocks."""
-    faults = []
-    with browser.new_context(viewport={"width": 1440, "height": 900}) as context:
-        page = context.new_page()
-        page.on("pageerror", lambda error: faults.append(error.stack))
-        page.on("console", lambda said: "Content Security Policy" in said.text and faults.append(said.text))
-        yield page
-    assert not faults

@@ -16,12 +16,12 @@ from echocount.pages.console.folder import Folder
 from echocount.pages.guard import is_loopback
 from hw_config.errors import InputError
 
-KEPT_PINGS, KEPT_EVENTS = 1200, 500
+KEPT_PINGS, KEPT_EVENTS, KEPT_SCHOOLS = 1200, 500, 50
 SILENT_S = 4.0  # `status` comes each second
 
 Trace = tuple[bytes, bytes]  # an `echogram` message's JSON and its samples
 
-_TOPICS = ("echogram", "event", "status")
+_TOPICS = ("echogram", "event", "school", "status")
 _LOOK_EVERY_S = 0.25
 
 
@@ -40,10 +40,11 @@ class Feed:
         self._counts: dict[str, int] = {}
         self._ping_s: dict[str, float] = {}
         self._events: deque[dict[str, Any]] = deque(maxlen=KEPT_EVENTS)
+        self._schools: deque[dict[str, Any]] = deque(maxlen=KEPT_SCHOOLS)
         self._heard_s, self._expected, self._foreign = time.monotonic(), False, False
         self.status: dict[str, Any] | None = None
         self.session = time.time_ns()  # changes when what a page holds no longer joins up with what comes
-        self.event_count = self.missed_pings = self.event_gaps = 0
+        self.event_count = self.school_count = self.missed_pings = self.event_gaps = 0
         self._look()
 
     def run(self, stop: threading.Event) -> None:
@@ -114,6 +115,11 @@ class Feed:
         with self._lock:
             return list(self._events)
 
+    def schools(self) -> list[dict[str, Any]]:
+        """The latest schools that were heard."""
+        with self._lock:
+            return list(self._schools)
+
     def _look(self) -> None:
         if self._given_endpoint or not self._given_cruise:
             return
@@ -140,6 +146,9 @@ class Feed:
             self._events.append(fields)
             self.event_count += 1
             self.event_gaps += bool(message.missed)
+        elif message.topic == "school":
+            self._schools.append(fields)
+            self.school_count += 1
         elif message.binary and isinstance(channel := fields.get("channel"), str):
             if channel in self._traces:
                 self.missed_pings += message.missed
@@ -153,12 +162,13 @@ class Feed:
         cruise, old = Path(str(status.get("cruise"))), self.status
         # A killed `acquire` leaves its endpoint in the folder, and the next cruise may use the same one.
         self._foreign = not self._given_endpoint and cruise != self._given_cruise
-        if self._foreign and not self._traces and not self._events:
+        if self._foreign and not (self._traces or self._events or self._schools):
             return
         if self._foreign or not old or old.get("started") != status.get("started"):
             # The log has all that came before, with none of the holes that joining late leaves.
             self._traces, self._counts, self._ping_s = {}, {}, {}
             self._events.clear()
+            self._schools.clear()
             self.session += 1
         if not self._foreign:
             self._folder.path = self._given_cruise or cruise

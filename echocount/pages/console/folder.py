@@ -33,6 +33,7 @@ class Facts:
     is_old: bool = False
     summary_stamp: str = ""
     intervals_stamp: str = ""
+    schools_stamp: str = ""
     span_ms: tuple[float, float] | None = None
     problem: str | None = None
 
@@ -80,6 +81,7 @@ def _read(old: Facts) -> Facts:
         is_old=_is_old(stored.summary_path),
         has_log=has_log,
         intervals_stamp=stamp(stored.intervals_path),
+        schools_stamp=stamp(stored.path_of("schools")),
         span_ms=span_ms,
     )
 

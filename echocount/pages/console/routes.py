@@ -15,11 +15,11 @@ from typing import Any, TypeVar
 from aiohttp import web
 
 from acquisition.live.control import check_mark, send_mark
-from analysis.abundance.inputs.rows import layer_thickness_m
 from echocount.pages.console.feed import Feed, Trace
 from echocount.pages.console.folder import Folder
 from echocount.pages.console.history import MAX_PINGS, History, Place
 from echocount.pages.console.logbook import Logbook
+from echocount.pages.console.schools import find_schools
 from echocount.pages.console.survey_so_far import SurveySoFar, revision
 from echocount.pages.guard import Guard
 from hw_config.errors import InputError
@@ -66,11 +66,11 @@ class Routes:
         self._folder, self._feed, self._survey, self._guard = folder, feed, survey, guard
         self._history, self._logbook = History(), Logbook()
         self._ends_s = None if hours_left is None else time.time() + 3600 * hours_left
-        self._workers = {name: Worker(name) for name in ("history", "survey", "logbook", "marks")}
+        self._workers = {name: Worker(name) for name in ("history", "survey", "logbook", "schools", "marks")}
 
     def table(self) -> list[web.RouteDef]:
         """For `add_routes`."""
-        reads = (self.live, self.pings, self.survey, self.chart, self.events)
+        reads = (self.live, self.pings, self.survey, self.chart, self.events, self.schools)
         return [*(web.get(f"/api/{read.__name__}", read) for read in reads), web.post("/api/mark", self.mark)]
 
     def close(self) -> None:
@@ -116,6 +116,12 @@ class Routes:
         args = (self._folder.path, (feed.session, feed.event_gaps), feed.events())
         return web.json_response(await self._workers["logbook"].do(self._logbook.latest, *args))
 
+    async def schools(self, request: web.Request) -> web.Response:
+        """The latest schools, and those from the time `first` to `last`."""
+        span_ms = (_number(request, name, -1e15, 1e15) or 0.0 for name in ("first", "last"))
+        args = (self._folder.facts, self._feed.schools(), *span_ms)
+        return web.json_response(await self._workers["schools"].do(find_schools, *args))
+
     async def mark(self, request: web.Request) -> web.Response:
         """Start or end a run, or add a note."""
         if not self._guard.may_mark(request.headers):
@@ -160,7 +166,7 @@ class Routes:
             "layers": [{"name": name, **parse_layer(name)._asdict()} for name in layers],
             # Those that `estimate` takes when it is not told.
             "usual_channel": min(channels, key=lambda name: abs(channels[name] - _USUAL_HZ), default=None),
-            "usual_layer": max(layers, key=layer_thickness_m, default=None),
+            "usual_layer": max(layers, key=_thickness_m, default=None),
             "lengths_cm": (settings.sizing if settings else Sizing()).lengths_cm,
             "span": facts.span_ms,
             "hours_left": self._ends_s and max(self._ends_s - time.time(), 0) / 3600,
@@ -169,8 +175,14 @@ class Routes:
                 "survey": revision(facts),
                 "chart": f"{session}/{facts.summary_stamp}",
                 "events": f"{session}/{feed.event_count}",
+                "schools": f"{session}/{feed.school_count}/{facts.schools_stamp}/{facts.summary_stamp}",
             },
         }
+
+
+def _thickness_m(name: str) -> float:
+    layer = parse_layer(name)
+    return layer.far_m - layer.near_m
 
 
 def _number(request: web.Request, name: str, least: float, most: float) -> float | None:

@@ -16,6 +16,7 @@ BARS, TRACK_POINTS = 60, 3000
 
 _SHOWN_BELOW_LEVEL_1_DB = 3  # a single beam's inversion gives nothing lower
 _ROWS_AT_ONCE = 50_000
+_PARTS = ["fish_nasc", "unknown_nasc"]  # which results of format 1 lack
 
 
 def rows_named(table: Table, column: str, name: str) -> Array:
@@ -49,6 +50,10 @@ class Series:
     def __init__(self, table: Table, rows: Array) -> None:
         self._table, self._rows = table, rows
         self._searched_m = np.nan_to_num(self._column("pings") * self._column("thickness_m"))
+        codes, labels = table.labels("flags")
+        unsized = np.array(["unsized" in flags for flags in labels], bool)[codes[rows]]
+        # Such rows have the most fish, so a mean that lacks them is too low.
+        self._withheld = unsized & np.isnan(self._column("corrected_1"))
 
     def bars(self, recent: bool) -> dict[str, Any]:
         """The last intervals one by one, or all of them in groups of `each`."""
@@ -65,6 +70,8 @@ class Series:
             "corrected": means(by_level("corrected"), self._searched_m),
             "density": means(by_level("density"), self._column("volume_m3")),
             "nasc": means(["nasc"], self._column("pings")),
+            "parts": means(_PARTS, self._column("pings")) if self._table.has(_PARTS[0]) else None,
+            "withheld": np.add.reduceat(self._withheld.astype(int), firsts),
         }
 
     def track(self) -> list[list[float]]:
@@ -76,7 +83,8 @@ class Series:
             np.sum([self._column(name) for name in by_level(kind)], axis=0)
             for kind in ("corrected", "density")
         )
-        fish = pooled(counted if np.isnan(corrected).all() else corrected, self._searched_m, firsts)
+        uncalibrated = np.isnan(corrected).all() and not self._withheld.any()
+        fish = pooled(counted if uncalibrated else corrected, self._searched_m, firsts)
         place = [self._column(name)[middles] for name in ("longitude", "latitude")]
         points = np.column_stack([*place, times_ms(self._table, "start", self._rows[middles]), fish.round(5)])
         return list(points[~np.isnan(points[:, :2]).any(axis=1)].tolist())
@@ -123,6 +131,8 @@ def latest_rows(table: Table, of_channel: Array) -> list[dict[str, Any]]:
         "density": np.column_stack([table.numbers(name)[rows] for name in by_level("density")]),
         "nasc": table.numbers("nasc")[rows],
     }
+    if table.has(_PARTS[0]):
+        numbers["parts"] = np.column_stack([table.numbers(name)[rows] for name in _PARTS])
     found = (
         {name: labels[codes[row]] for name, (codes, labels) in texts.items()}
         | {name: values[k] for name, values in numbers.items()}

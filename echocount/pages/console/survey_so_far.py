@@ -41,6 +41,8 @@ _NUMBERS = (
         "volume_m3",
         "thickness_m",
         "nasc",
+        "fish_nasc",
+        "unknown_nasc",
     ),
     *(f"{kind}_{level}" for kind in ("corrected", "density") for level in range(1, 5)),
 )

@@ -3,6 +3,7 @@
 import { colour, haloLabel, label, line, roundStep, ticks } from "./canvas.js";
 import { clock, date, figure } from "./format.js";
 import { STEP_DB, css, isNight, palette } from "./palettes.js";
+import { drawSchools, echoesApart } from "./schools.js";
 
 const MARGINS = { left: 38, right: 56, top: 20, bottom: 20 };
 const TIME_STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 10800, 21600, 86400];
@@ -61,7 +62,8 @@ function paintSamples(pings, rows, [top, bottom], steps, threshold) {
 function drawBounds(context, pings, { x, y, box }, { layers, layer: chosen }) {
   const [ink, water] = [colour("ink"), colour("water")];
   const along = (depth) => pings.map((ping, k) => (depth(ping) === null ? null : [x(k), y(depth(ping))]));
-  for (const layer of layers.length > 6 ? layers.filter(({ name }) => name === chosen) : layers) {
+  const bounded = layers.filter(({ name }) => name !== "water"); // its only edge is the seabed
+  for (const layer of bounded.length > 6 ? bounded.filter(({ name }) => name === chosen) : bounded) {
     const edge = (m) => along((ping) => (!layer.from_seabed ? m : ping.seabed_m === null ? null : ping.seabed_m - m));
     const [near, far] = [edge(layer.near_m), edge(layer.far_m)];
     const tone = colour(layer.name === chosen ? "accent" : "soft");
@@ -122,12 +124,14 @@ function drawKeys(context, box, steps, { threshold, levels, marks }, last) {
   }
 }
 
-/** The newest ping is at the right. `view` has the depths, zoom, palette, threshold, marks, layers and levels. */
+/** The newest ping is at the right. `view` has the depths, zoom, palette, threshold, marks, outlines, layers and levels.
+ * Returns the number of schools outlined. */
 export function drawEchogram(context, box, pings, view) {
   const [top, bottom] = view.depths;
   const steps = palette(view.palette, isNight());
   const start = box.left + box.width - pings.length * view.zoom;
   const scales = { box, x: (k) => start + (k + 0.5) * view.zoom, y: (m) => box.top + (box.height * (m - top)) / (bottom - top) };
+  let schools = 0;
   context.fillStyle = colour("water");
   context.fillRect(box.left, box.top, box.width, box.height);
   if (pings.length) {
@@ -138,11 +142,13 @@ export function drawEchogram(context, box, pings, view) {
     paintSamples(pings, Math.round(box.height), view.depths, steps, view.threshold);
     context.imageSmoothingEnabled = false;
     context.drawImage(sheet, start, box.top, pings.length * view.zoom, box.height);
+    const echoes = pings.map((ping) => (view.outlines ? echoesApart(ping) : ping.echoes));
     for (let level = 1; view.marks && level <= view.levels.length; level++) {
-      const places = (ping, k) => ping.echoes.filter((echo) => echo[1] === level).map(([m]) => [scales.x(k), scales.y(m)]);
-      drawEcho(context, level, pings.flatMap(places));
+      const places = (found, k) => found.filter((echo) => echo[1] === level).map(([m]) => [scales.x(k), scales.y(m)]);
+      drawEcho(context, level, echoes.flatMap(places));
     }
     drawBounds(context, pings, scales, view);
+    if (view.outlines) schools = drawSchools(context, pings, scales);
     context.restore();
     drawTimes(context, pings, scales, view.zoom);
     for (const depth of ticks(top, bottom, box.height / 36)) {
@@ -154,4 +160,5 @@ export function drawEchogram(context, box, pings, view) {
   Object.assign(context, { strokeStyle: colour("line"), lineWidth: 1 });
   context.strokeRect(box.left - 0.5, box.top - 0.5, box.width + 1, box.height + 1);
   drawKeys(context, box, steps, view, pings.at(-1));
+  return schools;
 }

@@ -43,7 +43,10 @@ function strataTable([strata, extra, totals]) {
   return tableParts(columns.map(([name]) => name), strata.map((row) => columns.map(([, cell]) => cell(row))));
 }
 
-export function showEstimate({ estimate, advice, problem }) {
+export function showEstimate({ estimate, advice, problem, whole }) {
+  const withheld = whole?.bars.withheld.reduce((sum, count) => sum + count, 0);
+  $("withheld").hidden = !withheld;
+  if (withheld) setText($("withheld"), `Dense fish of unknown size leave ${counted(withheld, "interval")} with no density. Set echoes.school_length_cm.`);
   $("estimate").hidden = !estimate;
   setText($("no-estimate"), estimate ? "" : (problem ?? "The estimate begins when the first interval closes."));
   if (!estimate) return;

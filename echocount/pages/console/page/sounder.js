@@ -4,6 +4,7 @@ import { painter } from "./canvas.js";
 import { $, setText, setting } from "./dom.js";
 import { binAt, depthRange, drawEchogram, plotBox } from "./echogram.js";
 import { clock, date, duration, figure, levelNames } from "./format.js";
+import { schoolKeeper } from "./schools.js";
 import { Tape } from "./tape.js";
 
 const canvas = $("echogram");
@@ -21,22 +22,25 @@ export const redraw = painter(canvas, (context, width, height) => {
   }
   const [pings, layers] = [tape.picture(), state?.layers ?? []];
   const depths = depthRange(pings, $("depths").value, layers);
-  drawEchogram(context, box, pings, {
+  const schools = drawEchogram(context, box, pings, {
     depths,
     layers,
     zoom: zoom(),
     palette: $("palette").value,
     threshold: Number($("threshold").value),
     marks: $("marks").checked,
+    outlines: $("outlines").checked,
     layer: $("layer").value,
     levels: levelNames(state?.lengths_cm ?? []),
   });
-  Object.assign(canvas.dataset, { pings: pings.length, first: pings[0]?.time ?? "", last: pings.at(-1)?.time ?? "" });
+  Object.assign(canvas.dataset, { schools, pings: pings.length, first: pings[0]?.time ?? "", last: pings.at(-1)?.time ?? "" });
   setText($("readout"), readout(pings, box, depths));
   showTravel(pings);
 });
 
 export const tape = new Tape(redraw);
+
+const keepSchools = schoolKeeper(redraw, seek);
 
 function readout(pings, box, [top, bottom]) {
   const ping = pointer && pings[pings.length - 1 - Math.floor((box.left + box.width - pointer.x) / zoom())];
@@ -85,6 +89,7 @@ export function showSounder(latest) {
   state = latest;
   if (changed) redraw();
   showTravel(tape.picture());
+  if (state.mode !== "lost") keepSchools(state.revisions.schools, tape.picture());
 }
 
 function move(pings) {
@@ -146,4 +151,4 @@ for (const name of ["change", "pointerup", "blur"]) slider.addEventListener(name
 $("earlier").addEventListener("click", KEYS.PageUp);
 $("later").addEventListener("click", KEYS.PageDown);
 $("latest").addEventListener("click", KEYS.End);
-for (const id of ["depths", "zoom", "palette", "threshold", "marks"]) setting(id, redraw);
+for (const id of ["depths", "zoom", "palette", "threshold", "marks", "outlines"]) setting(id, redraw);
