@@ -25,7 +25,10 @@ _NASC_DIGITS = 7  # one more than in intervals.csv, so that the classes add up t
 def classes(reader: Reader) -> Iterator[pd.DataFrame]:
     """A row for each interval, channel, layer and class, zeros included. Unmeasured layers have none."""
     table = _table(reader, "classes")
-    intervals, settings = read_intervals(reader).dropna(subset="nasc"), reader.settings
+    every, settings = read_intervals(reader), reader.settings
+    intervals = every.dropna(subset="nasc")
+    if len(every) and intervals.empty:
+        reader.warn("no layer has a valid ping, so there are no classes. `echocount replay` says why.")
     is_fish = dict(zip(map(str.encode, settings.class_names), settings.class_is_fish, strict=True))
     # A cruise may have begun with other species than it ended with.
     for chunk in table.chunks():
