@@ -30,6 +30,9 @@ class _Unstored(Results):
         if len(measured.picks):
             self._take(measured.picks, measured.echoes)
 
+    def add_school(self, school: Array) -> None:
+        pass
+
     def add_interval(self, interval: Interval) -> None:
         pass
 

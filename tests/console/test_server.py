@@ -147,6 +147,9 @@ def test_negative_densities_are_summed_as_they_are(survey, finished):
     assert np.allclose(sizes["fish"], fish[-len(sizes["fish"]) :], atol=1e-6)
     # The histogram's classes and the table's levels come from the same echoes by different routes.
     in_levels = np.bincount(sizes["levels"], sizes["fish"])[1:].sum()
+    # Only the levels have the dense fish, in chance clusters.
+    dense = np.average(read_results(survey.folder, "sizes")["borrowed"][rows.index], axis=0, weights=weights)
+    in_levels += np.bincount(sizes["levels"], dense[-len(sizes["fish"]) :])[1:].sum()
     assert in_levels == pytest.approx(np.average(values, axis=0, weights=weights).sum(), rel=1e-3)
 
 

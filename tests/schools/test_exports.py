@@ -131,6 +131,10 @@ def test_the_echogram_outlines_schools_in_every_channel(life, pings):
         assert np.array(boxes) == pytest.approx(np.array(true), abs=3)
 
 
+def test_a_count_that_is_kept_nowhere_passes_over_schools(life):
+    assert [channel.seabed_pings for channel in echocount.info(life.raw).channels] == [PINGS, PINGS]
+
+
 def test_the_account_of_a_replay_has_the_classes_and_the_schools(life):
     accounts = json.loads((life.results / "summary.json").read_text())["accounts"]
     *_, shares, schools = describe_count(life.results, accounts)
