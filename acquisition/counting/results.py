@@ -33,7 +33,7 @@ SIZES = record(
 # One for each class that has any backscatter in row number `row` of intervals.csv.
 CLASS_ROW = record(("row", "i8"), "nasc", ("name", "S32"), ("fish", "u1"))
 # A fish's TS in two pings running, where none could be counted under `limit_db` against level 1.
-PAIR = record(("ts_db", "f4", (2,)), ("limit_db", "f4"), ("depth_m", "f4"), ("channel", "i2"))
+PAIR = record(("ts_db", "f4", (2,)), ("limit_db", "f4"), ("channel", "i2"))
 
 _TABLES = {
     "picks": PICK,
@@ -96,7 +96,7 @@ class Results:
                     np.c_[paired["before_db"], paired["ts_db"]],
                     paired["channel"],
                 )
-                pairs["limit_db"], pairs["depth_m"] = np.take(LIMITS_DB, paired["limit"]), paired["depth_m"]
+                pairs["limit_db"] = np.take(LIMITS_DB, paired["limit"])
                 self._pairs.append(pairs.tobytes())
 
     def add_school(self, school: Array) -> None:

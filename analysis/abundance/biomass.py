@@ -16,7 +16,9 @@ from analysis.abundance.inputs.values import (
     level_columns,
     some,
 )
+from analysis.abundance.sizes.survey import EchoSizes, Sized
 from analysis.abundance.variance.cluster import Design, Floats, divide, stratified_mean
+from analysis.abundance.variance.widening import Allowance
 from analysis.errors import DataError
 from analysis.tables import Table
 
@@ -26,6 +28,8 @@ UNITS = ("nasc", PER_VOLUME, *(f"fish/{unit}" for unit in M2_PER))
 _USUAL_WEIGHT = (0.01, 3.0)
 ASSUMED_WEIGHT = "The weight at length is assumed"
 _SLOTS = len(LEVELS) + 1  # level 0 holds measured fish that are shorter than level 1
+_TRACE = 1e-7  # a class of length with a smaller share of the fish is not listed
+_LEAST_ECHOES = 20  # to give NASC its sizes
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,13 @@ class Biology:
     """a and b of W = a · Lᵇ, in g and cm."""
     lengths: Table | None = None
     """Measured fish: `length_cm`, and optionally `count`, `weight_g` and `stratum`."""
+    echoes: EchoSizes | None = None
+    """The strengths of the echoes that were counted."""
+
+    @property
+    def weight_at_length(self) -> tuple[float, float]:
+        """`length_weight`, or else what is assumed."""
+        return self.length_weight or _USUAL_WEIGHT
 
     def __post_init__(self) -> None:
         if not (5 <= self.ts_slope <= 50 and -120 <= self.ts_intercept_db <= -30):
@@ -70,7 +81,7 @@ class Quantity:
 
 @dataclass(frozen=True)
 class Abundance:
-    """Fish and tonnes. The errors are those of sampling: target strength and weight are taken as exact."""
+    """Fish and tonnes. The errors are of sampling and fluctuation. TS and weight are taken as exact."""
 
     fish_per_m2: Quantity
     numbers: Quantity
@@ -79,6 +90,8 @@ class Abundance:
     """Extrapolated into the water that the seabed's echo hides. It is not part of `numbers`."""
     assumptions: list[str]
     levels: pd.DataFrame = field(repr=False)
+    lengths: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    """The counted fish by length, in classes of 1 dB that are cut at the levels' edges."""
 
     @property
     def weight_is_assumed(self) -> bool:
@@ -94,8 +107,8 @@ def fish_per_m2(nasc: Floats | float, sigma_bs_m2: Floats | float) -> Floats:
 class _Mix:
     """For each stratum and level: the share of the fish, their mean σ_bs, and their mean weight."""
 
-    def __init__(self, sample: Sample, biology: Biology, said: list[str]) -> None:
-        a, b = biology.length_weight or _USUAL_WEIGHT
+    def __init__(self, sample: Sample, biology: Biology, sized: Sized | None, said: list[str]) -> None:
+        a, b = biology.weight_at_length
         edges = np.r_[0, biology.edges_cm, 2 * biology.edges_cm[-1] - biology.edges_cm[-2]]
         even = np.linspace(edges[:-1], edges[1:], 201)[1::2]
 
@@ -104,6 +117,7 @@ class _Mix:
 
         shape = (len(sample.strata.names), 1)
         self.share = np.full((shape[0], _SLOTS), np.nan)
+        self.counted: Floats | None = None
         self.sigma_m2 = np.tile(sigma(even).mean(axis=0), shape)
         self.weight_g = np.tile((a * even**b).mean(axis=0), shape)
         formula = f"Weight is {a:g} × L^{b:g}, in g and cm"
@@ -112,6 +126,16 @@ class _Mix:
                 f"{ASSUMED_WEIGHT}: {a:g} × L^{b:g}, in g and cm. For the true one, give --length-weight"
             )
         table = biology.lengths
+        if table is None and sized:
+            length = np.sqrt(sized.low_cm * sized.high_cm)
+            level = np.searchsorted(biology.edges_cm, length, "right")
+            self.counted = np.bincount(level, sized.per_m2, _SLOTS).clip(0)
+            fish = sized.per_m2.clip(0)  # a single beam's may be negative by chance
+            for means, each in ((self.sigma_m2, sigma(length)), (self.weight_g, a * length**b)):
+                measured = divide(np.bincount(level, fish * each, _SLOTS), np.bincount(level, fish, _SLOTS))
+                means[:] = np.where(measured > 0, measured, means)
+            said += ["Lengths are those of the counted fish, by their target strength.", f"{formula}."]
+            return
         if table is None:
             said += [f"Lengths are spread evenly within each level, up to {edges[-1]:g} cm.", f"{formula}."]
             return
@@ -140,14 +164,16 @@ def _catches(table: Table, count: Floats, sample: Sample, said: list[str]) -> li
     return catches
 
 
-def convert(sample: Sample, design: Design, area_m2: float, biology: Biology) -> Abundance | None:
+def convert(
+    sample: Sample, design: Design, area_m2: float, biology: Biology, sized: Sized | None = None
+) -> Abundance | None:
     """Numbers and biomass, or None if the value's unit or the fish's size is unknown."""
     said: list[str] = []
     if sample.unit is None:
         if biology.lengths is not None:
             raise DataError(f"lengths are of no use until the unit of {sample.value} is known. Give --unit.")
         return None
-    mix = _Mix(sample, biology, said)
+    mix = _Mix(sample, biology, sized, said)
     by_level = _by_level(sample, design, biology, mix, said)
     if by_level is None:
         return None
@@ -155,13 +181,21 @@ def convert(sample: Sample, design: Design, area_m2: float, biology: Biology) ->
     fish = by_level.pop(-1) if -1 in by_level else np.sum(list(by_level.values()), axis=0)
     grams = {level: each * mix.weight_g[sample.stratum, level] for level, each in by_level.items()}
 
-    def total(per_m2: Floats, scale: float) -> Quantity:
+    exact = Allowance()
+    of_numbers, of_mass, *of_levels = (
+        (sized.numbers, sized.biomass, exact, *sized.levels)
+        if sized and sample.unfolded
+        else [exact] * (2 + _SLOTS)
+    )
+
+    def total(per_m2: Floats, scale: float, allowance: Allowance = exact) -> Quantity:
         fit = stratified_mean(per_m2, design)
-        return Quantity(fit.mean * scale, fit.se * scale, fit.low * scale, fit.high * scale)
+        parts = (fit.mean, *allowance.widen(fit.mean, fit.se, fit.low, fit.high))
+        return Quantity(*(float(part * scale) for part in parts))
 
     rows = []
     for level, each in by_level.items():
-        density, mass = total(each, 1), total(grams[level], 1)
+        density, mass = total(each, 1, of_levels[level]), total(grams[level], 1, of_levels[level])
         weight_g = mass.estimate / density.estimate if density.estimate else mix.weight_g[0, level]
         numbers = [area_m2 * part for part in (density.estimate, density.se, density.ci_low, density.ci_high)]
         tonnes = [area_m2 / 1e6 * part for part in (mass.estimate, mass.se)]
@@ -169,15 +203,37 @@ def convert(sample: Sample, design: Design, area_m2: float, biology: Biology) ->
     columns = (
         "level lengths mean_weight_g fish_per_m2 numbers numbers_se ci_low ci_high biomass_t biomass_se_t"
     )
+    levels = pd.DataFrame(rows, columns=columns.split())
     hidden = sample.column("dead_zone_fish_m2") if len(sample.levels) > 1 else np.full(1, np.nan)
     return Abundance(
-        total(fish, 1),
-        total(fish, area_m2),
-        total(np.sum(list(grams.values()), axis=0), area_m2 / 1e6) if grams else Quantity(*[math.nan] * 4),
+        total(fish, 1, of_numbers),
+        total(fish, area_m2, of_numbers),
+        total(np.sum(list(grams.values()), axis=0), area_m2 / 1e6, of_mass)
+        if grams
+        else Quantity(*[math.nan] * 4),
         math.nan if np.isnan(hidden).all() else total(np.nan_to_num(hidden), area_m2).estimate,
         said if grams else ["Biomass needs the fish's size. Give --lengths or --length-cm."],
-        pd.DataFrame(rows, columns=columns.split()),
+        levels,
+        _by_length(sized, levels, biology, area_m2) if sized and biology.lengths is None else pd.DataFrame(),
     )
+
+
+def _by_length(sized: Sized, levels: pd.DataFrame, biology: Biology, area_m2: float) -> pd.DataFrame:
+    """The counted fish's lengths, with each level's share scaled to its estimate."""
+    (a, b), length = biology.weight_at_length, np.sqrt(sized.low_cm * sized.high_cm)
+    level, fish = np.searchsorted(biology.edges_cm, length, "right"), sized.per_m2.clip(0)
+    wanted = np.bincount(levels["level"], levels["fish_per_m2"], _SLOTS)
+    fish = fish * np.nan_to_num(divide(wanted, np.bincount(level, fish, _SLOTS)))[level]
+    table = pd.DataFrame(
+        {
+            "length_low_cm": sized.low_cm,
+            "length_high_cm": sized.high_cm,
+            "fish_per_m2": fish,
+            "numbers": fish * area_m2,
+            "biomass_t": fish * area_m2 * a * length**b / 1e6,
+        }
+    )
+    return table[abs(fish) > _TRACE * abs(fish).sum()].sort_values("length_low_cm", ignore_index=True)
 
 
 def _by_level(
@@ -196,10 +252,14 @@ def _by_level(
         if biology.lengths is None and not _use_counted_sizes(sample, design, mix, said):
             sample.notes.append("To turn NASC into fish, give their size with --lengths or --length-cm.")
             return None
+        # The single echoes say nothing of what the layers are made of.
+        only_fish = biology.lengths is None and sample.value == "nasc" and sample.table.has("fish_nasc")
+        nasc = np.nan_to_num(sample.column("fish_nasc")) if only_fish else sample.values
         said.append(
-            f"All NASC is from fish of TS = {biology.ts_slope:g} log L − {-biology.ts_intercept_db:g} dB."
+            f"All {'fish_nasc' if only_fish else 'NASC'} is from fish of "
+            f"TS = {biology.ts_slope:g} log L − {-biology.ts_intercept_db:g} dB."
         )
-        fish = fish_per_m2(sample.values, (mix.share * mix.sigma_m2).sum(axis=1)[sample.stratum])
+        fish = fish_per_m2(nasc, (mix.share * mix.sigma_m2).sum(axis=1)[sample.stratum])
     else:
         fish = sample.values / M2_PER[str(sample.unit).removeprefix("fish/")]
     if np.isnan(mix.share).all():
@@ -213,13 +273,12 @@ def _use_counted_sizes(sample: Sample, design: Design, mix: _Mix, said: list[str
     """Take the mix of sizes from the survey's own single echoes, if it has any."""
     if not is_ours(sample.table):
         return False
-    for family in ("corrected", "density"):
-        counted = [
-            design.share @ design.means(np.nan_to_num(sample.column(name))) for name in level_columns(family)
-        ]
-        shares = np.maximum(np.r_[0, counted], 0)
-        if shares.any():
-            mix.share[:] = shares / shares.sum()
-            said.append(f"The mix of sizes is that of the single echoes ({family}_1 to {family}_4).")
-            return True
-    return False
+    echoes = np.sum([sample.column(name) for name in level_columns("count")])
+    corrected = [np.nan_to_num(sample.column(name)) for name in level_columns("corrected")]
+    shares = np.maximum(np.r_[0, [design.share @ design.means(each) for each in corrected]], 0)
+    if echoes < _LEAST_ECHOES or not shares.any():
+        return False
+    shares = shares if mix.counted is None or not mix.counted.any() else mix.counted
+    mix.share[:] = shares / shares.sum()
+    said.append("The mix of sizes is that of the single echoes (corrected_1 to corrected_4).")
+    return True

@@ -12,8 +12,11 @@ from analysis.abundance.frame import Frame, arrange
 from analysis.abundance.inputs.rows import pick_channel, present, years_in
 from analysis.abundance.inputs.sample import Sample, read_sample
 from analysis.abundance.inputs.strata import M2_PER, Strata
-from analysis.abundance.inputs.values import Choices
+from analysis.abundance.inputs.values import Choices, is_ours, level_columns
 from analysis.abundance.result import Estimate
+from analysis.abundance.sizes.rice import Fluctuation
+from analysis.abundance.sizes.survey import Sized, find_fluctuation, size_fish
+from analysis.abundance.sizes.wording import describe_classes, describe_sizes
 from analysis.abundance.tows.skewed import NegativeBinomial, delta_lognormal, negative_binomial
 from analysis.abundance.variance.bootstrap import REPLICATES
 from analysis.abundance.variance.cluster import (
@@ -25,6 +28,7 @@ from analysis.abundance.variance.cluster import (
     stratified_mean,
 )
 from analysis.abundance.variance.compare import METHODS, compare_methods
+from analysis.abundance.variance.widening import Allowance
 from analysis.errors import DataError
 from analysis.tables import Table
 
@@ -48,6 +52,7 @@ def estimate_survey(
     choices, biology = choices or Choices(), biology or Biology()
     _check(choices, method, replicates)
     sample = read_sample(table, strata, choices)
+    sized = _size(sample, biology)
     frame = arrange(sample)
     values, design = frame.values, frame.whole
     fit = stratified_mean(values, design)
@@ -64,9 +69,15 @@ def estimate_survey(
             "a column possible_transects in the strata" if "finite" in method else "another kind of sample"
         )
         raise DataError(f"the {method} method needs {needs}. Here, choose from: {', '.join(methods.index)}.")
+    if sized and sample.unfolded:
+        limits = ["se", "low", "high"]
+        methods[limits] = np.column_stack(
+            sized.numbers.widen(methods["mean"], *(methods[key] for key in limits))
+        )
     methods = _with_totals(methods, float(frame.scale.sum()))
     flags = flag_shares(sample)
     suspect = suspect_share(sample, frame)
+    describe_classes(sample, frame.by_area)
     caution(sample, frame, by_stratum, flags, method)
     skewed = sample.clusters == "tows" and not quick and bool((values >= 0).all())
     unit = (
@@ -98,10 +109,10 @@ def estimate_survey(
         intervals=len(values),
         strata=_strata_table(sample, frame, by_stratum, variances),
         methods=methods.rename_axis("method").reset_index(),
-        abundance=convert(sample, frame.by_area, area * M2_PER[sample.strata.unit], biology),
+        abundance=convert(sample, frame.by_area, area * M2_PER[sample.strata.unit], biology, sized),
         delta_lognormal=delta_lognormal(values) if skewed else None,
         negative_binomial=_clumping(sample, choices) if skewed else None,
-        layers=pd.DataFrame() if quick else _layers(table, strata, choices, sample, biology),
+        layers=pd.DataFrame() if quick else _layers(table, strata, choices, sample, biology, sized),
         years=pd.DataFrame() if quick else _years(table, strata, choices, sample, method, replicates, seed),
         flags=flags,
         left_out=sample.left_out,
@@ -109,6 +120,7 @@ def estimate_survey(
         warnings=sample.warnings,
         sample=sample,
         suspect_share=suspect,
+        fluctuation=sized.fluctuation if sized else None,
     )
 
 
@@ -121,6 +133,27 @@ def _check(choices: Choices, method: str, replicates: int) -> None:
         )
     if replicates and not 100 <= replicates <= MAX_REPLICATES:
         raise DataError(f"the bootstrap takes 100 to {MAX_REPLICATES:,} replicates, or 0 for none.")
+
+
+def _size(sample: Sample, biology: Biology, fluctuation: Fluctuation | None = None) -> Sized | None:
+    """The true sizes of our own counted fish. If the value is their density, it is corrected too.
+
+    With a `fluctuation` that is known already, nothing is said and no allowances are worked out.
+    """
+    corrected = list(sample.levels.values()) == level_columns("corrected")
+    if not (corrected or (is_ours(sample.table) and sample.unit == "nasc" and biology.lengths is None)):
+        return None
+    sized, echoes, quiet = None, biology.echoes, fluctuation is not None
+    if echoes:
+        fluctuation = fluctuation or find_fluctuation(echoes, sample)
+        power = None if quiet else biology.weight_at_length[1]
+        sized = size_fish(sample, arrange(sample).by_area, echoes, fluctuation, power)
+    if sized and corrected:
+        sample.unfolded = dict(zip(sample.levels.values(), sized.by_level.T, strict=True))
+        sample.values = sized.by_level.sum(axis=1)
+    if corrected and not quiet:
+        describe_sizes(sample, sized)
+    return sized
 
 
 def _fraction(sample: Sample, frame: Frame) -> Floats | None:
@@ -191,7 +224,12 @@ def _clumping(sample: Sample, choices: Choices) -> NegativeBinomial | None:
 
 
 def _layers(
-    table: Table, strata: Strata | None, choices: Choices, chosen: Sample, biology: Biology
+    table: Table,
+    strata: Strata | None,
+    choices: Choices,
+    chosen: Sample,
+    biology: Biology,
+    sized: Sized | None,
 ) -> pd.DataFrame:
     """Mean density in every layer of the chosen channel, by level."""
     if len(chosen.levels) < 2 or chosen.layer is None:
@@ -206,6 +244,8 @@ def _layers(
             )
         except DataError:  # a layer that was never searched, deeper than the water
             continue
+        if sized and sample is not chosen:
+            _size(sample, biology, sized.fluctuation)
         frame = arrange(sample)
         thinning = divide(
             sample.thickness_m(), frame.by_area.means(sample.thickness_m())[frame.by_area.row_stratum]
@@ -213,7 +253,9 @@ def _layers(
         for level, name in sample.levels.items():
             per_volume = sample.column(name) * (1 if frame.values is sample.values else thinning)
             fit = stratified_mean(per_volume, frame.whole)
-            rows.append((layer, level, biology.label(level), fit.mean, fit.se, fit.low, fit.high))
+            allowance = sized.levels[level - 1] if sized else Allowance()
+            errors = allowance.widen(fit.mean, fit.se, fit.low, fit.high)
+            rows.append((layer, level, biology.label(level), fit.mean, *errors))
     return pd.DataFrame(rows, columns=["layer", "level", "lengths", "mean", "se", "ci_low", "ci_high"])
 
 

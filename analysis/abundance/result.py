@@ -8,6 +8,7 @@ import pandas as pd
 
 from analysis.abundance.biomass import Abundance
 from analysis.abundance.inputs.sample import Sample
+from analysis.abundance.sizes.rice import Fluctuation
 from analysis.abundance.tows.skewed import DeltaLognormal, NegativeBinomial
 
 
@@ -66,6 +67,8 @@ class Estimate:
     """The settings, losses and sources of the cruise, if its results hold them."""
     suspect_share: float = 0.0
     """The share of the mean, and so of the total, that comes from rows flagged `suspect`."""
+    fluctuation: Fluctuation | None = None
+    """What was taken for the echoes' fluctuation, if the sizes were corrected for it."""
 
     def to_dict(self) -> dict[str, Any]:
         """The results, without the input they came from."""

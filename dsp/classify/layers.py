@@ -2,10 +2,10 @@
 
 import math
 
-from dsp.arrays import Record
+from dsp.arrays import Array, Record
 from dsp.classify.response import LIKE_FISH, NO_SPECIES, NOT_FISH, judge_response, match_species
 from dsp.classify.reverberation import ROUGHNESS_STEP_DB, SPECKLE_ROUGHNESS_DB, layer_sp
-from dsp.classify.speckle import CLASS, LEVEL, ROUGHNESS, bin_at, bin_range_m
+from dsp.classify.speckle import CLASS, LEVEL, MISSING, ROUGHNESS, bin_at, bin_range_m
 from dsp.jit import subkernel
 from dsp.ping.geometry import transducer_depth_m
 from dsp.ping.trace import rough_db
@@ -65,6 +65,15 @@ def _by_default(response: int, level_db: float, sv_db: float, roughness_db: floa
 
 
 @subkernel
+def _least_roughness_db(grid: Record, profile: Array, j: int) -> float:
+    """Over the bins from `j` and one more on each side, as a layer's own edge is rough."""
+    least = MISSING
+    for k in range(max(j - 1, grid["top"]), min(j + _BINS_AT_ONCE + 1, grid["bottom"])):
+        least = min(least, profile[ROUGHNESS, k])
+    return ROUGHNESS_STEP_DB * least
+
+
+@subkernel
 def classify_layers(window: Window, p: int, rules: Record) -> None:
     """Fill the `CLASS` plane of a row's profile."""
     row, grid, profile = window.rows[p], window.rows[p]["grid"], window.profiles[p]
@@ -79,6 +88,6 @@ def classify_layers(window: Window, p: int, rules: Record) -> None:
             found = match_species(heard, rules, False, depth_below_surface_m(row, range_m))
             if found == NO_SPECIES:
                 response = judge_response(heard, rules["reference_hz"], rules["max_layer_rise_db"])
-                roughness_db = ROUGHNESS_STEP_DB * profile[ROUGHNESS, j]
+                roughness_db = _least_roughness_db(grid, profile, j)
                 found = _by_default(response, rough_db(sp) - level_1_db, heard[0]["sv_db"], roughness_db)
         profile[CLASS, j : min(j + _BINS_AT_ONCE, grid["bottom"])] = found

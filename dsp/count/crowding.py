@@ -1,10 +1,12 @@
 """How many echoes are lost because they overlap others."""
 
-from dsp.arrays import Record
-from dsp.jit import subkernel
-from dsp.ping.trace import Sounding, count_above
+import numpy as np
 
-ECHO_SNR = 6.0  # times the background, for a sample to be an echo
+from dsp.arrays import Array, Record
+from dsp.jit import subkernel, vectorised
+from dsp.ping.trace import Sounding, background
+
+_ECHO_SNR = 6.0  # times the background, for a sample to be an echo
 
 # A neighbour spoils an echo if it is within this share of its power, and within this many pulse lengths
 # (both sides together). A split beam's angle test is upset from farther off than the length test is.
@@ -17,38 +19,47 @@ _CROWDED = 0.35
 _MOST_SPOILT = 0.6  # a larger share would let one echo stand for too many
 
 
+@vectorised
+def _count_rivals(sp: Array, levels: Array, least: float) -> int:
+    """How many samples reach `least`, and are no speckle of the layer in which they lie."""
+    limit, count = np.float32(least), 0
+    for i in range(len(sp)):
+        count += sp[i] >= max(limit, np.float32(_ECHO_SNR) * levels[i])
+    return count
+
+
 @subkernel
 def _share_around(
-    sounding: Sounding, echo: tuple[int, int], open_water: tuple[int, int], level: float
+    sounding: Sounding, levels: Array, echo: tuple[int, int], open_water: tuple[int, int], least: float
 ) -> float:
-    """The share of the open water near an echo that reaches `level`."""
+    """The share of the open water near an echo that holds other echoes of at least some strength."""
     (first, last), (start, stop), sp, width = echo, open_water, sounding.sp, sounding.trace["width"]
     reach = _NEIGHBOURHOOD_PULSES * width
-    above = sp[max(start, first - width - reach) : max(start, first - width)]
-    below = sp[min(stop, last + 1 + width) : min(stop, last + 1 + width + reach)]
-    if len(above) + len(below) < 2 * width:
+    a, b = max(start, first - width - reach), max(start, first - width)
+    c, d = min(stop, last + 1 + width), min(stop, last + 1 + width + reach)
+    if b - a + d - c < 2 * width:
         return 0.0
-    return (count_above(above, level) + count_above(below, level)) / (len(above) + len(below))
+    rivals = _count_rivals(sp[a:b], levels[a:b], least) + _count_rivals(sp[c:d], levels[c:d], least)
+    return rivals / (b - a + d - c)
 
 
 @subkernel
 def overlap(
     sounding: Sounding,
     rules: Record,
+    levels: Array,
     echo: tuple[int, int],
     open_water: tuple[int, int],
     peak: int,
-    around: float,
 ) -> tuple[float, bool]:
     """How many echoes like this one there were for each that survived, and whether it is in a crowd.
 
     Like a counter's dead time: the share of the water around the echo in which a rival would have spoilt it.
     Each echo gets its own factor, so the result is the same at any interval. `echo` has its first and last
     sample, and `open_water` the start and stop of the stretch between schools in which it lies.
-    `around` is the Sp of the noise and the layer there.
     """
-    audible = ECHO_SNR * around
-    spoilt = _share_around(sounding, echo, open_water, max(_RIVAL * sounding.sp[peak], audible))
-    crowd = _share_around(sounding, echo, open_water, max(rules["edges"][0] / 2, audible))
+    audible = _ECHO_SNR * background(sounding.trace, sounding.gain[peak])
+    spoilt = _share_around(sounding, levels, echo, open_water, max(_RIVAL * sounding.sp[peak], audible))
+    crowd = _share_around(sounding, levels, echo, open_water, max(rules["edges"][0] / 2, audible))
     zone = _SPLIT_BEAM_ZONE if sounding.trace["split"] else _SINGLE_BEAM_ZONE
     return (1 - min(spoilt, _MOST_SPOILT)) ** -zone, crowd > _CROWDED

@@ -168,7 +168,7 @@ def find_echoes(
         echo["overlap"], echo["dense"], echo["weight"], echo["limit"] = 1.0, True, 0.0, zones[z]["limit"]
         if not zones[z]["solid"]:
             start, stop = _open_water(zones, z, water)
-            echo["overlap"], crowded = overlap(sounding, rules, (first, last), (start, stop), peak, around)
+            echo["overlap"], crowded = overlap(sounding, rules, levels, (first, last), (start, stop), peak)
             below, above = water.top < start > peak - margin, water.bottom > stop <= peak + margin
             echo["dense"], cones = (
                 crowded or below or above,

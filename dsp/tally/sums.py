@@ -29,7 +29,7 @@ NEARBY = record(("sizes", "f8", (MEANING,)), "echoes")
 # How many echoes "nearby" reaches back. A single beam needs more, as each says less about size.
 _NEARBY_SPLIT, _NEARBY_SINGLE = 500, 10_000
 _SINGLE_BEAM_WORTH = 0.2  # of one of its echoes, against a split beam's
-_FAIR_LIMIT = LIMITS_DB.index(2)  # under a higher limit, the fish that can be heard are too large a few
+FAIR_LIMIT = LIMITS_DB.index(2)  # under a higher limit, the fish that can be heard are too large a few
 
 # One channel in the open interval: its pings by why they were left out, and the ship's speed at them.
 _OPEN = record(
@@ -193,7 +193,7 @@ def add_echo(
 ) -> None:
     """Add an echo's fish to its layers, and to the sizes nearby."""
     meaning = _meaning_of(echo, sizing)
-    if not echo["dense"] and echo["limit"] <= _FAIR_LIMIT:
+    if not echo["dense"] and echo["limit"] <= FAIR_LIMIT:
         _remember(channel["nearby"][band_of(echo["depth_m"])], meaning, echo, sizing.split)
         _remember(channel["nearby"][BANDS], meaning, echo, sizing.split)
     for k in range(len(cells)):

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import tempfile
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,10 +18,13 @@ from analysis.abundance.inputs.lengths import choose_fish
 from analysis.abundance.inputs.strata import M2_PER, read_strata
 from analysis.abundance.inputs.values import Choices, area_unit_of, is_ours, value_column
 from analysis.abundance.result import Estimate
+from analysis.abundance.sizes.survey import EchoSizes
 from analysis.abundance.variance.bootstrap import REPLICATES
+from analysis.errors import DataError
 from analysis.samples.roles import Role, role_of
 from analysis.tables import Table, TableSource, read_table, read_text
-from hw_config.sizing import INTERCEPTS_DB, Sizing
+from hw_config.errors import InputError
+from hw_config.sizing import INTERCEPTS_DB, Sizing, read_fluctuation
 
 
 def estimate(
@@ -36,6 +40,7 @@ def estimate(
     replicates: int = REPLICATES,
     seed: int | None = None,
     quick: bool = False,
+    fluctuation: float | str | None = None,
     **choices: Any,
 ) -> Estimate:
     """The stratified mean and total, with transects as clusters, and what follows from them.
@@ -43,7 +48,8 @@ def estimate(
     `source` is a table, a DataFrame, a cruise or results folder, or raw logs, which are replayed first.
     `strata` is a table of areas, a file of polygons, or a mapping of name to area. A total needs it.
     `lengths` is a table of measured fish, or one length in cm. `quick` leaves out the other estimators,
-    layers and years, for a display that asks every few seconds.
+    layers and years, for a display that asks every few seconds. `fluctuation` replaces the cruise's
+    `sizing.fluctuation`: Rice's γ, "none" or "auto".
 
     `choices` are the command's options of the same names: `value`, `per`, `weight`, `unit`, `stratum`,
     `transect`, `tows`, `layer`, `channel`, `year`, `region_class`, `exclude_flags`, `add` and `sample`
@@ -51,37 +57,42 @@ def estimate(
     """
     areas = None if strata is None else read_strata(strata, area_unit)
     path = Path(source) if isinstance(source, str | os.PathLike) else None
-    table, summary = _open(path, choices.get("layer")) if path else (read_table(source), {})
-    if isinstance(lengths, int | float):
-        lengths = Table(pd.DataFrame({"length_cm": [lengths]}), "--length-cm")
-    sizing = _sizing(summary, table)
-    if ts_intercept_db is None:
-        ts_intercept_db = sizing.intercept_db or INTERCEPTS_DB[sizing.relation]
-    slope = sizing.slope if ts_slope is None else ts_slope
-    chosen, measured = Choices(**choices), None
-    if lengths is not None:
-        chosen, measured = _measured_fish(read_table(lengths), table, chosen)
-    per_area, said = _per_area(table, chosen), []
-    if areas and per_area and per_area != areas.unit:
-        if area_unit is None:  # so that the total is a number of fish, or a weight
-            areas = areas.in_unit(per_area)
-        elif not chosen.unit:
-            said.append(
-                f"The value is per {per_area} by its name, but the total multiplies it by {area_unit}."
-            )
-    biology = Biology(sizing.lengths_cm, slope, ts_intercept_db, length_weight, measured)
-    result = estimate_survey(
-        table,
-        areas,
-        chosen,
-        biology,
-        method=method,
-        replicates=replicates,
-        seed=seed,
-        quick=quick,
-    )
-    result.warnings.extend(said + (measured.notes if measured else []))
-    return replace(result, source=path, summary=summary)
+    with ExitStack() as stack:
+        counted = _intervals_at(path, choices.get("layer"), stack) if path else None
+        table, summary = _open(counted) if counted else (read_table(source), {})
+        echoes = _echo_sizes(table, fluctuation)
+        if path and counted and path not in (counted, counted.parent):
+            table.origin = f"the replay of {path}"
+        if isinstance(lengths, int | float):
+            lengths = Table(pd.DataFrame({"length_cm": [lengths]}), "--length-cm")
+        sizing = _sizing(summary, table)
+        if ts_intercept_db is None:
+            ts_intercept_db = sizing.intercept_db or INTERCEPTS_DB[sizing.relation]
+        slope = sizing.slope if ts_slope is None else ts_slope
+        chosen, measured = Choices(**choices), None
+        if lengths is not None:
+            chosen, measured = _measured_fish(read_table(lengths), table, chosen)
+        per_area, said = _per_area(table, chosen), []
+        if areas and per_area and per_area != areas.unit:
+            if area_unit is None:  # so that the total is a number of fish, or a weight
+                areas = areas.in_unit(per_area)
+            elif not chosen.unit:
+                said.append(
+                    f"The value is per {per_area} by its name, but the total multiplies it by {area_unit}."
+                )
+        biology = Biology(sizing.lengths_cm, slope, ts_intercept_db, length_weight, measured, echoes)
+        result = estimate_survey(
+            table,
+            areas,
+            chosen,
+            biology,
+            method=method,
+            replicates=replicates,
+            seed=seed,
+            quick=quick,
+        )
+        result.warnings.extend(said + (measured.notes if measured else []))
+        return replace(result, source=path, summary=summary)
 
 
 def _measured_fish(lengths: Table, survey: Table, choices: Choices) -> tuple[Choices, Table]:
@@ -110,24 +121,55 @@ def _per_area(table: Table, choices: Choices) -> str | None:
     return None if re.match(r"nasc|sa\b|area", column, re.I) and not choices.per else area_unit_of(column)
 
 
-def _open(path: Path, layer: str | None = None) -> tuple[Table, dict[str, Any]]:
-    """The intervals at a path, and their summary. Raw logs are counted in `layer`, if one is given."""
+def _intervals_at(path: Path, layer: str | None, stack: ExitStack) -> Path:
+    """The table at a path. Raw logs are counted, in `layer` if one is given, into a temporary folder."""
     if path.is_dir() and (path / "intervals.csv").exists():
-        path = path / "intervals.csv"
-    elif path.is_dir() or _is_recording(path):
-        from acquisition.reading.replaying import replay_into
-        from echocount.core.options import make_overrides
+        return path / "intervals.csv"
+    if not (path.is_dir() or _is_recording(path)):
+        return path
+    from acquisition.reading.replaying import replay_into
+    from echocount.core.options import make_overrides
 
-        with tempfile.TemporaryDirectory(prefix="echocount-") as scratch:
-            replay_into(
-                Path(scratch) / "results",
-                [path],
-                None,
-                make_overrides({"layers": [layer] if layer else None}),
+    folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="echocount-"))) / "results"
+    replay_into(folder, [path], None, make_overrides({"layers": [layer] if layer else None}))
+    return folder / "intervals.csv"
+
+
+def _echo_sizes(table: Table, fluctuation: float | str | None) -> EchoSizes | None:
+    """The size histograms that were stored beside a table, if any."""
+    setting, folder = (
+        None if fluctuation is None else read_fluctuation(fluctuation),
+        Path(table.origin).parent,
+    )
+    if not (is_ours(table) and Path(table.origin).is_file() and (folder / "results").is_dir()):
+        if setting not in (None, "none", "auto"):
+            raise DataError(
+                f"{table.origin} has no size histograms beside it, so --fluctuation cannot be applied. "
+                "Give the folder of a cruise or a replay."
             )
-            table, summary = _open(Path(scratch) / "results" / "intervals.csv")
-        table.origin = f"the replay of {path}"
-        return table, summary
+        return None
+    from acquisition.reading.sizes import StoredSizes
+    from acquisition.reading.stored import Stored
+
+    try:
+        stored = Stored(folder)
+        sizes = StoredSizes(stored)
+    except (InputError, OSError, KeyError, TypeError):  # the estimate then says that it has no sizes
+        return None
+    return EchoSizes(
+        sizes.classes_db,
+        sizes.scale.length_cm(sizes.level_1_db + sizes.classes_db),
+        sizes.scale.edges_db - sizes.level_1_db,
+        sizes.limits_db,
+        sizes.borrowed_limit_db,
+        sizes.find,
+        sizes.pairs,
+        stored.settings.sizing.fluctuation if setting is None else setting,
+    )
+
+
+def _open(path: Path) -> tuple[Table, dict[str, Any]]:
+    """A table, and the summary beside it."""
     table, beside = read_table(path), path.with_name("summary.json")
     if path.name != "intervals.csv" or not beside.exists():
         return table, {}

@@ -39,12 +39,8 @@ def read_values(sample: "Sample", keep: Mask, choices: Choices) -> Floats:
     family = name_key(choices.value or "")
     if is_ours(table) and family in ("", "corrected", "density") and not table.has(family):
         if not family:
-            known = (name for name in level_columns("corrected") if table.has(name))
-            family = (
-                "corrected"
-                if any(np.isfinite(table.numbers(name)[keep]).any() for name in known)
-                else "density"
-            )
+            # Corrected densities that were withheld are unknown, and the 1975 ones would be no better.
+            family = "corrected" if all(map(table.has, level_columns("corrected"))) else "density"
             sample.counts_fish = not choices.per
         if family == "density":
             sample.warnings.append(
@@ -60,7 +56,7 @@ def read_values(sample: "Sample", keep: Mask, choices: Choices) -> Floats:
         values, key = read(table, sample.value), name_key(sample.value)
         if is_ours(table) and (level := re.fullmatch("(?:corrected|density)([1-4])", key)):
             sample.levels, sample.unit = {int(level[1]): sample.value}, PER_VOLUME
-        elif re.match("(prc)?nasc|sa(m2|$)", key) or _is_ices_nasc(table, key):
+        elif re.match("(prc|fish)?nasc|sa(m2|$)", key) or _is_ices_nasc(table, key):
             sample.unit = "nasc"
         elif re.search(r"db$|^sv(mean)?$", key):
             sample.warnings.append(f"{sample.value} is in decibels, whose mean is not a density. Use NASC.")

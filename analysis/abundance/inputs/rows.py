@@ -51,7 +51,7 @@ def pick_layer(
         return rows, None
     layers = present(table, table.require("layer"), rows)
     if not wanted and len(layers) > 1:
-        thickness = np.array([layer_thickness_m(layer) for layer in layers])
+        thickness = np.array([np.inf if layer == "water" else layer_thickness_m(layer) for layer in layers])
         if np.isnan(thickness).any():
             raise DataError(
                 f"{table.origin} has several layers. Give --layer, with one of: {some(layers, 20)}."

@@ -32,6 +32,7 @@ from analysis.wording import counted
 # An unmarked track is cut into this many stretches in each stratum, to stand for transects.
 STRETCHES = 10
 WHOLE_SURVEY = "all"
+_MOST_UNSIZED = 0.9  # of the backscatter. With more, the rows that are left say nothing of the survey.
 
 
 @dataclass
@@ -66,9 +67,13 @@ class Sample:
     """For each row of `table`, the row that stands for the sample that it was added to, or -1."""
     divided: bool = False
     """Whether samples have several rows, such as one for each depth channel or species."""
+    unfolded: dict[str, Floats] = field(default_factory=dict)
+    """Columns of `levels` that have been corrected for the echoes' fluctuation."""
 
     def column(self, name: str) -> Floats:
         """Another column of these rows, NaN if the table has none."""
+        if name in self.unfolded:
+            return self.unfolded[name]
         return (
             self.table.numbers(name)[self.rows] if self.table.has(name) else np.full(len(self.rows), np.nan)
         )
@@ -179,6 +184,7 @@ def _drop_unusable(sample: Sample, keep: Mask, values: Floats, choices: Choices)
             count = sample.drop(keep, flags.get(flag.casefold(), np.zeros_like(keep)), f"flagged {flag}")
             sample.notes.append(f"Left out as asked: {counted(count, 'row')} flagged {flag}.")
     chosen = keep.copy()
+    _drop_withheld(sample, keep, values)
     if missing := sample.drop(keep, np.isnan(values), "no value"):
         sample.warnings.append(
             f"Left out, not taken as zero: {counted(missing, 'row')} with no {sample.value}."
@@ -186,6 +192,31 @@ def _drop_unusable(sample: Sample, keep: Mask, values: Floats, choices: Choices)
     if not keep.any():
         cure = choose.why_empty(sample.table, chosen) or "Try another --value."
         raise DataError(f"{sample.table.origin} has no row left with a value of {sample.value}. {cure}")
+
+
+def _drop_withheld(sample: Sample, keep: Mask, values: Floats) -> None:
+    """Rows whose dense fish have no sizes are seldom like the rest, so say how much is in them."""
+    table = sample.table
+    withheld = keep & np.isnan(values) & choose.flagged(table).get("unsized", False)
+    if not (sample.levels and withheld.any()):
+        return
+    column = table.find("fish_nasc", "nasc")
+    nasc = np.nan_to_num(table.numbers(column)) if column else np.zeros(len(table))
+    cure = (
+        f"Give --value {column or 'nasc'} with --lengths or --length-cm from a trawl, "
+        "or replay with echoes.school_length_cm."
+    )
+    share = nasc[withheld].sum() / (nasc[keep].sum() or 1)
+    count = sample.drop(keep, withheld, "unsized")
+    if np.isnan(values[keep]).all() or share > _MOST_UNSIZED:
+        raise DataError(
+            f"{table.origin}: {share:.0%} of the fish's backscatter is in schools or layers too dense to "
+            f"count, with too few single fish nearby to size them by. {cure}"
+        )
+    sample.warnings.append(
+        f"Left out: {counted(count, 'row')} with dense fish of unknown size. They hold {share:.0%} of the "
+        f"fish's backscatter, so the estimate may be too low. {cure}"
+    )
 
 
 def _weights(sample: Sample, keep: Mask, choices: Choices) -> Floats:

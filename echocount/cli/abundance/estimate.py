@@ -94,6 +94,9 @@ def estimate(
         float | None, option("DB", "b in TS = m log L + b. By default -67.4, or the cruise's.")
     ] = None,
     ts_slope: Annotated[float | None, option("M", "m in the same. By default 20, or the cruise's.")] = None,
+    fluctuation: Annotated[
+        str | None, option("GAMMA", "Rice's gamma of the echoes, from 0 (Rayleigh), or none, or auto.")
+    ] = None,
     replicates: Annotated[int, option("N", "Bootstrap replicates; 0 for none.")] = 2000,
     seed: Seed = None,
     as_json: Json = False,
@@ -113,6 +116,7 @@ def estimate(
         length_weight=length_weight,
         ts_intercept_db=ts_intercept_db,
         ts_slope=ts_slope,
+        fluctuation=fluctuation,
         replicates=replicates,
         seed=seed,
         value=value,

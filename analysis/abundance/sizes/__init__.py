@@ -1,0 +1,1 @@
+"""The true sizes of the counted fish, from echoes that fluctuate."""

@@ -1,0 +1,176 @@
+"""From the echo strengths of a survey's intervals to its fish, by level and by length."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from analysis.abundance.inputs.sample import Sample
+from analysis.abundance.inputs.values import LEVELS, level_columns
+from analysis.abundance.sizes.rice import ASSUMED_GAMMA, STEADY, Fluctuation, measure_gamma
+from analysis.abundance.sizes.unfolding import echo_chances, meanings, unfold
+from analysis.abundance.variance.cluster import Design, Floats, divide
+from analysis.abundance.variance.widening import Allowance
+
+_REPLICATES = 100
+_WHOLE_BEAM_DB = 4.5  # over its limit, an echo is counted in all of the beam
+_USUAL_LIMIT = 0.75  # pairs from the worst quarter of the water are not used
+
+
+@dataclass(frozen=True)
+class EchoSizes:
+    """What a count has stored beside intervals.csv. Strengths are in dB against level 1."""
+
+    classes_db: Floats
+    """The edges of the classes, 1 dB apart."""
+    classes_cm: Floats
+    levels_db: Floats
+    """Where each level starts."""
+    limits_db: Floats
+    """Those to which a row's `heard` applies."""
+    borrowed_limit_db: float
+    """The highest at which echoes lent their sizes to dense fish."""
+    find: Callable[[Floats, Floats], tuple[np.ndarray, np.ndarray]]
+    """From rows' `volume_m3` and `nasc`: which of them have sizes, and those sizes."""
+    pairs: Callable[[set[str]], tuple[Floats, Floats]]
+    """From channels' ids: their fish's strengths in two pings running, and the limit of each pair."""
+    setting: float | str = "auto"
+
+
+@dataclass(frozen=True)
+class Sized:
+    """A survey's fish. The allowances are for the unfolding's own error, beyond that of sampling."""
+
+    by_level: Floats
+    """For each of the sample's rows, per 1000 m³."""
+    low_cm: Floats
+    high_cm: Floats
+    per_m2: Floats
+    """The whole survey's fish between each of those. Some are under level 1."""
+    fluctuation: Fluctuation
+    borrowed_share: float
+    """Of the numbers: dense fish, which took the sizes of single ones nearby."""
+    unheard_cm: float
+    """Fish of level 1 and over, but shorter than this, are left out. Zero if there are none."""
+    numbers: Allowance = field(default_factory=Allowance)
+    biomass: Allowance = field(default_factory=Allowance)
+    levels: tuple[Allowance, ...] = (Allowance(),) * len(LEVELS)
+    extremes: Floats = field(default_factory=lambda: np.ones((2, 2)))
+    """Numbers and biomass at the least and the most γ, over their estimates."""
+
+
+def find_fluctuation(echoes: EchoSizes, sample: Sample) -> Fluctuation:
+    """As given; or else as measured in the sample's channels; or else as assumed."""
+    if echoes.setting != "auto":
+        gamma = STEADY if echoes.setting == "none" else float(echoes.setting)
+        return Fluctuation(gamma, gamma, gamma, "given")
+    table = sample.table
+    pairs_db, limits_db = echoes.pairs(
+        set(table.text("channel")[sample.rows]) if table.has("channel") else set()
+    )
+    limit_db = float(np.quantile(limits_db, _USUAL_LIMIT, method="higher")) if len(limits_db) else 0.0
+    measured = measure_gamma(pairs_db[limits_db <= limit_db], limit_db + _WHOLE_BEAM_DB)
+    return measured or Fluctuation(ASSUMED_GAMMA, 0.0, STEADY, "assumed")
+
+
+def _level_shares(echoes: EchoSizes) -> Floats:
+    """The share of each class that lies in each level."""
+    above = np.clip(echoes.classes_db[1:, np.newaxis] - np.r_[echoes.levels_db, np.inf], 0, 1)
+    return np.asarray(-np.diff(above))
+
+
+def size_fish(
+    sample: Sample, design: Design, echoes: EchoSizes, fluctuation: Fluctuation, power: float | None = None
+) -> Sized | None:
+    """Unfold the sample's histograms, or give None if most rows have none. `design` is sized by area.
+
+    With the `power` of length that gives weight, it also works out the allowances.
+    """
+    found, stored = echoes.find(sample.column("volume_m3"), sample.column("nasc"))
+    if found.mean() < 0.5:
+        return None
+
+    def rows_of(name: str) -> Floats:
+        values = np.zeros((len(found), *stored.dtype[name].shape))
+        values[found] = np.nan_to_num(stored[name])
+        return values
+
+    weights = design.weight * (design.share / design.by_stratum(design.length))[design.row_stratum]
+    weights = weights * np.nan_to_num(sample.thickness_m(), nan=1.0) / 1000
+    shares = _level_shares(echoes)
+    by_limit = np.r_[0, weights @ rows_of("heard") / (weights @ found or 1)]
+    heard = by_limit[np.searchsorted(echoes.limits_db, echoes.classes_db[:-1] + 0.01)]
+    # Dense fish took their sizes from the clearest water, and so lack fewer of their weak echoes.
+    clearest = by_limit[np.searchsorted(echoes.limits_db, echoes.borrowed_limit_db + 0.01)]
+    counted = rows_of("fish") + rows_of("borrowed")
+    histograms = rows_of("fish") + rows_of("borrowed") * np.maximum(heard, clearest)
+    chances, whole = echo_chances(fluctuation.gamma, heard), weights @ histograms
+    meaning = meanings(unfold(whole[np.newaxis], chances)[0], chances)
+    corrected = np.column_stack([sample.column(name) for name in level_columns("corrected")])
+
+    # Classes are cut at the levels' edges, and each length that was given is one of its own.
+    cuts_db = np.union1d(echoes.classes_db, echoes.levels_db)
+    cuts_db = cuts_db[np.r_[True, np.diff(cuts_db) > 1e-6]]
+    cuts_cm = np.exp(np.interp(cuts_db, echoes.classes_db, np.log(echoes.classes_cm))).round(6)
+    fish = np.diff(np.interp(cuts_db, echoes.classes_db, np.r_[0, np.cumsum(whole @ meaning)]))
+    given_cm, place = np.unique(rows_of("given_cm"), return_inverse=True)
+    given = np.bincount(place.ravel(), (weights[:, np.newaxis] * rows_of("given")).ravel())
+    unheard = (chances.sum(axis=1) == 0) & shares.any(axis=1)
+    sized = Sized(
+        corrected + (histograms @ meaning - counted) @ shares,
+        np.r_[cuts_cm[:-1], given_cm[given_cm > 0]],
+        np.r_[cuts_cm[1:], given_cm[given_cm > 0]],
+        np.r_[fish, given[given_cm > 0]],
+        fluctuation,
+        float(
+            np.nan_to_num(
+                divide(
+                    weights @ rows_of("borrowed") @ shares, weights @ np.nan_to_num(corrected).sum(axis=1)
+                ).sum()
+            )
+        ),
+        float(echoes.classes_cm[1:][unheard].max(initial=0)),
+    )
+    if power is None or not whole.any():
+        return sized
+    masses = np.sqrt(echoes.classes_cm[1:] * echoes.classes_cm[:-1]) ** power
+    sums = np.column_stack([shares.sum(axis=1), shares.sum(axis=1) * masses, shares])
+    by_transect = np.zeros((len(design.stratum), histograms.shape[1]))
+    np.add.at(by_transect, design.transect, weights[:, np.newaxis] * histograms)
+    level = np.searchsorted(cuts_cm[np.isin(cuts_db.round(6), echoes.levels_db.round(6))], given_cm, "right")
+    fixed = np.r_[
+        given @ (level > 0), given @ ((level > 0) * given_cm**power), np.bincount(level, given, 5)[1:]
+    ]
+    return _with_allowances(sized, by_transect, heard, sums, fixed)
+
+
+def _with_allowances(sized: Sized, by_transect: Floats, heard: Floats, sums: Floats, fixed: Floats) -> Sized:
+    """Add the error from not knowing γ, and the noise that the unfolding adds to that of sampling.
+
+    `sums` turns classes into numbers, biomass and the levels, and `fixed` is the part of those not unfolded.
+    """
+    fluctuation, whole = sized.fluctuation, by_transect.sum(axis=0)
+
+    def totals(histogram: Floats, fish: Floats, chances: Floats) -> Floats:
+        return np.asarray(histogram @ meanings(fish, chances) @ sums + fixed)
+
+    ends = []
+    for gamma in (fluctuation.least, fluctuation.most, fluctuation.gamma):
+        chances = echo_chances(gamma, heard)
+        fish = unfold(whole[np.newaxis], chances)[0]
+        ends.append(totals(whole, fish, chances))
+    extremes = np.nan_to_num(divide(np.array(ends[:2]), ends[2]), nan=1.0)
+
+    # The estimators see each interval through the survey's own meanings, as if those were exact.
+    draws = np.random.default_rng(0).multinomial(
+        len(by_transect), np.full(len(by_transect), 1 / len(by_transect)), _REPLICATES
+    )
+    replicates = draws @ by_transect
+    refitted = np.array(
+        [totals(*each, chances) for each in zip(replicates, unfold(replicates, chances), strict=True)]
+    )
+    added = refitted.var(axis=0) - totals(replicates, fish, chances).var(axis=0)
+    noise = 1.96 * np.nan_to_num(divide(np.sqrt(np.maximum(added, 0)), ends[2]))
+    down, up = np.maximum(1 - extremes.min(axis=0), 0), np.maximum(extremes.max(axis=0) - 1, 0)
+    numbers, biomass, *levels = map(Allowance, np.hypot(down, noise).tolist(), np.hypot(up, noise).tolist())
+    return replace(sized, numbers=numbers, biomass=biomass, levels=tuple(levels), extremes=extremes[:, :2])
