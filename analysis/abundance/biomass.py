@@ -28,7 +28,6 @@ UNITS = ("nasc", PER_VOLUME, *(f"fish/{unit}" for unit in M2_PER))
 _USUAL_WEIGHT = (0.01, 3.0)
 ASSUMED_WEIGHT = "The weight at length is assumed"
 _SLOTS = len(LEVELS) + 1  # level 0 holds measured fish that are shorter than level 1
-_TRACE = 1e-7  # a class of length with a smaller share of the fish is not listed
 _LEAST_ECHOES = 20  # to give NASC its sizes
 
 
@@ -127,10 +126,10 @@ class _Mix:
             )
         table = biology.lengths
         if table is None and sized:
-            length = np.sqrt(sized.low_cm * sized.high_cm)
-            level = np.searchsorted(biology.edges_cm, length, "right")
-            self.counted = np.bincount(level, sized.per_m2, _SLOTS).clip(0)
-            fish = sized.per_m2.clip(0)  # a single beam's may be negative by chance
+            level, length, fish = (
+                sized.lengths[name].to_numpy() for name in ("level", "length_cm", "per_m2")
+            )
+            self.counted = np.bincount(level, fish, _SLOTS) * 1.0
             for means, each in ((self.sigma_m2, sigma(length)), (self.weight_g, a * length**b)):
                 measured = divide(np.bincount(level, fish * each, _SLOTS), np.bincount(level, fish, _SLOTS))
                 means[:] = np.where(measured > 0, measured, means)
@@ -220,20 +219,18 @@ def convert(
 
 def _by_length(sized: Sized, levels: pd.DataFrame, biology: Biology, area_m2: float) -> pd.DataFrame:
     """The counted fish's lengths, with each level's share scaled to its estimate."""
-    (a, b), length = biology.weight_at_length, np.sqrt(sized.low_cm * sized.high_cm)
-    level, fish = np.searchsorted(biology.edges_cm, length, "right"), sized.per_m2.clip(0)
-    wanted = np.bincount(levels["level"], levels["fish_per_m2"], _SLOTS)
-    fish = fish * np.nan_to_num(divide(wanted, np.bincount(level, fish, _SLOTS)))[level]
-    table = pd.DataFrame(
+    (a, b), lengths = biology.weight_at_length, sized.lengths[sized.lengths["level"].isin(levels["level"])]
+    shares = lengths["per_m2"] / lengths.groupby("level")["per_m2"].transform("sum")
+    fish = shares * lengths["level"].map(levels.set_index("level")["fish_per_m2"])
+    return pd.DataFrame(
         {
-            "length_low_cm": sized.low_cm,
-            "length_high_cm": sized.high_cm,
+            "length_low_cm": lengths["low_cm"],
+            "length_high_cm": lengths["high_cm"],
             "fish_per_m2": fish,
             "numbers": fish * area_m2,
-            "biomass_t": fish * area_m2 * a * length**b / 1e6,
+            "biomass_t": fish * area_m2 * a * lengths["length_cm"] ** b / 1e6,
         }
-    )
-    return table[abs(fish) > _TRACE * abs(fish).sum()].sort_values("length_low_cm", ignore_index=True)
+    ).reset_index(drop=True)
 
 
 def _by_level(

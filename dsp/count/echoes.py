@@ -16,6 +16,10 @@ from dsp.records import LIMIT_MARGIN_DB, LIMITS, STAND_IN_SHARE
 
 _MIN_SAMPLES_FOR_LENGTH = 2  # to a pulse. With fewer, an echo's length says little.
 _BESIDE_SCHOOL_PULSES = 12
+# An echo's highest sample is the one that the speckle around it has lifted most. On emulated fish that adds
+# this share of the speckle's amplitude, which is 0.5 dB for the weakest echo that is kept.
+_PEAK_BIAS = 0.28
+_LAYER_JITTER = 0.3  # a layer's echo comes from within the beam, and so scatters angles less than noise does
 
 
 @subkernel
@@ -162,7 +166,10 @@ def find_echoes(
         if strength <= 0 or not water.top_m <= range_m < min(water.reach_m, water.quiet_m):
             continue
         echo, count = out[count], count + 1
-        _size(sounding, rules, (first, last), strength, sp[peak] / around, echo)
+        if not trace["compressed"]:
+            strength *= (1 - _PEAK_BIAS * math.sqrt(around / sp[peak])) ** 2
+        jitter = max(background(trace, gain[peak]), _LAYER_JITTER * around)
+        _size(sounding, rules, (first, last), strength, sp[peak] / jitter, echo)
         while zones[z]["stop"] <= peak:
             z += 1
         echo["overlap"], echo["dense"], echo["weight"], echo["limit"] = 1.0, True, 0.0, zones[z]["limit"]

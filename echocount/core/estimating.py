@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from analysis.abundance.biomass import Biology
@@ -160,6 +161,7 @@ def _echo_sizes(table: Table, fluctuation: float | str | None) -> EchoSizes | No
         sizes.classes_db,
         sizes.scale.length_cm(sizes.level_1_db + sizes.classes_db),
         sizes.scale.edges_db - sizes.level_1_db,
+        np.array(stored.settings.sizing.lengths_cm),
         sizes.limits_db,
         sizes.borrowed_limit_db,
         sizes.find,

@@ -22,6 +22,7 @@ ECHOGRAM_IN = (8.4, 4.6)  # about as wide as the charts, so that its text is as 
 
 _LEVEL_COLOURS = ("#a9d3e5", "#5aa7c9", "#1c76a0", "#0a3c57")
 _MAX_LAYERS = 12
+_UNSHOWN_SHARE = 0.001  # of the fish: the longest, which would stretch the axis
 _STYLE: dict[Any, Any] = {
     "font.size": 9.5,
     "text.color": INK,
@@ -120,6 +121,27 @@ def layers_figure(result: Estimate) -> Figure | None:
     axes.set_ylabel(result.unit)
     axes.grid(axis="y")
     figure.legend(loc="outside upper center", ncols=4)
+    return figure
+
+
+def lengths_figure(result: Estimate) -> Figure | None:
+    """The counted fish by length. Each bar's area is its number, as the classes widen with length."""
+    table = result.abundance.lengths if result.abundance else None
+    if table is None or table.empty or not table["fish_per_m2"].sum() > 0:
+        return None
+    shares = table["fish_per_m2"] / table["fish_per_m2"].sum()
+    shown = table[shares[::-1].cumsum()[::-1] >= _UNSHOWN_SHARE]
+    # A length that the user gave has no width of its own.
+    widths_cm = (shown["length_high_cm"] - shown["length_low_cm"]).replace(0, 1.0)
+    starts_cm = (shown["length_high_cm"] + shown["length_low_cm"] - widths_cm) / 2
+    figure, axes = _axes(2.5)
+    heights = 100 * shares[shown.index].clip(lower=0) / widths_cm
+    axes.bar(
+        starts_cm, heights, widths_cm, align="edge", color=_LEVEL_COLOURS[1], edgecolor="white", linewidth=0.4
+    )
+    axes.set_xlabel("Length from target strength, cm")
+    axes.set_ylabel("% of the fish, per cm")
+    axes.grid(axis="y")
     return figure
 
 

@@ -54,6 +54,7 @@ def render(result: Estimate, title: str | None = None, truth: float | None = Non
             "map": figures.data_url(map_figure(result)),
             "echogram": _echogram(result),
             "layers": figures.data_url(figures.layers_figure(result)),
+            "lengths": figures.data_url(figures.lengths_figure(result)),
             "methods": figures.data_url(figures.methods_figure(result, truth)),
             "years": figures.data_url(figures.years_figure(result)),
         }

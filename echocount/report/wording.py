@@ -14,13 +14,14 @@ FLAG_MEANINGS = {
     "dense": "fish were too close together to count singly",
     "gap": "pings are missing",
     "interference": "spikes or another sounder's pulses were removed",
+    "masked": "a layer or noise hid the smallest fish in some of the water",
     "no_gps": "no position was received",
     "no_seabed": "the seabed was not found in some pings",
     "noisy": "noise may hide the smallest fish",
     "passive": "the transmitter was off in some pings",
     "suspect": "it may be far off, for the reason in its column suspect_reasons",
     "uncalibrated": "the sounder has no calibration",
-    "unsized": "fish could not be sized",
+    "unsized": "dense fish could not be sized",
 }
 _SCALES = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
 

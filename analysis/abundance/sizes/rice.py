@@ -18,8 +18,8 @@ _MISMATCHED = 0.03  # the share of pairs that are two different fish, or have a 
 _EM_STEPS, _GRID_DB = 150, 0.25
 _LIKELIHOOD_DROP = 1.92  # at the limits of a 95% interval
 # A fish keeps its tilt while it is in the beam, so its track shows only a part of the scatter between
-# sightings. No track can tell how much: a third of the random power is taken to be hidden, and at most half.
-_HIDDEN_SHARE, _MOST_HIDDEN = 1 / 3, 0.5
+# sightings. No track can tell how much: this share of the random power is taken to be hidden, or at most that.
+_HIDDEN_SHARE, _MOST_HIDDEN = 0.4, 0.6
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from analysis.abundance.inputs.sample import Sample
 from analysis.abundance.inputs.values import LEVELS, level_columns
@@ -13,6 +14,7 @@ from analysis.abundance.variance.cluster import Design, Floats, divide
 from analysis.abundance.variance.widening import Allowance
 
 _REPLICATES = 100
+_TRACE = 1e-6  # a class of length with a smaller share of the fish is dropped
 _WHOLE_BEAM_DB = 4.5  # over its limit, an echo is counted in all of the beam
 _USUAL_LIMIT = 0.75  # pairs from the worst quarter of the water are not used
 
@@ -26,6 +28,7 @@ class EchoSizes:
     classes_cm: Floats
     levels_db: Floats
     """Where each level starts."""
+    levels_cm: Floats
     limits_db: Floats
     """Those to which a row's `heard` applies."""
     borrowed_limit_db: float
@@ -36,6 +39,11 @@ class EchoSizes:
     """From channels' ids: their fish's strengths in two pings running, and the limit of each pair."""
     setting: float | str = "auto"
 
+    @property
+    def longest_cm(self) -> float:
+        """Stronger echoes are weighed as this, or a few merged ones could outweigh all of the fish."""
+        return 2 * float(self.levels_cm[-1])
+
 
 @dataclass(frozen=True)
 class Sized:
@@ -43,10 +51,8 @@ class Sized:
 
     by_level: Floats
     """For each of the sample's rows, per 1000 m³."""
-    low_cm: Floats
-    high_cm: Floats
-    per_m2: Floats
-    """The whole survey's fish between each of those. Some are under level 1."""
+    lengths: pd.DataFrame
+    """The survey's fish `per_m2` from `low_cm` to `high_cm`, with a `level`, and a `length_cm` to weigh."""
     fluctuation: Fluctuation
     borrowed_share: float
     """Of the numbers: dense fish, which took the sizes of single ones nearby."""
@@ -79,6 +85,52 @@ def _level_shares(echoes: EchoSizes) -> Floats:
     return np.asarray(-np.diff(above))
 
 
+class _Rows:
+    """The stored sizes of a sample's rows, and what each row weighs in the survey's fish per m²."""
+
+    def __init__(self, sample: Sample, design: Design, echoes: EchoSizes) -> None:
+        self.found, self._stored = echoes.find(sample.column("volume_m3"), sample.column("nasc"))
+        effort = design.weight * (design.share / design.by_stratum(design.length))[design.row_stratum]
+        self.weights = effort * np.nan_to_num(sample.thickness_m(), nan=1.0) / 1000
+
+    def __getitem__(self, name: str) -> Floats:
+        """Zeros for the rows that have none."""
+        values = np.zeros((len(self.found), *self._stored.dtype[name].shape))
+        values[self.found] = np.nan_to_num(self._stored[name])
+        return values
+
+
+def _heard(rows: _Rows, echoes: EchoSizes) -> tuple[Floats, float]:
+    """The share of the water searched for each class, and the share in which dense fish found their sizes."""
+    by_limit = np.r_[0, rows.weights @ rows["heard"] / (rows.weights @ rows.found or 1)]
+    limits = np.searchsorted(
+        echoes.limits_db, np.r_[echoes.classes_db[:-1], echoes.borrowed_limit_db], "right"
+    )
+    return by_limit[limits[:-1]], by_limit[limits[-1]]
+
+
+def _distribution(echoes: EchoSizes, fish: Floats, rows: _Rows) -> pd.DataFrame:
+    """Classes are cut at the levels' edges, and each length that was given is one of its own."""
+    cuts_db = np.union1d(echoes.classes_db, echoes.levels_db.round(6))
+    cuts_cm = np.exp(np.interp(cuts_db, echoes.classes_db, np.log(echoes.classes_cm)))
+    cuts_cm[np.isin(cuts_db, echoes.levels_db.round(6))] = echoes.levels_cm
+    per_m2 = np.diff(np.interp(cuts_db, echoes.classes_db, np.r_[0, np.cumsum(fish)]))
+    given_cm, place = np.unique(rows["given_cm"], return_inverse=True)
+    given = np.bincount(place.ravel(), (rows.weights[:, np.newaxis] * rows["given"]).ravel())
+    table = pd.DataFrame(
+        {
+            "low_cm": np.r_[cuts_cm[:-1], given_cm],
+            "high_cm": np.r_[cuts_cm[1:], given_cm],
+            "per_m2": np.r_[per_m2, given].clip(0),  # a single beam's may be negative by chance
+            "given": np.r_[0 * per_m2, given] > 0,
+        }
+    )
+    middle_cm = np.sqrt(table["low_cm"] * table["high_cm"])
+    table["level"] = np.searchsorted(echoes.levels_cm, middle_cm, "right")
+    table["length_cm"] = np.where(table["given"], middle_cm, np.minimum(middle_cm, echoes.longest_cm))
+    return table[table["per_m2"] > _TRACE * table["per_m2"].sum()].sort_values("low_cm", ignore_index=True)
+
+
 def size_fish(
     sample: Sample, design: Design, echoes: EchoSizes, fluctuation: Fluctuation, power: float | None = None
 ) -> Sized | None:
@@ -86,62 +138,46 @@ def size_fish(
 
     With the `power` of length that gives weight, it also works out the allowances.
     """
-    found, stored = echoes.find(sample.column("volume_m3"), sample.column("nasc"))
-    if found.mean() < 0.5:
+    rows, shares = _Rows(sample, design, echoes), _level_shares(echoes)
+    if rows.found.mean() < 0.5:
         return None
-
-    def rows_of(name: str) -> Floats:
-        values = np.zeros((len(found), *stored.dtype[name].shape))
-        values[found] = np.nan_to_num(stored[name])
-        return values
-
-    weights = design.weight * (design.share / design.by_stratum(design.length))[design.row_stratum]
-    weights = weights * np.nan_to_num(sample.thickness_m(), nan=1.0) / 1000
-    shares = _level_shares(echoes)
-    by_limit = np.r_[0, weights @ rows_of("heard") / (weights @ found or 1)]
-    heard = by_limit[np.searchsorted(echoes.limits_db, echoes.classes_db[:-1] + 0.01)]
+    heard, lending = _heard(rows, echoes)
     # Dense fish took their sizes from the clearest water, and so lack fewer of their weak echoes.
-    clearest = by_limit[np.searchsorted(echoes.limits_db, echoes.borrowed_limit_db + 0.01)]
-    counted = rows_of("fish") + rows_of("borrowed")
-    histograms = rows_of("fish") + rows_of("borrowed") * np.maximum(heard, clearest)
-    chances, whole = echo_chances(fluctuation.gamma, heard), weights @ histograms
+    histograms = rows["fish"] + rows["borrowed"] * np.maximum(heard, lending)
+    chances, whole = echo_chances(fluctuation.gamma, heard), rows.weights @ histograms
     meaning = meanings(unfold(whole[np.newaxis], chances)[0], chances)
-    corrected = np.column_stack([sample.column(name) for name in level_columns("corrected")])
 
-    # Classes are cut at the levels' edges, and each length that was given is one of its own.
-    cuts_db = np.union1d(echoes.classes_db, echoes.levels_db)
-    cuts_db = cuts_db[np.r_[True, np.diff(cuts_db) > 1e-6]]
-    cuts_cm = np.exp(np.interp(cuts_db, echoes.classes_db, np.log(echoes.classes_cm))).round(6)
-    fish = np.diff(np.interp(cuts_db, echoes.classes_db, np.r_[0, np.cumsum(whole @ meaning)]))
-    given_cm, place = np.unique(rows_of("given_cm"), return_inverse=True)
-    given = np.bincount(place.ravel(), (weights[:, np.newaxis] * rows_of("given")).ravel())
+    corrected = np.column_stack([sample.column(name) for name in level_columns("corrected")])
+    # Steady fish keep the levels that they were given one by one, as a class may straddle two.
+    rest = corrected - (rows["fish"] + rows["borrowed"]) @ shares
+    if fluctuation.gamma != STEADY:
+        given_level = np.searchsorted(echoes.levels_cm, rows["given_cm"], "right")
+        given = np.column_stack([(rows["given"] * (given_level == level)).sum(axis=1) for level in LEVELS])
+        rest = np.where(rows.found[:, np.newaxis], given, rest)
+    borrowed = divide(
+        rows.weights @ rows["borrowed"] @ shares.sum(axis=1), np.nansum(rows.weights @ corrected)
+    )
     unheard = (chances.sum(axis=1) == 0) & shares.any(axis=1)
+    lengths = _distribution(echoes, whole @ meaning, rows)
     sized = Sized(
-        corrected + (histograms @ meaning - counted) @ shares,
-        np.r_[cuts_cm[:-1], given_cm[given_cm > 0]],
-        np.r_[cuts_cm[1:], given_cm[given_cm > 0]],
-        np.r_[fish, given[given_cm > 0]],
+        rest + histograms @ meaning @ shares,
+        lengths,
         fluctuation,
-        float(
-            np.nan_to_num(
-                divide(
-                    weights @ rows_of("borrowed") @ shares, weights @ np.nan_to_num(corrected).sum(axis=1)
-                ).sum()
-            )
-        ),
+        float(np.nan_to_num(borrowed)),
         float(echoes.classes_cm[1:][unheard].max(initial=0)),
     )
     if power is None or not whole.any():
         return sized
-    masses = np.sqrt(echoes.classes_cm[1:] * echoes.classes_cm[:-1]) ** power
-    sums = np.column_stack([shares.sum(axis=1), shares.sum(axis=1) * masses, shares])
-    by_transect = np.zeros((len(design.stratum), histograms.shape[1]))
-    np.add.at(by_transect, design.transect, weights[:, np.newaxis] * histograms)
-    level = np.searchsorted(cuts_cm[np.isin(cuts_db.round(6), echoes.levels_db.round(6))], given_cm, "right")
-    fixed = np.r_[
-        given @ (level > 0), given @ ((level > 0) * given_cm**power), np.bincount(level, given, 5)[1:]
-    ]
-    return _with_allowances(sized, by_transect, heard, sums, fixed)
+
+    def sums(in_levels: Floats, length_cm: Floats) -> Floats:
+        return np.column_stack([in_levels.sum(axis=1), in_levels.sum(axis=1) * length_cm**power, in_levels])
+
+    middles_cm = np.minimum(np.sqrt(echoes.classes_cm[1:] * echoes.classes_cm[:-1]), echoes.longest_cm)
+    by_transect, known = np.zeros((len(design.stratum), len(heard))), lengths[lengths["given"]]
+    np.add.at(by_transect, design.transect, rows.weights[:, np.newaxis] * histograms)
+    level, length_cm, per_m2 = (known[name].to_numpy() for name in ("level", "length_cm", "per_m2"))
+    fixed = per_m2 @ sums(np.equal.outer(level, LEVELS) * 1.0, length_cm)
+    return _with_allowances(sized, by_transect, heard, sums(shares, middles_cm), fixed)
 
 
 def _with_allowances(sized: Sized, by_transect: Floats, heard: Floats, sums: Floats, fixed: Floats) -> Sized:

@@ -6,7 +6,7 @@ from analysis.abundance.sizes.rice import class_chances
 from analysis.abundance.variance.cluster import Floats
 
 # Two cohorts, or one narrow one, need some hundreds of steps. The smoothing keeps more from adding noise.
-_EM_STEPS, _SMOOTHING = 400, 0.002
+_EM_STEPS, _SMOOTHING = 400, 0.005
 # Fish that give an echo in less of the water than this are not estimated: each would stand for too many.
 LEAST_HEARD = 0.15
 _PARTS = 4  # of a class, over which its fish are spread
