@@ -1,136 +1,132 @@
-"""Corrected densities against the emulator's truth: `python -m benchmarks.accuracy [--write]`.
+"""`estimate` against the emulator's truth, on seas with fluctuating fish and plankton.
 
-With --write, the table replaces the one in docs/accuracy.md. Exits 1 if a case misses its bound.
+    python -m benchmarks.accuracy [--write]
+
+`--write` puts the table into docs/accuracy.md.
 """
 
-import argparse
-import itertools
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import echocount
+from benchmarks.pages import replace_table
 
-PAGE = Path(__file__).resolve().parent.parent / "docs" / "accuracy.md"
-MARK = "<!-- python -m benchmarks.accuracy --write -->\n"
-
-MIXES = {"even": (25, 25, 25, 25), "small": (55, 27, 12, 6), "large": (6, 14, 30, 50)}
-LENGTHS_CM = [[15, 26], [26, 41], [41, 61], [61, 85]]
+LAYER, PINGS = "surface:40-70", 20_000
 PROFILES = {"split": "ek60", "single": "cecs1975"}
-LEVEL_BOUND = {"split": 0.10, "single": 0.15}
-TOTAL_BOUND, SCHOOL_BOUND = 0.10, 0.15
 
-# By depth: the layer, the sparse fish in it per 1000 m³, and the schools' density and layer.
-WATERS = {30: ("seabed:0-16", 5.0, 300.0, "seabed:4-12"), 100: ("seabed:0-30", 0.3, 30.0, "seabed:8-20")}
-PINGS = {"split": 40_000, "single": 60_000}
+_WATER = {"seabed": {"depth_m": 85}, "sounder": {"range_m": 100}}
+_MIXED = {"lengths_cm": [[18, 26], [26, 41], [41, 61], [61, 70]], "shares": [20, 50, 27, 3]}
+_USUAL = {"gamma": 2, "persistence": 0.4}
 
 
-class Case(NamedTuple):
+def fish(density=0.6, **others):
+    return {"layer": "surface:32-78", "density": density, "response_db": "swimbladder", **_MIXED, **others}
+
+
+def krill(sv_db):
+    return {"layer": "surface:45-65", "sv_db": sv_db, "response_db": "krill", "wave_db": 2}
+
+
+_SCHOOLS = fish(60, **_USUAL) | {"layer": "surface:50-60", "shape": "ellipsoid", "radius_m": 25}
+_ORDINARY = {
+    "patch": fish(**_USUAL),
+    "layer": krill(-72),
+    "school": _SCHOOLS | {"centre_m": [2000, 0], "repeat_m": [4000, 1e6]},
+    "ship": {"roll_deg": 3, "pitch_deg": 2, "heave_m": 0.7},
+}
+
+
+class Sea(NamedTuple):
+    title: str
     beam: str
-    depth_m: int
-    slope_deg: int
-    schools: bool
-    mix: str
+    scene: dict[str, Any]
+    fluctuation: float | None = None
 
-    @property
-    def layer(self):
-        return WATERS[self.depth_m][0]
 
-    def scene(self):
-        layer, density, school_density, school_layer = WATERS[self.depth_m]
-        fish = {"lengths_cm": LENGTHS_CM, "shares": MIXES[self.mix]}
-        school = {"layer": school_layer, "density": school_density, "radius_m": 25, "repeat_m": [400, 1e6]}
-        limits_m = [0.85 * self.depth_m, 1.15 * self.depth_m]
-        return {
-            "seabed": {"depth_m": self.depth_m, "slope_deg": self.slope_deg, "limits_m": limits_m},
-            "sounder": {"range_m": 1.5 * self.depth_m},
-            "patch": [{"layer": layer, "density": density, **fish}],
-            "school": [school | fish | {"centre_m": [300, 0]}] * self.schools,
-        }
+SEAS = [
+    Sea("Steady fish", "split", {"patch": fish()}),
+    Sea("Rayleigh fish", "split", {"patch": fish(gamma=0)}),
+    Sea("Rayleigh fish of 18 to 23 cm", "split", {"patch": fish(gamma=0, lengths_cm=[[18, 23]], shares=[1])}),
+    Sea("**An ordinary sea**", "split", _ORDINARY),
+    Sea("Krill at −65 dB", "split", {"patch": fish(**_USUAL), "layer": krill(-65)}),
+    Sea("Krill at −60 dB", "split", {"patch": fish(**_USUAL), "layer": krill(-60)}),
+    Sea("Rayleigh fish, γ given", "single", {"patch": fish(0.2, gamma=0)}, 0),
+    Sea("Rayleigh fish, γ assumed", "single", {"patch": fish(0.2, gamma=0)}),
+    Sea("Steady fish, γ assumed", "single", {"patch": fish(0.2)}),
+    Sea("Krill at −72 dB, γ assumed", "single", {"patch": fish(0.2, **_USUAL), "layer": krill(-72)}),
+]
 
 
 class Outcome(NamedTuple):
-    case: Case
-    echoes: int
-    truth: np.ndarray
-    counted: np.ndarray
-    corrected: np.ndarray
+    """Each is over the truth. `raw_` ones are with the fluctuation left in."""
 
-    def misses(self):
-        """The bounds that the corrected densities are outside."""
-        total = self.corrected.sum() / self.truth.sum() - 1
-        found = [] if abs(total) <= (SCHOOL_BOUND if self.case.schools else TOTAL_BOUND) else ["total"]
-        for level, (ours, true) in enumerate(zip(self.corrected, self.truth, strict=True), 1):
-            judged = not self.case.schools and true >= 0.2 * self.truth.sum()
-            if judged and not abs(ours / true - 1) <= LEVEL_BOUND[self.case.beam]:
-                found.append(f"level {level}")
-        return found + ["echoes"] * (self.echoes < 10_000)
+    numbers: float
+    biomass: float
+    levels: np.ndarray
+    raw_numbers: float
+    raw_biomass: float
+    fish_nasc: float
+    nasc: float
+    covered: bool
+    estimate: Any
 
 
-def mean_densities(folder):
-    """The echoes counted, and the mean 1975 and corrected densities over all pings."""
-    rows = pd.read_csv(Path(folder) / "intervals.csv").query("pings > 0")
-    counts, corrected = rows.filter(like="count_").to_numpy(), rows.filter(like="corrected_").to_numpy()
-    counted = 1000 * counts.sum(axis=0) / rows.volume_m3.sum()
-    return int(counts.sum()), counted, np.average(corrected, axis=0, weights=rows.pings)
-
-
-def run(case, pings=None, interval="5min"):
-    """Sound a case and count it."""
-    profile, seed = PROFILES[case.beam], CASES.index(case)
+def run(sea, pings=PINGS, seed=0):
+    """Sound a sea, count it and estimate from it."""
+    profile = PROFILES[sea.beam]
     with tempfile.TemporaryDirectory() as folder:
         path, out = Path(folder, "sea.raw"), Path(folder, "out")
-        sounder = echocount.emulator(profile, case.scene(), seed=seed, pings=pings or PINGS[case.beam])
-        with path.open("wb") as file:
-            file.writelines(frame[1] for frame in sounder.frames())
-        echocount.replay(path, out, profile, layers=case.layer, interval=interval)
-        echoes, counted, corrected = mean_densities(out)
-    return Outcome(case, echoes, sounder.truth.density(case.layer), counted, corrected)
+        truth = echocount.emulate(profile, path, _WATER | sea.scene, pings=pings, seed=seed)
+        echocount.replay(path, out, profile, layers=LAYER, interval="250pings")
+        rows = pd.read_csv(out / "intervals.csv").query("pings > 0")
+        result, raw = (echocount.estimate(out, fluctuation=gamma) for gamma in (sea.fluctuation, "none"))
+    per_m2, grams = truth.density(LAYER) * 30 / 1000, truth.biomass_g_m2(LAYER).sum()
+
+    def ratios(fish):
+        return (
+            fish.fish_per_m2.estimate / per_m2.sum(),
+            fish.levels.fish_per_m2 @ fish.levels.mean_weight_g / grams,
+        )
+
+    fish, common = result.abundance, per_m2 >= 0.15 * per_m2.sum()
+    return Outcome(
+        *ratios(fish),
+        fish.levels.fish_per_m2.to_numpy()[common] / per_m2[common],
+        *ratios(raw.abundance),
+        *(
+            np.average(rows[name], weights=rows.pings) / truth.fish_nasc(LAYER)
+            for name in ("fish_nasc", "nasc")
+        ),
+        fish.fish_per_m2.ci_low <= per_m2.sum() <= fish.fish_per_m2.ci_high,
+        result,
+    )
 
 
-CASES = [Case(*parts) for parts in itertools.product(PROFILES, WATERS, (0, 5), (False, True), MIXES)]
+def line(sea):
+    found = run(sea, seed=SEAS.index(sea))
+    # The 1975 counter's volts do not go with a fish's backscatter, so it has no true NASC.
+    nasc = f"{found.fish_nasc:.2f} | {found.nasc:.2f}" if sea.beam == "split" else " | "
+    return (
+        f"| {sea.title} | {sea.beam} | **{found.numbers:.2f}** | **{found.biomass:.2f}** "
+        f"| {', '.join(f'{level:.2f}' for level in found.levels)} "
+        f"| {found.raw_numbers:.2f}, {found.raw_biomass:.2f} | {nasc} |"
+    )
 
 
-def table(outcomes):
-    def errors(values, truth):
-        cells = [f"{100 * (ours / true - 1):+.0f}" for ours, true in zip(values, truth, strict=True)]
-        cells = [
-            cell if true >= 0.2 * truth.sum() else f"({cell})"
-            for cell, true in zip(cells, truth, strict=True)
-        ]
-        return f"{' '.join(cells)} | **{100 * (values.sum() / truth.sum() - 1):+.0f}**"
-
-    lines = [
-        "| Beam | Depth, m | Slope | Fish | Mix | Echoes "
-        "| Corrected, levels 1 to 4 | Total | 1975, levels 1 to 4 | Total |",
-        "|---|--:|--:|---|---|--:|---|--:|---|--:|",
-    ]
-    for case, echoes, truth, counted, corrected in outcomes:
-        fish = "schools" if case.schools else "sparse"
-        setting = f"{case.beam} | {case.depth_m} | {case.slope_deg}° | {fish} | {case.mix}"
-        lines.append(f"| {setting} | {echoes:,} | {errors(corrected, truth)} | {errors(counted, truth)} |")
-    return "\n".join(lines) + "\n"
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--write", action="store_true")
-    write = parser.parse_args().write
+def main(write):
+    heading = "| Sea | Beam | Numbers | Biomass | Common levels | With `--fluctuation none` | `fish_nasc` | `nasc` |"
     with ProcessPoolExecutor() as pool:
-        outcomes = list(pool.map(run, CASES))
-    print(table(outcomes))
+        lines = [heading, "|---|---|--:|--:|---|---|--:|--:|", *pool.map(line, SEAS)]
+    print("\n".join(lines))
     if write:
-        text = PAGE.read_text(encoding="utf-8").partition(MARK)[0]
-        PAGE.write_text(text + MARK + "\n" + table(outcomes), encoding="utf-8")
-    missed = [f"{outcome.case}: {', '.join(outcome.misses())}" for outcome in outcomes if outcome.misses()]
-    print("\n".join(missed) or "Every case is within its bounds.")
-    sys.exit(bool(missed))
+        replace_table("accuracy", lines)
 
 
 if __name__ == "__main__":
-    main()
+    main("--write" in sys.argv)

@@ -14,9 +14,7 @@ import numpy as np
 import pandas as pd
 
 import echocount
-
-DOCS = Path(__file__).resolve().parents[1] / "docs"
-MARKER = "<!-- python -m benchmarks.rough --write -->"
+from benchmarks.pages import DOCS, replace_table
 
 
 class Sea(NamedTuple):
@@ -188,10 +186,7 @@ def main(write):
                 draw(name, sea, folder)
     print("\n".join(lines))
     if write:
-        page = DOCS / "accuracy.md"
-        before, _, rest = page.read_text(encoding="utf-8").partition(MARKER)
-        after = rest[rest.index("\n## ") :]
-        page.write_text(f"{before}{MARKER}\n\n" + "\n".join(lines) + "\n" + after, encoding="utf-8")
+        replace_table("rough", lines)
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ def _keys(volume_m3: Array, nasc: Array) -> list[str]:
 class StoredSizes:
     """Strengths are in dB against level 1. Results of format 1 have no sizes that can be found."""
 
-    classes_db = np.arange(SIZE_CLASSES + 1) - BELOW_LEVEL_1_DB
+    classes_db: Array = np.arange(SIZE_CLASSES + 1) - BELOW_LEVEL_1_DB
     limits_db, borrowed_limit_db = np.array(LIMITS_DB, float), LIMITS_DB[FAIR_LIMIT]
 
     def __init__(self, stored: Stored) -> None:

@@ -129,7 +129,7 @@ class _Mix:
             level, length, fish = (
                 sized.lengths[name].to_numpy() for name in ("level", "length_cm", "per_m2")
             )
-            self.counted = np.bincount(level, fish, _SLOTS) * 1.0
+            self.counted = np.bincount(level, fish, _SLOTS).astype(float)
             for means, each in ((self.sigma_m2, sigma(length)), (self.weight_g, a * length**b)):
                 measured = divide(np.bincount(level, fish * each, _SLOTS), np.bincount(level, fish, _SLOTS))
                 means[:] = np.where(measured > 0, measured, means)

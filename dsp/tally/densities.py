@@ -64,6 +64,8 @@ _MIN_DENSE_SHARE = 0.05  # of the fish's backscatter; less is a chance cluster
 _TRIFLING_NASC = 2.0  # of dense fish: too little to withhold a row for, in water that has next to no others
 _MIN_BAND_ECHOES, _MIN_CHANNEL_ECHOES = 200, 20
 _LEVEL_1_LIMIT, _MASKED_SHARE = LIMITS_DB.index(0), 0.25
+# Where not even the largest fish could be heard in this share of the water, to count none says nothing.
+_LEVEL_4_LIMIT, _DEAF_SHARE = LIMITS_DB.index(12), 0.85
 
 
 @subkernel
@@ -156,6 +158,9 @@ def _count_singles(sums: Record, out: Record) -> None:
         heard_m += sums["limit_m"][limit]
         out["heard"][limit] = min(heard_m / open_m, 1.0) if open_m > 1e-3 * sums["searched_m"] else 1.0
     masked_m = (1 - out["heard"][_LEVEL_1_LIMIT]) * open_m
+    if (1 - out["heard"][_LEVEL_4_LIMIT]) * open_m > _DEAF_SHARE * sums["searched_m"]:
+        for level in range(LEVELS):
+            out["corrected"][level] = math.nan
     out["flags"] |= MASKED if masked_m > _MASKED_SHARE * sums["searched_m"] else 0
 
 

@@ -1,10 +1,10 @@
-"""A quick part of the accuracy table, and what must hold around it."""
+"""A quick part of the benchmark of steady fish, and what must hold around it."""
 
 import numpy as np
 import pytest
 
 import echocount
-from benchmarks.accuracy import Case, mean_densities, run
+from benchmarks.counting import Case, mean_densities, run
 
 CORRECTED = [f"corrected_{level}" for level in (1, 2, 3, 4)]
 

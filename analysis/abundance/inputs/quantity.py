@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from analysis.abundance.inputs.rows import TRANSECT_NAMES
+from analysis.abundance.inputs.rows import TRANSECT_NAMES, flagged
 from analysis.abundance.inputs.values import (
     DISTANCE_NAMES,
     PER_VOLUME,
@@ -39,8 +39,7 @@ def read_values(sample: "Sample", keep: Mask, choices: Choices) -> Floats:
     family = name_key(choices.value or "")
     if is_ours(table) and family in ("", "corrected", "density") and not table.has(family):
         if not family:
-            # Corrected densities that were withheld are unknown, and the 1975 ones would be no better.
-            family = "corrected" if all(map(table.has, level_columns("corrected"))) else "density"
+            family = "corrected" if _has_corrected(table, keep) else "density"
             sample.counts_fish = not choices.per
         if family == "density":
             sample.warnings.append(
@@ -64,6 +63,15 @@ def read_values(sample: "Sample", keep: Mask, choices: Choices) -> Floats:
     if not is_ours(table):
         _question_values(sample, np.where(keep, values, np.nan))
     return np.asarray(values)
+
+
+def _has_corrected(table: Table, keep: Mask) -> bool:
+    """Densities that were withheld count too: they are unknown, and the 1975 ones would be no better."""
+    columns, flags = level_columns("corrected"), flagged(table)
+    return all(map(table.has, columns)) and (
+        any(np.isfinite(table.numbers(name)[keep]).any() for name in columns)
+        or any(flags[flag][keep].any() for flag in ("unsized", "masked", "dense") if flag in flags)
+    )
 
 
 def _is_ices_nasc(table: Table, key: str) -> bool:

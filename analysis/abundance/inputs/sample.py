@@ -32,6 +32,21 @@ from analysis.wording import counted
 # An unmarked track is cut into this many stretches in each stratum, to stand for transects.
 STRETCHES = 10
 WHOLE_SURVEY = "all"
+# By flag: the column that shows how much a withheld row holds, what is in it, and the cure.
+_WITHHELD = {
+    "unsized": (
+        "fish_nasc",
+        "schools or layers too dense to count, with too few single fish nearby to size them by",
+        "Give --value {column} with --lengths or --length-cm from a trawl, or replay with "
+        "echoes.school_length_cm.",
+    ),
+    "masked": (
+        "nasc",
+        "layers too loud for any single fish to be heard in them",
+        "If they are fish, give --value nasc with --lengths or --length-cm, "
+        "or replay with a [[species]] rule.",
+    ),
+}
 _MOST_UNSIZED = 0.9  # of the backscatter. With more, the rows that are left say nothing of the survey.
 
 
@@ -195,28 +210,23 @@ def _drop_unusable(sample: Sample, keep: Mask, values: Floats, choices: Choices)
 
 
 def _drop_withheld(sample: Sample, keep: Mask, values: Floats) -> None:
-    """Rows whose dense fish have no sizes are seldom like the rest, so say how much is in them."""
-    table = sample.table
-    withheld = keep & np.isnan(values) & choose.flagged(table).get("unsized", False)
-    if not (sample.levels and withheld.any()):
-        return
-    column = table.find("fish_nasc", "nasc")
-    nasc = np.nan_to_num(table.numbers(column)) if column else np.zeros(len(table))
-    cure = (
-        f"Give --value {column or 'nasc'} with --lengths or --length-cm from a trawl, "
-        "or replay with echoes.school_length_cm."
-    )
-    share = nasc[withheld].sum() / (nasc[keep].sum() or 1)
-    count = sample.drop(keep, withheld, "unsized")
-    if np.isnan(values[keep]).all() or share > _MOST_UNSIZED:
-        raise DataError(
-            f"{table.origin}: {share:.0%} of the fish's backscatter is in schools or layers too dense to "
-            f"count, with too few single fish nearby to size them by. {cure}"
+    """Rows whose corrected densities were withheld are seldom like the rest, so say how much is in them."""
+    table, flags = sample.table, choose.flagged(sample.table)
+    for flag, (column, what, cure) in _WITHHELD.items():
+        withheld = keep & np.isnan(values) & flags.get(flag, False)
+        if not (sample.levels and withheld.any()):
+            continue
+        name = table.find(column, "nasc")
+        nasc = np.nan_to_num(table.numbers(name)) if name else np.ones(len(table))
+        share = nasc[withheld].sum() / (nasc[keep].sum() or 1)
+        count = sample.drop(keep, withheld, flag)
+        cure = cure.format(column=name or "nasc")
+        if np.isnan(values[keep]).all() or (flag == "unsized" and share > _MOST_UNSIZED):
+            raise DataError(f"{table.origin}: {share:.0%} of the {name or 'effort'} is in {what}. {cure}")
+        sample.warnings.append(
+            f"Left out: {counted(count, 'row')} of {what}. They hold {share:.0%} of the {name or 'effort'}, "
+            f"so the estimate may be too low. {cure}"
         )
-    sample.warnings.append(
-        f"Left out: {counted(count, 'row')} with dense fish of unknown size. They hold {share:.0%} of the "
-        f"fish's backscatter, so the estimate may be too low. {cure}"
-    )
 
 
 def _weights(sample: Sample, keep: Mask, choices: Choices) -> Floats:

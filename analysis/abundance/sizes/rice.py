@@ -18,7 +18,7 @@ _MISMATCHED = 0.03  # the share of pairs that are two different fish, or have a 
 _EM_STEPS, _GRID_DB = 150, 0.25
 _LIKELIHOOD_DROP = 1.92  # at the limits of a 95% interval
 # A fish keeps its tilt while it is in the beam, so its track shows only a part of the scatter between
-# sightings. No track can tell how much: this share of the random power is taken to be hidden, or at most that.
+# sightings. No track can tell how much. These shares of the random power are the guess, and its limit.
 _HIDDEN_SHARE, _MOST_HIDDEN = 0.4, 0.6
 
 
@@ -77,7 +77,7 @@ def measure_gamma(pairs_db: Floats, floor_db: float) -> Fluctuation | None:
     indices = np.sort(np.minimum(heard - floor_db, 40).astype(np.intp), axis=1)
     classes, counts = np.unique(indices, axis=0, return_counts=True)
     edges_db = floor_db + np.r_[np.arange(classes.max() + 2), np.inf]
-    fits = np.array([_log_likelihood(gamma, classes.T, counts * 1.0, edges_db) for gamma in _GAMMAS])
+    fits = np.array([_log_likelihood(gamma, classes.T, counts.astype(float), edges_db) for gamma in _GAMMAS])
     gammas = np.array([*_GAMMAS[:-1], STEADY])
     likely = gammas[fits >= fits.max() - _LIKELIHOOD_DROP]
     gamma, least = _with_hidden(gammas[fits.argmax()], _HIDDEN_SHARE), _with_hidden(likely[0], _MOST_HIDDEN)

@@ -103,10 +103,9 @@ class _Rows:
 def _heard(rows: _Rows, echoes: EchoSizes) -> tuple[Floats, float]:
     """The share of the water searched for each class, and the share in which dense fish found their sizes."""
     by_limit = np.r_[0, rows.weights @ rows["heard"] / (rows.weights @ rows.found or 1)]
-    limits = np.searchsorted(
-        echoes.limits_db, np.r_[echoes.classes_db[:-1], echoes.borrowed_limit_db], "right"
-    )
-    return by_limit[limits[:-1]], by_limit[limits[-1]]
+    wanted_db = np.r_[echoes.classes_db[:-1], echoes.borrowed_limit_db]
+    heard = by_limit[np.searchsorted(echoes.limits_db, wanted_db, "right")]
+    return heard[:-1], heard[-1]
 
 
 def _distribution(echoes: EchoSizes, fish: Floats, rows: _Rows) -> pd.DataFrame:
