@@ -120,7 +120,7 @@ def line(sea):
 
 
 def main(write):
-    heading = "| Sea | Beam | Numbers | Biomass | Common levels | With `--fluctuation none` | `fish_nasc` | `nasc` |"
+    heading = "| Sea | Beam | Numbers | Biomass | Levels | Taken as steady | `fish_nasc` | `nasc` |"
     with ProcessPoolExecutor() as pool:
         lines = [heading, "|---|---|--:|--:|---|---|--:|--:|", *pool.map(line, SEAS)]
     print("\n".join(lines))

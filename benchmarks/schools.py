@@ -106,14 +106,15 @@ def line(shape):
     spans = [
         f"{100 * errors.min():+.0f} to {100 * errors.max():+.0f}" for errors in (found.length, found.height)
     ]
-    return (
-        f"| {shape.shape} | {shape.depth_m} | {shape.length_m} × {shape.height_m} | {beams:.1f} | {shape.sv_db} "
-        f"| {found.once} of {found.schools} | {found.false} | {' | '.join(spans)} | {found.sv_db.mean():+.1f} |"
-    ).replace("-", "−")
+    size = f"{shape.length_m} × {shape.height_m}"
+    cells = [shape.shape, shape.depth_m, size, f"{beams:.1f}", shape.sv_db, found.once, found.false, *spans]
+    return f"| {' | '.join(map(str, cells))} | {found.sv_db.mean():+.1f} |".replace("-", "−")
 
 
 def main(write):
-    heading = "| Shape | Depth, m | Size, m | Beam widths | Sv, dB | Found once | False | Length, % | Height, % | Sv, dB |"
+    heading = (
+        "| Shape | Depth, m | Size, m | Beams | Sv, dB | Once | False | Length, % | Height, % | Sv, dB |"
+    )
     with ProcessPoolExecutor() as pool:
         lines = [heading, "|---|--:|---|--:|--:|--:|--:|---|---|--:|", *pool.map(line, SHAPES)]
     print("\n".join(lines))

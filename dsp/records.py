@@ -210,10 +210,17 @@ ECHO = record(
     ("limit", "u1"),
 )
 
-# Samples `start` to `stop` of a ping, which are in a school of class `kind`: their Sp is above `least`,
-# in water whose usual Sp is `ambient`. `response` has the mean sv there in each channel, by its slot.
+# Samples `start` to `stop` of a ping, whose echoes run together: a school of class `kind`, or fish that lie
+# together `by_chance`. Their Sp is above `least`, in water whose usual Sp is `ambient`. `response` has the
+# mean sv there in each channel, by its slot. A `TIP` is the water at a school's depth, just past its end.
+TIP = CLASSES
 SPAN = record(
-    ("start", "i4"), ("stop", "i4"), "least ambient", ("response", "f4", (MAX_CHANNELS,)), ("kind", "u1")
+    ("start", "i4"),
+    ("stop", "i4"),
+    "least ambient",
+    ("response", "f4", (MAX_CHANNELS,)),
+    ("kind", "u1"),
+    ("by_chance", "?"),
 )
 MAX_SPANS = 12
 

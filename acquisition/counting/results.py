@@ -15,7 +15,7 @@ from dsp.arrays import Array, record
 from dsp.records import ECHO, LIMITS_DB, NO_SEABED, OUT_PASSIVE, OUT_SEABED_LOST, PASSIVE, PICK
 from dsp.tally.closing import given_lengths_cm
 from dsp.tally.densities import DENSITIES
-from dsp.tally.schools import SCHOOL
+from dsp.tally.shapes import SCHOOL
 from hw_config.errors import InputError
 
 INTERVALS, SUMMARY, FOLDER = "intervals.csv", "summary.json", "results"

@@ -19,7 +19,8 @@ from dsp.tally.closing import close_interval, make_conversion, unknown_densities
 from dsp.tally.intervals import COURSE, VOYAGE, accumulate
 from dsp.tally.inversion import BELOW_LEVEL_1_DB, MEANING, invert_beam
 from dsp.tally.navigation import FRESH_NS, KNOT_M_S, NMI_M
-from dsp.tally.schools import Piece, SchoolLinker
+from dsp.tally.schools import SchoolLinker
+from dsp.tally.shapes import Piece
 from dsp.tally.sums import BY_PING, CHANNEL, LAYER_SUMS
 from dsp.tally.transects import make_segments
 from hw_config.settings import Settings

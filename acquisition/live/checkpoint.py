@@ -15,7 +15,7 @@ from acquisition.counting.results import FOLDER, INTERVALS, LAYOUT, result_paths
 from acquisition.counting.rows import COLUMNS
 from acquisition.files import write_whole
 from dsp.tally.intervals import VOYAGE
-from dsp.tally.schools import Piece
+from dsp.tally.shapes import Piece
 from dsp.tally.sums import CHANNEL, LAYER_SUMS
 from dsp.window.rows import LAG
 from hw_config.settings import Settings

@@ -6,7 +6,8 @@ import numpy as np
 
 from dsp.arrays import Array, Bytes, Record, record
 from dsp.classify.reverberation import Layers
-from dsp.classify.schools import PING_BEFORE, find_spans, spans_of
+from dsp.classify.schools import spans_of
+from dsp.classify.spans import PING_BEFORE, find_spans
 from dsp.classify.speckle import GRID
 from dsp.clean.interference import impulses_of
 from dsp.clean.motion import correct_spread
@@ -14,22 +15,21 @@ from dsp.count.cuts import CUT, MAX_CUTS, cut_false_seabed, cut_pulses, cut_regi
 from dsp.count.echoes import find_echoes
 from dsp.count.integration import Integrand, integrate
 from dsp.count.layers import Found, bin_layers, outside_layers
+from dsp.count.pieces import count_full, keep_spans, list_pieces
 from dsp.count.water import Water, bound_water
 from dsp.count.zones import MAX_ZONES, ZONE, divide_water
 from dsp.jit import inlined, kernel, subkernel
 from dsp.ping.calibrate import GAIN, SPREAD, fill_tables, is_split, to_db
 from dsp.ping.geometry import end_at_surface, place_pick, transducer_depth_m, true_depth_m, true_depths_m
 from dsp.ping.replicas import taps_of
-from dsp.ping.trace import CELL_SAMPLES, TRACE, Sounding, mean, range_at, sum_cells, sv_scale
+from dsp.ping.trace import CELL_SAMPLES, TRACE, Sounding, sum_cells
 from dsp.records import (
     CUT_FALSE_SEABED,
     CUT_INTERFERENCE,
     DENSE,
     EXCLUDED,
-    MAX_CHANNELS,
     MAX_SPANS,
     MOTION_CORRECTED,
-    SINGLE_FISH,
     SPAN,
 )
 from dsp.seabed.guess import guess_seabed
@@ -42,9 +42,6 @@ WORK_ROWS = 4
 SCRATCH = record(("trace", TRACE), ("verdict", VERDICT), ("grid", GRID))
 
 SETTLED = -1  # in place of the number of rows that have voted, when nothing is to be guessed
-
-_CLEANED_AWAY = 4.0  # a span that is now this far under its threshold was a false seabed or a foreign pulse
-_FAINTEST_CLUSTER = 2.0  # times under level 1. What is fainter is a patch of a layer, and no cluster of fish.
 
 
 def work_space() -> tuple[Array, Array, Array, Array]:
@@ -98,44 +95,6 @@ def _last_classified(window: Window, p: int, classified: int) -> int:
     while q >= classified:
         q = step(window.links, p, q, -1, LAG + CLASS_REACH)
     return p if q < 0 else q
-
-
-@subkernel
-def _keep_spans(sounding: Sounding, rules: Record, water: Water, spans: Array, kept: Array) -> int:
-    """Copy the spans that are still loud enough after the cleaning. Returns how many."""
-    count = 0
-    for k in range(len(spans)):
-        start, stop = max(spans[k]["start"], water.top), min(spans[k]["stop"], water.bottom)
-        least = spans[k]["least"] / _CLEANED_AWAY
-        if spans[k]["kind"] == SINGLE_FISH:
-            least = max(least, rules["edges"][0] / _FAINTEST_CLUSTER)
-        if mean(sounding.sp, start, stop) >= least:
-            kept[count] = spans[k]
-            kept[count]["start"], kept[count]["stop"], count = start, stop, count + 1
-    return count
-
-
-@subkernel
-def _list_pieces(
-    window: Window, p: int, integrand: Integrand, rules: Record, spans: Array, out: Array
-) -> int:
-    """Write a PIECE for each span that is part of a school. Returns how many."""
-    trace, count = integrand.sounding.trace, 0
-    for span in spans:
-        if span["kind"] == SINGLE_FISH:
-            continue
-        piece, count = out[count], count + 1
-        near_m, far_m = range_at(trace, span["start"] - 0.5), range_at(trace, span["stop"] - 0.5)
-        piece["top_m"], piece["bottom_m"] = true_depths_m(trace, near_m, far_m)
-        piece["sa"], piece["kind"] = max(integrate(integrand, rules, near_m, far_m).sa, 1e-30), span["kind"]
-        scale = sv_scale(trace, (span["start"] + span["stop"]) / 2)
-        piece["least_sv"], piece["ambient_sv"] = span["least"] * scale, span["ambient"] * scale
-        piece["range_m"], piece["beam_rad"] = (near_m + far_m) / 2, trace["beam_rad"]
-        piece["pulse_m"], piece["interval_s"] = trace["pulse_m"], window.rows[p]["interval_s"]
-        piece["round_pings"] = window.links[p]["before"] or MAX_CHANNELS
-        for slot in range(MAX_CHANNELS):
-            piece["response"][slot] = span["response"][slot]
-    return count
 
 
 @inlined
@@ -211,7 +170,8 @@ def count_rows(
         spans = spans_of(window, p)
         if voted != SETTLED:
             spans = spare_spans[: find_spans(window, p, around, verdict, rules, PING_BEFORE, spare_spans)]
-        spans = spare_spans[: _keep_spans(sounding, rules, water, spans, spare_spans)]
+        kept = spare_spans[: keep_spans(sounding, rules, water, spans, spare_spans)]
+        spans = kept[: count_full(kept)]
         zones = spare_zones[
             : divide_water(sounding, rules, water, (around, spans), (spare_zones, integrand.levels))
         ]
@@ -220,7 +180,7 @@ def count_rows(
         found = Found(water, verdict, zones, made, echoes[echo_count : echo_count + pick["echoes"]])
         echo_count += pick["echoes"]
         if voted == SETTLED:
-            pick["pieces"] = _list_pieces(window, p, integrand, rules, spans, pieces[piece_count:])
+            pick["pieces"] = list_pieces(window, p, integrand, rules, kept, pieces[piece_count:])
             piece_count += pick["pieces"]
         bin_layers(integrand, rules, found, layers, cells[k])
         pick["top_m"], pick["bottom_m"] = true_depths_m(sounding.trace, water.top_m, water.bottom_m)

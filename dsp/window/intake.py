@@ -67,7 +67,8 @@ def _link(window: Window, p: int, slot: int) -> None:
 def _begin_row(row: Record, flags: int) -> None:
     """Blank all that the steps fill in, and leave out a ping that has nothing to judge."""
     ping, verdict = row["ping"], row["verdict"]
-    row["candidate_count"] = row["impulse_count"] = row["followed_echoes"] = row["span_count"] = 0
+    row["candidate_count"] = row["impulse_count"] = row["followed_echoes"] = 0
+    row["full_spans"] = row["span_count"] = 0
     row["vote"] = row["tracked"] = row["agreed"] = -1
     row["guide_m"] = row["edge_m"] = row["seabed_m"] = row["onset_m"] = verdict["seabed_m"] = math.nan
     verdict["false_top_m"] = verdict["false_end_m"] = verdict["doubt_top_m"] = verdict["doubt_end_m"] = (

@@ -4,8 +4,9 @@ import math
 
 from dsp.arrays import Array, Record
 from dsp.classify.layers import classify_layers
-from dsp.classify.reverberation import Layers, measure_layers
-from dsp.classify.schools import BOTH_SIDES, classify_schools, find_spans
+from dsp.classify.reverberation import measure_layers
+from dsp.classify.schools import classify_schools
+from dsp.classify.spans import seek_schools
 from dsp.clean.bubbles import is_weakened, measure_levels
 from dsp.clean.false_seabed import find_doubtful_ground, find_false_seabed
 from dsp.clean.interference import compare_with_next, judge_impulses
@@ -72,17 +73,6 @@ def _settle(window: Window, p: int, rules: Record) -> None:
 
 
 @subkernel
-def _classify(window: Window, p: int, rules: Record) -> None:
-    """With the layers measured in every channel, say what the backscatter is from."""
-    row = window.rows[p]
-    classify_layers(window, p, rules)
-    if not row["verdict"]["left_out"]:
-        layers = Layers(row["grid"], window.profiles[p])
-        row["span_count"] = find_spans(window, p, layers, row["verdict"], rules, BOTH_SIDES, window.spans[p])
-        classify_schools(window, p, rules)
-
-
-@subkernel
 def _run(window: Window, which: int, p: int, rules: Record) -> None:
     if which == VOTE:
         vote(window, p, rules)
@@ -99,8 +89,12 @@ def _run(window: Window, which: int, p: int, rules: Record) -> None:
         _settle(window, p, rules)
         if rules["classify"]:
             measure_layers(window, p)
+        if not window.rows[p]["verdict"]["left_out"]:
+            seek_schools(window, p, rules)
     else:
-        _classify(window, p, rules)
+        classify_layers(window, p, rules)
+        if not window.rows[p]["verdict"]["left_out"]:
+            classify_schools(window, p, rules)
 
 
 @kernel

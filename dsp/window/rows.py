@@ -83,6 +83,7 @@ ROW = record(
     ("mean_db", "f4", (2,)),
     ("clear_bands", "i4", (2,)),
     ("verdict", VERDICT),
+    ("full_spans", "i4"),  # the first of its spans; the rest are tips
     ("span_count", "i4"),
 )
 UNDER_SEABED, IN_THE_WATER = range(2)
