@@ -1,10 +1,13 @@
 """What a user should be told about how a channel was mounted and calibrated."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from acquisition.block import Channel
 from dsp.arrays import Record
 from dsp.records import ASSUMED_NAMES
+from hw_config.classes import SAME_FREQUENCY
+from hw_config.settings import Settings
 
 # The only caution that asks for nothing to be put right.
 LOOKS_UP = (
@@ -84,3 +87,19 @@ def channel_warnings(accounts: Iterable[Mapping[str, Any]]) -> list[str]:
         for caution in entry.get("cautions", ()):
             whose.setdefault(caution, []).append(f"{entry['frequency_hz'] / 1e3:g}")
     return [f"at {', '.join(khz)} kHz {caution}" for caution, khz in whose.items()]
+
+
+def unused_settings(settings: Settings, channels: Sequence[Channel]) -> list[str]:
+    """A warning for each calibration and each species that needs a channel other than these."""
+    if not channels:
+        return []
+    return [
+        f"the calibration for '{entry.channel or entry.frequency_hz}' matches no channel, and is unused."
+        for entry in settings.calibration
+        if not any(entry.applies_to(*channel) for channel in channels)
+    ] + [
+        f"the species '{species.name}' needs a channel at {khz:g} kHz. There is none, so it is unused."
+        for species in settings.species
+        for khz, _, _ in species.response_db
+        if all(abs(channel.frequency_hz / 1e3 / khz - 1) > SAME_FREQUENCY for channel in channels)
+    ]

@@ -1,6 +1,7 @@
 """Settings for telling fish from the rest, and for schools."""
 
 import re
+import unicodedata
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -17,6 +18,7 @@ BUILT_IN = {
     "unknown": False,
 }
 MAX_SPECIES, MAX_DIFFERENCES = 6, 5
+SAME_FREQUENCY = 0.12  # the share by which a channel may differ from a frequency in a species' rule
 
 _Khz = Annotated[float, Field(ge=1, le=5000)]
 _Db = Annotated[float, Field(ge=-100, le=100)]
@@ -50,7 +52,7 @@ class Schools(Section):
     """The same in depth."""
     min_length_m: float = Field(default=10.0, ge=0, le=10_000)
     """A school that is shorter on the echogram is not listed."""
-    min_height_m: float = Field(default=2.0, ge=0, le=1000)
+    min_height_m: float = Field(default=1.5, ge=0, le=1000)
     """Nor is one that is lower."""
 
 
@@ -79,11 +81,18 @@ class Species(Section):
     @field_validator("name")
     @classmethod
     def _usable_name(cls, name: str) -> str:
+        name = unicodedata.normalize("NFC", name).strip()
         if not re.fullmatch(r"\w[\w .-]*", name) or len(name.encode()) > 32:
             raise ValueError(f"'{name[:40]}' cannot name a class. Use up to 32 letters, digits and spaces.")
         if name.casefold() in BUILT_IN:
             raise ValueError(f"'{name}' is one of echocount's own classes. Choose another name.")
         return name
+
+    @field_validator("response_db", mode="before")
+    @classmethod
+    def _one_or_several(cls, value: object) -> object:
+        flat = isinstance(value, list | tuple) and len(value) > 0 and not isinstance(value[0], list | tuple)
+        return [value] if flat else value
 
     @model_validator(mode="after")
     def _can_be_met(self) -> Self:

@@ -161,6 +161,11 @@ class Settings(Section):
     plan: tuple[Transect, ...] = ()
     recording: Recording = Recording()
 
+    @field_validator("species", mode="before")
+    @classmethod
+    def _one_or_several(cls, value: object) -> object:
+        return [value] if isinstance(value, dict) else value
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.sizing.peak_v and self.sounder.format != "adc":

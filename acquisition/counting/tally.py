@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from acquisition.block import RUN_END, RUN_START, Channel
-from acquisition.cautions import channel_warnings
+from acquisition.cautions import channel_warnings, unused_settings
 from acquisition.counting.account import account
 from acquisition.counting.measurer import Measurement
 from acquisition.counting.rows import COLUMNS, Row, by_level, iso_time, rounded, rounded_all
@@ -173,12 +173,8 @@ class Tally:
 
     @property
     def warnings(self) -> list[str]:
-        """One for each calibration that none of the channels so far has used, and the channels' cautions."""
-        return channel_warnings(self.accounts) + [
-            f"the calibration for '{entry.channel or entry.frequency_hz}' matches no channel, and is unused."
-            for entry in self.settings.calibration
-            if self.channels and not any(entry.applies_to(*channel) for channel in self.channels)
-        ]
+        """The channels' cautions, and one for each setting that none of the channels so far can use."""
+        return channel_warnings(self.accounts) + unused_settings(self.settings, self.channels)
 
     @property
     def pings(self) -> list[int]:

@@ -10,6 +10,7 @@ import math
 from dsp.arrays import Array, Record, record
 from dsp.jit import subkernel
 from dsp.records import FIRST_SPECIES
+from hw_config.classes import SAME_FREQUENCY
 
 # What one channel hears of it. `sv_db` is only an upper bound if it is `faint`, and NaN if out of range.
 HEARD = record("frequency_hz sv_db", ("faint", "?"))
@@ -19,7 +20,6 @@ UNTOLD, LIKE_FISH, NOT_FISH = range(3)
 
 _COMPARED_HZ, _OCTAVES_38_TO_120 = 120e3, math.log2(120 / 38)
 _LEAST_RATIO = 1.5  # channels that are closer in frequency differ by no more than their calibrations do
-_SAME_FREQUENCY = 0.12  # the share by which a channel may differ from a frequency in a user's rule
 _KRILL_FLATTENS_HZ = 80e3  # from here up, krill rise no more than fish do
 _STEEPEST_FALL_DB = 8.0  # from 38 to 120 kHz. A steeper fall is the resonance of something small.
 
@@ -68,7 +68,7 @@ def _meets(species: Record, heard: Array, reference: int, depth_m: float) -> boo
         return False
     for condition in species["response"][: species["conditions"]]:
         k = nearest_channel(heard, condition[0], 0.0)
-        if abs(heard[k]["frequency_hz"] / condition[0] - 1) > _SAME_FREQUENCY:
+        if abs(heard[k]["frequency_hz"] / condition[0] - 1) > SAME_FREQUENCY:
             return False
         least_db, most_db = _difference_db(heard[k], heard[reference])
         if not (condition[1] <= max(least_db, -100.0) and min(most_db, 100.0) <= condition[2]):

@@ -25,16 +25,16 @@ SCHOOL = record(
 )
 
 _MIN_PINGS = 3
-# A school ends where a ping's backscatter falls to this share of its usual ping's. That is sought outward from
-# its body, so that a fish beside it does not lengthen it.
+# A school ends where a ping's backscatter falls to this share of its usual ping's. That is sought outward
+# from its body, so that a fish beside it does not lengthen it.
 _END_SHARE, _BODY_SHARE = 0.1, 0.5
 # Diner's attack angle, in beam widths, for that threshold. A two-way beam falls to it 0.77 widths past square
 # ends, and about half as far past tapering ones. His own fit is for a fixed Sv, and takes off too much here.
 _ATTACK_BEAMS = 0.6
 _EDGE_BEAMS = 0.6  # off the axis, from where a school's lower edge is still heard
-_OUTLINE_SHARE = 0.35  # of the body's pings may reach beyond its top or bottom, as single fish join its echo
-# Times the water around it. What is fainter, and no longer than the beam is wide, may be a few fish.
-_SURE_CONTRAST = 50.0
+_OUTLINE_SHARE = 0.45  # of the body's pings may reach beyond its top or bottom, as single fish join its echo
+# A few fish make a mark up to this many beam widths long. One so short must be this many times its water.
+_FEW_FISH_BEAMS, _SURE_CONTRAST = 2.5, 50.0
 
 
 class Piece(NamedTuple):
@@ -139,14 +139,16 @@ def measure_school(pieces: list[Piece], settings: Settings) -> Array | None:
     sv, beam_m = sa / (full.bottom_m - full.top_m).sum(), 2 * range_m * math.tan(middle.beam_rad / 2)
     heard_m = speed_m_s * _duration_s(_columns(pieces), usual_sa, step_s)
     length_m = max(heard_m - 2 * range_m * math.tan(_ATTACK_BEAMS * middle.beam_rad / 2), speed_m_s * step_s)
-    if length_m < beam_m and sv < _SURE_CONTRAST * max(full.ambient_sv.mean(), full.least_sv.mean() / 3):
+    if image_m[0] < _FEW_FISH_BEAMS * beam_m and sv < _SURE_CONTRAST * max(
+        full.ambient_sv.mean(), full.least_sv.mean() / 3
+    ):
         return None
     # The curve of the beam's front lowers its bottom too.
     added_m = middle.pulse_m + range_m * (1 / math.cos(min(_EDGE_BEAMS * middle.beam_rad, 1.0)) - 1)
     height_m = max(image_m[1] - added_m, image_m[1] / 2)
     # The beam and the pulse spread the echo over a larger picture, and add nothing to it.
     thinned = image_m[1] / height_m * (max(image_m[0] / length_m, 1.0) if length_m > 0 else 1.0)
-    kind = np.bincount(full.kind, full.sa).argmax()
+    kind, seabed_m = np.bincount(full.kind, full.sa).argmax(), _known_mean(full.seabed_m)
     values = {
         "start_ns": full.time_ns.min(),
         "end_ns": full.time_ns.max(),
@@ -155,7 +157,7 @@ def measure_school(pieces: list[Piece], settings: Settings) -> Array | None:
         "depth_m": np.average(full.top_m + full.bottom_m, weights=full.sa) / 2,
         "top_m": top_m,
         "bottom_m": bottom_m,
-        "above_seabed_m": np.maximum(_known_mean(full.seabed_m) - top_m - height_m, 0),
+        "above_seabed_m": np.max([seabed_m - top_m - height_m, top_m - seabed_m, 0]),  # the second looks up
         "length_m": length_m,
         "height_m": height_m,
         "image_length_m": image_m[0],

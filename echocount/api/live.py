@@ -54,7 +54,7 @@ def acquire(
 
 def subscribe(
     endpoint: str = DEFAULT_ENDPOINT,
-    topics: Iterable[str] = ("ping", "interval", "status", "event", "school"),
+    topics: Iterable[str] = ("ping", "interval", "status", "event"),
     timeout_s: float | None = None,
 ) -> Iterator["Message"]:
     """Messages, each with `topic`, `fields`, `binary` and `missed`, until `timeout_s` of silence."""

@@ -50,7 +50,7 @@ def console(
     ] = None,
     strata: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Areas or GeoJSON, as for `estimate`. By default, the plan's."),
+        typer.Option(metavar="FILE", help="Areas or outlines, as for `estimate`. By default, the plan's."),
     ] = None,
     plan: Annotated[Path | None, typer.Option(metavar="FILE", help="The plan that `design` wrote.")] = None,
     hours_left: Annotated[
