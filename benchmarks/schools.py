@@ -2,7 +2,7 @@
 
     python -m benchmarks.schools [--write]
 
-`--write` puts the table into docs/accuracy.md.
+`--write` puts the table into docs/accuracy.md, and draws the picture of docs/counting.md.
 """
 
 import sys
@@ -17,6 +17,7 @@ import pandas as pd
 import echocount
 from acquisition.counting.results import read_results
 from benchmarks.pages import replace_table
+from benchmarks.rough import Sea, draw
 
 SCHOOLS, BOUND = 20, 0.15
 _PING_HZ, _STEP_M = 2.0, 10 * 1852 / 3600 / 2.0
@@ -100,8 +101,7 @@ def run(shape, schools=SCHOOLS):
     )
 
 
-def line(shape):
-    found = run(shape)
+def line(shape, found):
     beams = shape.length_m / (2 * shape.depth_m * np.tan(np.radians(3.5)))
     spans = [
         f"{100 * errors.min():+.0f} to {100 * errors.max():+.0f}" for errors in (found.length, found.height)
@@ -111,15 +111,30 @@ def line(shape):
     return f"| {' | '.join(map(str, cells))} | {found.sv_db.mean():+.1f} |".replace("-", "−")
 
 
+def picture():
+    """Draw the picture of docs/counting.md."""
+    scene = SHAPES[1].scene()
+    scene["layer"] |= {"layer": "surface:35-62", "sv_db": -66}
+    scene["school"] |= {"centre_m": [90, 0], "repeat_m": [200, 1e6]}
+    with tempfile.TemporaryDirectory() as folder:
+        echocount.emulate("ek60", Path(folder, "sea.raw"), scene, pings=150)
+        echocount.replay(Path(folder, "sea.raw"), Path(folder, "out"), layers="water")
+        draw("classes", Sea("Fish and schools in krill", scene, "water", shown_m=(20, 85)), folder)
+
+
 def main(write):
     heading = (
         "| Shape | Depth, m | Size, m | Beams | Sv, dB | Once | False | Length, % | Height, % | Sv, dB |"
     )
     with ProcessPoolExecutor() as pool:
-        lines = [heading, "|---|--:|---|--:|--:|--:|--:|---|---|--:|", *pool.map(line, SHAPES)]
+        outcomes = list(pool.map(run, SHAPES))
+    lines = [heading, "|---|--:|---|--:|--:|--:|--:|---|---|--:|", *map(line, SHAPES, outcomes)]
+    within = sum((np.maximum(abs(each.length), abs(each.height)) <= BOUND).sum() for each in outcomes)
+    print(f"{within} of {SCHOOLS * len(SHAPES)} were found once, with length and height within {BOUND:.0%}.")
     print("\n".join(lines))
     if write:
         replace_table("schools", lines)
+        picture()
 
 
 if __name__ == "__main__":

@@ -88,7 +88,9 @@ def classify_layers(window: Window, p: int, rules: Record) -> None:
     others = other_channels(window, p, CLASS_REACH)[: len(window.heard) - 1]
     heard, level_1_db = window.heard[: len(others) + 1], rough_db(rules["edges"][0])
     for j in range(grid["top"], grid["bottom"], _BINS_AT_ONCE):
-        range_m, sp, found = bin_range_m(grid, row["trace"], j + 1), layer_sp(profile[LEVEL, j]), UNKNOWN
+        # The louder bin speaks for both, so that a layer's edge goes with the layer.
+        at = j + 1 if j + 1 < grid["bottom"] and profile[LEVEL, j + 1] > profile[LEVEL, j] else j
+        range_m, sp, found = bin_range_m(grid, row["trace"], at + 0.5), layer_sp(profile[LEVEL, at]), UNKNOWN
         hear(row, sp, range_m, heard[0])
         if not heard[0]["faint"] and heard[0]["sv_db"] >= _FAINTEST_DB:
             for k in range(len(others)):

@@ -31,8 +31,7 @@ _END_SHARE, _BODY_SHARE = 0.1, 0.5
 # Diner's attack angle, in beam widths, for that threshold. A two-way beam falls to it 0.77 widths past square
 # ends, and about half as far past tapering ones. His own fit is for a fixed Sv, and takes off too much here.
 _ATTACK_BEAMS = 0.6
-_EDGE_BEAMS = 0.6  # off the axis, from where a school's lower edge is still heard
-_OUTLINE_SHARE = 0.45  # of the body's pings may reach beyond its top or bottom, as single fish join its echo
+_OUTLINE_SHARE = 0.4  # of the body's pings may reach beyond its top or bottom, as single fish join its echo
 # A few fish make a mark up to this many beam widths long. One so short must be this many times its water.
 _FEW_FISH_BEAMS, _SURE_CONTRAST = 2.5, 50.0
 
@@ -143,9 +142,7 @@ def measure_school(pieces: list[Piece], settings: Settings) -> Array | None:
         full.ambient_sv.mean(), full.least_sv.mean() / 3
     ):
         return None
-    # The curve of the beam's front lowers its bottom too.
-    added_m = middle.pulse_m + range_m * (1 / math.cos(min(_EDGE_BEAMS * middle.beam_rad, 1.0)) - 1)
-    height_m = max(image_m[1] - added_m, image_m[1] / 2)
+    height_m = max(image_m[1] - middle.pulse_m, image_m[1] / 2)
     # The beam and the pulse spread the echo over a larger picture, and add nothing to it.
     thinned = image_m[1] / height_m * (max(image_m[0] / length_m, 1.0) if length_m > 0 else 1.0)
     kind, seabed_m = np.bincount(full.kind, full.sa).argmax(), _known_mean(full.seabed_m)
