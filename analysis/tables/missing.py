@@ -9,6 +9,8 @@ _CODES = (-999, -999.9, -999.99, -999.999, -9999, -9999.9, -9999.99, -99999, -99
 # ICES writes -9. These could also be a temperature or a level in dB, so they count only among positives.
 _SHORT_CODES = (-1, -9, -99, -99.9, -99.99)
 _FILL_BELOW = -9e36  # Echoview writes -9.9e37
+# These could be a true amount, so they count only if they are this many times any other in the column.
+_NINES, _FAR_ABOVE = (9999, 99999, 999999, 9999999, 999.9, 999.99, 9999.9, 9999.99), 10
 
 
 def is_missing_code(values: NDArray[np.float64], signed: bool = False) -> NDArray[np.bool_]:
@@ -21,10 +23,17 @@ def is_missing_code(values: NDArray[np.float64], signed: bool = False) -> NDArra
     return np.asarray(coded if signed or (negative & ~coded & ~short).any() else coded | short)
 
 
+def stands_out(values: NDArray[np.float64], codes: tuple[float, ...]) -> NDArray[np.bool_]:
+    """Which values are one of `codes`, and far above all the others."""
+    coded = np.isin(values, codes)
+    others = values[~coded & ~np.isnan(values)] if coded.any() else values[:0]
+    return np.asarray(coded & (values > _FAR_ABOVE * others.max() if len(others) else False))
+
+
 def measurements(table: Table, name: str, signed: bool = False) -> NDArray[np.float64]:
     """As `Table.numbers`, but a code for no data is NaN too, and the table's notes say so."""
     values = table.numbers(name, optional=True)
-    if (coded := is_missing_code(values, signed)).any():
+    if (coded := is_missing_code(values, signed) | stands_out(values, _NINES)).any():
         row, more = int(coded.argmax()), int(coded.sum()) - 1
         others = f", as in {more:,} more {'row' if more == 1 else 'rows'}" if more else ""
         table.note(

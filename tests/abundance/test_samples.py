@@ -277,3 +277,10 @@ def test_each_sandeel_transect_has_the_nasc_that_stox_gave_it(reference):
     for transect in theirs:
         total, nmi = ours.loc[transect["transect"]]
         assert (total / nmi, nmi) == pytest.approx((transect["nasc"], transect["distance_nmi"]), rel=1e-9)
+
+
+def test_one_layer_of_a_grid_is_not_taken_for_the_whole(estimate):
+    grid = "".join(intervals([0, 1], 10, layer=f"surface:{top}-{top + 10}") for top in (20, 10, 30))
+    assert "replay with --layer surface:10-40" in " ".join(estimate(grid, value="nasc").warnings)
+    result = estimate(grid + intervals([0, 1], 30, layer="surface:10-40"), value="nasc")
+    assert (result.mean, "next to it" in said(result)) == (30, False)

@@ -73,7 +73,7 @@ def test_columns_of_numbers_that_were_not_used_are_named():
     assert "Columns of numbers that were not used: hours." in result.notes
 
 
-@pytest.mark.parametrize("code", ["-999", "-9999.0", "-99", "-9", "-999.9", "-9.9e37"])
+@pytest.mark.parametrize("code", ["-999", "-9999.0", "-99", "-9", "-999.9", "-9.9e37", "9999", "999.9"])
 def test_a_code_for_no_data_is_left_out(code):
     result = echocount.estimate(frame(f"{LINES}N,2,{code}\n"), AREAS, quick=True)
     assert (result.total, result.left_out) == (3500, {"no value": 1})
@@ -81,8 +81,22 @@ def test_a_code_for_no_data_is_left_out(code):
 
 
 def test_doubtful_codes_are_pointed_out():
-    assert "all nines" in echocount.estimate(frame(LINES + "N,2,9999\n"), quick=True).warnings[0]
+    assert "all nines" in echocount.estimate(frame(LINES + "N,2,999\n"), quick=True).warnings[0]
     assert echocount.estimate(frame("value\n-9\n-3\n"), quick=True).mean == -6
+
+
+def test_nines_are_a_value_among_others_as_large_and_a_code_in_any_measurement():
+    assert echocount.estimate(frame("cpue\n9999\n2001\n"), quick=True).mean == 6000
+    assert echocount.estimate(frame("cpue\n9999\n9999\n"), quick=True).mean == 9999
+    assert echocount.estimate(frame("distance_nmi,nasc\n1,10\n1,20\n9999,60\n"), quick=True).mean == 30
+    coded, empty = (with_lengths(f"length_cm,weight_g\n30,270\n31,{w}\n32,330\n") for w in (9999, ""))
+    assert coded.abundance.biomass_t.estimate == empty.abundance.biomass_t.estimate
+
+
+def test_a_length_with_no_count_is_named():
+    result = with_lengths("length_cm,n\n20,3\n30,\n40,1\n")
+    assert result.abundance.numbers.estimate == pytest.approx(FISH)
+    assert "no n, so it was left out" in result.warnings[-1]
 
 
 def test_a_negative_total_is_refused(tmp_path):

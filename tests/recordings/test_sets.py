@@ -259,3 +259,23 @@ def test_results_of_an_earlier_release_keep_the_files_that_they_were_counted_fro
     put(tmp_path / "raw/trial/b.raw", ek60(0, 10))
     with echocount.open_recording(tmp_path / "out") as recording:
         assert len(list(recording.pings())) == len(recording.seabed()) == 10
+
+
+@pytest.mark.parametrize("interval", ["40s", "0.1nmi", "1h"])
+def test_a_transceiver_renumbered_within_an_interval_is_one_channel(tmp_path, interval):
+    put(tmp_path / "raw/a.raw", ek60(0, 50))
+    put(tmp_path / "raw/b.raw", ek60(50, 120, "GPT 38 again", sv_db=-56))
+    counted(tmp_path / "raw", tmp_path / "out", interval=interval)
+    result = echocount.estimate(tmp_path / "out", value="nasc", quick=True)
+    assert result.mean == pytest.approx(NASC * (50 + 70 * 10) / 120, rel=0.01)
+    assert "time" not in " ".join(result.warnings)
+
+
+@pytest.mark.parametrize("interval", ["40s", "1h"])
+def test_two_ids_of_one_frequency_side_by_side_are_not_joined(tmp_path, interval):
+    put(tmp_path / "raw/a.raw", ek60(0, 120))
+    put(tmp_path / "raw/b.raw", ek60(0, 120, "GPT 38 second", sv_db=-56))
+    counted(tmp_path / "raw", tmp_path / "out", interval=interval)
+    result = echocount.estimate(tmp_path / "out", value="nasc", quick=True)
+    assert result.mean == pytest.approx(NASC, rel=0.01)
+    assert "ran at the same time" in " ".join(result.warnings)

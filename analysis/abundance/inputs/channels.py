@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from analysis.abundance.inputs.handover import handovers
 from analysis.abundance.inputs.spans import Spans, read_spans
 from analysis.abundance.inputs.values import is_ours
 from analysis.errors import DataError
@@ -76,7 +77,7 @@ def pick_channel(
         name for name in channels if name != fits[0] and abs(by_name[name] - by_name[fits[0]]) < _SAME_KHZ
     ]
     spans = read_spans(table, rows) if twins or not wanted else None
-    ids = _in_turn(fits[0], twins, own, spans)
+    ids = _in_turn(table, fits[0], twins, own, spans)
     if wanted and not set(fits) <= set(ids):
         raise DataError(
             f"{table.origin} has several channels that fit '{wanted}'. Choose from: {some(fits, 20)}."
@@ -116,12 +117,16 @@ def _fitting(table: Table, channels: list[str], khz: dict[str, float], wanted: s
     return fits
 
 
-def _in_turn(first: str, twins: list[str], own: dict[str, Mask], spans: Spans | None) -> list[str]:
+def _in_turn(
+    table: Table, first: str, twins: list[str], own: dict[str, Mask], spans: Spans | None
+) -> list[str]:
     """`first`, and those ids of its frequency that ran while it did not."""
     ids, taken = [first], own[first]
     for name in twins if spans else ():
         assert spans
         old, new = spans.covered_s(taken), spans.covered_s(own[name])
-        if new and old + new - spans.covered_s(taken | own[name]) <= _SHARED_TIME * min(old, new):
+        shared_s = old + new - spans.covered_s(taken | own[name])
+        shared_s -= spans.covered_s(handovers(table, spans, taken, own[name]))
+        if new and shared_s <= _SHARED_TIME * min(old, new):
             ids, taken = [*ids, name], taken | own[name]
     return ids

@@ -65,13 +65,15 @@ def read_lengths(table: Table) -> tuple[Floats, Floats, Floats]:
     """
     name, cm_per = _find(table, _LENGTHS, _CM_PER) or (table.require("length_cm"), None)
     counts, weights = _count_column(table), _find(table, _WEIGHTS, _GRAMS_PER)
-    count = np.nan_to_num(raised(table, counts)) if counts else np.ones(len(table))
+    count = raised(table, counts) if counts else np.ones(len(table))
+    uncounted, count = np.isnan(count), np.nan_to_num(count)
     refuse_negative(table, counts or "", count)
     code = None if cm_per else table.find("lngt_code", "length_code", "catch_length_code", "length_unit")
     length = measurements(table, name) * (_coded_unit(table, code) if code else cm_per or 1)
-    if (unmeasured := np.isnan(length) & (count > 0)).any():
-        rows = counted(int(unmeasured.sum()), "row")
-        table.note(f"{table.place(int(unmeasured.argmax()))}: no {name}, so it was left out ({rows} in all).")
+    for column, lacking in ((name, np.isnan(length) & (count > 0)), (counts, uncounted & ~np.isnan(length))):
+        if lacking.any():
+            place, rows = table.place(int(lacking.argmax())), counted(int(lacking.sum()), "row")
+            table.note(f"{place}: no {column}, so it was left out ({rows} in all).")
     count[np.isnan(length)] = 0
     if not count.sum():
         raise DataError(f"{table.origin} holds no fish. Add a row for each length.")

@@ -23,7 +23,7 @@ from analysis.samples import Request, gather_samples
 from analysis.samples.keys import Mask
 from analysis.samples.roles import Role, Roles
 from analysis.tables import Table, name_key
-from analysis.tables.missing import measurements
+from analysis.tables.missing import measurements, stands_out
 from analysis.wording import counted, some
 
 if TYPE_CHECKING:
@@ -86,10 +86,7 @@ def _question_values(sample: "Sample", values: Floats) -> None:
         raise DataError(
             f"{table.place(row)}: {sample.value} is {values[row]:g}. If it means no data, empty the cell."
         )
-    nines = np.isin(values, _NINES)
-    if nines.any():  # only if they stand far above all else
-        nines &= values > 10 * np.max(values, where=~nines & ~np.isnan(values), initial=0)
-    for odd, what in ((values < 0, "negative"), (nines, "all nines")):
+    for odd, what in ((values < 0, "negative"), (stands_out(values, _NINES), "all nines")):
         if odd.any():
             row = int(odd.argmax())
             sample.warnings.append(

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from analysis.abundance.inputs.channels import pick_channel as pick_channel
+from analysis.abundance.inputs.handover import interval_of
 from analysis.abundance.inputs.spans import read_spans
 from analysis.abundance.inputs.values import is_ours
 from analysis.errors import DataError
@@ -59,6 +60,11 @@ def pick_layer(
             )
         wanted = layers[thickness.argmax()]
         notes.append(f"Layer {wanted} is the thickest of {some(layers)}. For another, give --layer.")
+        if (whole := _stack_of(wanted, layers)) != wanted:
+            warnings.append(
+                f"Only {wanted} is estimated, and not the layers next to it. "
+                f"For all of them, replay with --layer {whole} as well."
+            )
         if spans := read_spans(table, rows):
             warnings += spans.missed(
                 rows & rows_where(table, "layer", wanted), rows, f"Layer {wanted}", "layers"
@@ -66,6 +72,24 @@ def pick_layer(
     if wanted:
         rows = rows & rows_where(table, "layer", wanted)
     return rows, next(iter(present(table, "layer", rows)), None)
+
+
+def _stack_of(layer: str, layers: list[str]) -> str:
+    """The layer that this one makes with those that adjoin it, as in a grid; itself if none does."""
+    kind = layer.partition(":")[0]
+    edges = {
+        name: (float(found[1]), float(found[2]))
+        for name in layers
+        if name.partition(":")[0] == kind and (found := _LAYER.fullmatch(name))
+    }
+    if layer not in edges:
+        return layer
+    start, stop = edges[layer]
+    for low, high in sorted(edges.values()):
+        stop = high if low == stop else stop
+    for low, high in sorted(edges.values(), reverse=True):
+        start = low if high == start else start
+    return layer if (start, stop) == edges[layer] else f"{kind}:{start:g}-{stop:g}"
 
 
 def is_depth_layer(table: Table) -> bool:
@@ -97,6 +121,7 @@ def drop_copies(table: Table, rows: Mask, values: np.ndarray, warnings: list[str
             rows = rows.copy()
             rows[kept[copies]] = False
     kept = np.flatnonzero(rows)
+    kept = kept[turns(interval_of(table, kept)) == 0]
     warn_of_overlap(table, kept, np.zeros(len(kept), np.intp), warnings)
     return rows
 

@@ -9,6 +9,7 @@ import pandas as pd
 from analysis.abundance.inputs import rows as choose
 from analysis.abundance.inputs.channels import FREQUENCY_NAMES
 from analysis.abundance.inputs.echoview import is_echoview, sum_cells
+from analysis.abundance.inputs.handover import share_effort
 from analysis.abundance.inputs.positions import positions
 from analysis.abundance.inputs.quantity import add_up_samples, name_unused, per_effort, read_values
 from analysis.abundance.inputs.rows import TRANSECT_NAMES
@@ -263,6 +264,8 @@ def _weights(sample: Sample, keep: Mask, choices: Choices) -> Floats:
         known = keep & ~unknown
         weight[unknown] = size[unknown] * weight[known].sum() / size[known].sum()
         sample.warnings.append(f"{column} is empty in {counted(unknown.sum(), 'row')}; each was taken {how}.")
+    if is_ours(table) and not choices.weight and column != "pings":
+        weight[keep] = share_effort(table, np.flatnonzero(keep), weight[keep])
     if still := sample.drop(keep, weight == 0, "no effort"):
         sample.notes.append(f"Left out: {counted(still, 'row')} whose {column} is zero.")
     return weight
