@@ -34,6 +34,12 @@ def find_parts(table: Table, rows: Codes, naming: Naming, roles: Roles, along_tr
         # The same few classes come in sample after sample, where depths of tows would all differ.
         recurs = 2 * distinct(codes) <= len(rows) and np.mean(np.bincount(key)[key] > 1) > 0.5
         plain = role is not Role.VAGUE
+        if not plain and recurs and _comes_in_rounds(codes):
+            # A station may be fished at the same few depths, and a transect's bare `length` is a distance.
+            is_depth = re.search("depth|range", column, re.I) is not None
+            if (along_track and is_depth) or (naming.columns and not along_track and not is_depth):
+                parts.append(column)
+                continue
         if not plain and not naming.certain and not _is_once_each(table, rows, key, column, roles):
             continue
         if naming.columns:
@@ -50,6 +56,12 @@ def find_parts(table: Table, rows: Codes, naming: Naming, roles: Roles, along_tr
         # The depths between which each tow fished, or a layer that follows the seabed.
         parts = [column for column in parts if roles.by_column[column] not in (Role.TOP, Role.BOTTOM)]
     return parts
+
+
+def _comes_in_rounds(codes: Codes) -> bool:
+    """Whether the labels start again and again from the first, always in one order, as a seabed's do not."""
+    steps = np.diff(codes)
+    return bool(((steps == 1) | (codes[1:] == 0)).all() and np.mean(codes > 0) >= 0.5)
 
 
 def _is_once_each(table: Table, rows: Codes, key: Codes, column: str, roles: Roles) -> bool:

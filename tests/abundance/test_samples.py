@@ -284,3 +284,23 @@ def test_one_layer_of_a_grid_is_not_taken_for_the_whole(estimate):
     assert "replay with --layer surface:10-40" in " ".join(estimate(grid, value="nasc").warnings)
     result = estimate(grid + intervals([0, 1], 30, layer="surface:10-40"), value="nasc")
     assert (result.mean, "next to it" in said(result)) == (30, False)
+
+
+def test_bare_depths_and_lengths_that_come_in_rounds_are_parts(estimate):
+    def table(header, labels, rounds=2):
+        return header + "".join(f"{t},{label},5\n" for t in (1, 2) for label in labels * rounds)
+
+    assert estimate(table("transect,depth,nasc\n", [10, 20, 30])).mean == 15
+    assert estimate(table("transect,depth,nasc\n", [80, 81, 82, 81])).mean == 5
+    assert estimate(table("station,length,cpue\n", [10, 20, 30], 1)).mean == 15
+    assert estimate(table("EDSU,Channel,NASC\n", [1, 2, 3], 1)).mean == 15
+    with pytest.raises(DataError, match="nothing tells which rows are of one interval"):
+        estimate(table("transect,depth,nasc\n", [10, 20, 30, 10, 20]))
+
+
+def test_samples_that_lack_the_chosen_frequency_are_counted(estimate):
+    text = "year,interval,frequency,nasc\n2025,1,38,1\n2025,2,120,1\n"
+    text += "2026,1,38,4\n2026,1,120,9\n2026,2,120,9\n2026,3,38,6\n"
+    for options in ({}, {"where": {"frequency": 38}}):
+        result = estimate(text, **options)
+        assert (result.mean, "1 sample with no row of that frequency" in said(result)) == (5, True)

@@ -37,7 +37,9 @@ def is_depth_channel(table: Table) -> bool:
         top = table.labels(tops[0])[0]
         return varies(beam, top) and not varies(joint(beam, codes), top)
     numbered = all(label.isdigit() for label in choices_in(table, "channel", every))
-    return bool(roles.having(Role.VIEW)) and numbered and len(labels) > _MOST_TRANSDUCERS * (beam.max() + 1)
+    # StoX, which calls an interval an EDSU, calls the sounder's channel a beam.
+    told = bool(roles.having(Role.VIEW)) or (table.has("edsu") and "1" in labels)
+    return told and numbered and len(labels) > _MOST_TRANSDUCERS * (beam.max() + 1)
 
 
 def pick_channel(

@@ -10,9 +10,10 @@ from analysis.abundance.inputs.values import Choices, is_ours
 from analysis.errors import DataError
 from analysis.samples import Request, rows_where
 from analysis.samples.choosing import as_list
-from analysis.samples.keys import Mask
+from analysis.samples.keys import Mask, distinct, joint, key_of
 from analysis.samples.roles import Role, Roles, role_of
 from analysis.tables import Table
+from analysis.wording import counted
 
 
 @dataclass(frozen=True)
@@ -70,4 +71,27 @@ def select_rows(table: Table, choices: Choices, notes: list[str], warnings: list
     if not rows.any():
         raise DataError(f"{table.origin} has no row of that year, channel and layer together. Choose others.")
     request = Request(where, added, choices.sample)
+    if not is_ours(table):
+        warnings += _unmeasured(table, rows)
     return Selection(rows, year, channel_name, layer_name or choices.layer, request, roles)
+
+
+def _unmeasured(table: Table, rows: Mask) -> list[str]:
+    """A warning, if some intervals or hauls have rows only at another frequency or beam than `rows`."""
+    roles = Roles.of(table, {})
+    views, units = roles.having(Role.VIEW), roles.having(Role.UNIT)
+    if not views or not units or rows.all():
+        return []
+    every = np.arange(len(table))
+    view, sample = key_of(table, views, every), key_of(table, [*roles.having(Role.CONTEXT), *units], every)
+    has_view = np.isin(sample, sample[np.isin(view, view[rows])])
+    lacking = ~has_view
+    for column in roles.having(Role.CONTEXT):  # a year or a ship that was not chosen is no loss
+        codes = table.labels(column)[0]
+        lacking &= ~np.isin(codes, np.setdiff1d(codes[has_view], codes[rows]))
+    if not lacking.any():
+        return []
+    return [
+        f"Left out, not taken as zero: {counted(distinct(joint(sample[lacking])), 'sample')} with no row of "
+        f"that {views[0]}. If one was measured and held nothing, give it a row with 0."
+    ]
