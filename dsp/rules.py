@@ -38,7 +38,16 @@ RULES = record(
     ("species_count", "i8"),
     ("is_fish", "u1", (CLASSES,)),
     ("has_length", "u1", (CLASSES,)),
-    *((name, "?") for name in ("seabed_required", "avoid_side_lobes", "classify", *_CLEANING_SWITCHES)),
+    *(
+        (name, "?")
+        for name in (
+            "seabed_required",
+            "avoid_side_lobes",
+            "classify",
+            "dense_fish_known",
+            *_CLEANING_SWITCHES,
+        )
+    ),
 )
 LAYER = record("near_m far_m", ("from_seabed", "?"))
 
@@ -84,6 +93,7 @@ def _class_values(settings: Settings, floor_sp: float, min_snr: float) -> dict[s
     has_length = [False] * FIRST_SPECIES + [bool(species.length_cm) for species in settings.species]
     return {
         "classify": classes.enabled,
+        "dense_fish_known": settings.echoes.school_length_cm is not None,
         "reference_hz": 1e3 * classes.reference_khz,
         "max_layer_rise_db": classes.max_layer_rise_db,
         "max_school_rise_db": classes.max_school_rise_db,

@@ -16,6 +16,7 @@ from acquisition.counting.results import FOLDER, SUMMARY, Results, read_results,
 from acquisition.exchange.corrections import Corrections
 from acquisition.log import segment
 from acquisition.reading.keeping import keep_others, openings
+from acquisition.replay.foreign import refusal
 from acquisition.replay.parts import Opened, Part, find_parts
 from acquisition.replay.runner import count_parts
 from hw_config.errors import InputError
@@ -114,6 +115,12 @@ def replay_into(
     accounts = summary["accounts"]
     warnings += why_nothing_counted(accounts, counter.tally.settings)
     return Count(out, counter.intervals, summary["channels"], summary["losses"], problems, warnings, accounts)
+
+
+def refuse_foreign(path: Path) -> None:
+    """Raise InputError for a file from a kind of sounder that we know but do not read."""
+    if error := refusal(path):
+        raise error
 
 
 def _plain(value: Any) -> Any:

@@ -24,10 +24,9 @@ _COUNTABLE_DB = -12.0  # fish that raise the level less than this, against level
 
 # An even layer with a fish's response is fish from this Sv. Larvae and mesopelagic layers seldom reach it.
 _EVEN_FISH_DB = -55.0
-# With no response to go by it must reach this, at a frequency so low that krill are faint. Each dB of
-# roughness, beyond what speckle has by chance, makes up for some dB of that.
-_NEVER_PLANKTON_DB, _LOW_HZ = -50.0, 60e3
-_ROUGHNESS_WORTH, _ROUGHNESS_NOISE_DB = 4.0, 0.5
+# With no response to go by it must also be this much rougher than speckle, at a frequency so low that krill
+# are faint. Otherwise it cannot be told, unless the user has said what dense fish there are.
+_SOMEWHAT_ROUGH_DB, _LOW_HZ = 1.0, 60e3
 
 
 @subkernel
@@ -57,18 +56,16 @@ def depth_below_surface_m(row: Record, range_m: float) -> float:
 
 
 @subkernel
-def _by_default(response: int, level_db: float, heard: Record, roughness_db: float) -> int:
+def _by_default(rules: Record, response: int, level_db: float, heard: Record, roughness_db: float) -> int:
     """A layer's class by echocount's own rules. `level_db` is its Sp against that of level 1."""
     if response == NOT_FISH:
         return OTHER_LAYER
     excess_db = roughness_db - SPECKLE_ROUGHNESS_DB
     grainy = excess_db >= _GRAINY_DB and level_db + _GRAIN_PER_DB * excess_db >= _SMALLEST_GRAIN_DB
     # An even layer has several scatterers in a pulse volume, so it must be louder than any one of them.
-    least_db = max(
-        _NEVER_PLANKTON_DB - _ROUGHNESS_WORTH * max(excess_db - _ROUGHNESS_NOISE_DB, 0), _EVEN_FISH_DB
-    )
-    least_db = least_db if heard["frequency_hz"] <= _LOW_HZ else math.inf
-    even = level_db >= 0 and heard["sv_db"] >= (_EVEN_FISH_DB if response == LIKE_FISH else least_db)
+    rough = excess_db >= _SOMEWHAT_ROUGH_DB and heard["frequency_hz"] <= _LOW_HZ
+    likely = response == LIKE_FISH or rough or rules["dense_fish_known"]
+    even = likely and level_db >= 0 and heard["sv_db"] >= _EVEN_FISH_DB
     return FISH_LAYER if even or (grainy and level_db >= _COUNTABLE_DB) else UNKNOWN
 
 
@@ -99,5 +96,5 @@ def classify_layers(window: Window, p: int, rules: Record) -> None:
             if found == NO_SPECIES:
                 response = judge_response(heard, rules["reference_hz"], rules["max_layer_rise_db"])
                 roughness_db = _least_roughness_db(grid, profile, j)
-                found = _by_default(response, rough_db(sp) - level_1_db, heard[0], roughness_db)
+                found = _by_default(rules, response, rough_db(sp) - level_1_db, heard[0], roughness_db)
         profile[CLASS, j : min(j + _BINS_AT_ONCE, grid["bottom"])] = found

@@ -8,7 +8,7 @@ from dsp.classify.response import NO_SPECIES, NOT_FISH, judge_response, match_sp
 from dsp.classify.spans import mean_between
 from dsp.jit import inlined, subkernel
 from dsp.ping.trace import depth_at, mean, range_at, sample_at_depth, sv_scale
-from dsp.records import MAX_CHANNELS, SCHOOL, SINGLE_FISH, SWARM, TIP
+from dsp.records import MAX_CHANNELS, OTHER_LAYER, SCHOOL, SINGLE_FISH, SWARM, TIP
 from dsp.window.rows import CLASS_REACH, Window, other_channels, samples_of, step
 
 _FAINTEST_TIP = 30.0  # times under the span that it follows from
@@ -57,6 +57,10 @@ def _classify(window: Window, p: int, span: Record, rules: Record) -> None:
         found = match_species(heard, rules, True, depth_m)
         response = judge_response(heard, rules["reference_hz"], rules["max_school_rise_db"])
         span["kind"] = found if found != NO_SPECIES else SWARM if response == NOT_FISH else SCHOOL
+        # Being very loud makes a school of a layer of fish, but not of one of krill.
+        level = mean(samples_of(window, row), span["start"], span["stop"])
+        if span["kind"] == SWARM and level < rules["school_contrast"] * span["ambient"]:
+            span["kind"] = OTHER_LAYER
 
 
 @subkernel

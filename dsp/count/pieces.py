@@ -6,7 +6,7 @@ from dsp.count.water import Water
 from dsp.jit import subkernel
 from dsp.ping.geometry import true_depths_m
 from dsp.ping.trace import Sounding, mean, range_at, sv_scale
-from dsp.records import MAX_CHANNELS, SINGLE_FISH, TIP
+from dsp.records import MAX_CHANNELS, OTHER_LAYER, SINGLE_FISH, TIP
 from dsp.window.rows import Window
 
 _CLEANED_AWAY = 4.0  # a span that is now this far under its threshold was a false seabed or a foreign pulse
@@ -33,7 +33,7 @@ def list_pieces(window: Window, p: int, integrand: Integrand, rules: Record, spa
     """Write a PIECE for each span that is part of a school. Returns how many."""
     trace, count = integrand.sounding.trace, 0
     for span in spans:
-        if span["kind"] == SINGLE_FISH:
+        if span["kind"] == SINGLE_FISH or span["kind"] == OTHER_LAYER:
             continue
         piece, count = out[count], count + 1
         near_m, far_m = range_at(trace, span["start"] - 0.5), range_at(trace, span["stop"] - 0.5)

@@ -138,7 +138,7 @@ def measure_school(pieces: list[Piece], settings: Settings) -> Array | None:
     sv, beam_m = sa / (full.bottom_m - full.top_m).sum(), 2 * range_m * math.tan(middle.beam_rad / 2)
     heard_m = speed_m_s * _duration_s(_columns(pieces), usual_sa, step_s)
     length_m = max(heard_m - 2 * range_m * math.tan(_ATTACK_BEAMS * middle.beam_rad / 2), speed_m_s * step_s)
-    if image_m[0] < _FEW_FISH_BEAMS * beam_m and sv < _SURE_CONTRAST * max(
+    if len(by_ping) * speed_m_s * step_s < _FEW_FISH_BEAMS * beam_m and sv < _SURE_CONTRAST * max(
         full.ambient_sv.mean(), full.least_sv.mean() / 3
     ):
         return None

@@ -27,6 +27,9 @@ from analysis.tables import Table, TableSource, read_table, read_text
 from hw_config.errors import InputError
 from hw_config.sizing import INTERCEPTS_DB, Sizing, read_fluctuation
 
+# These are tables, or get the table reader's own advice. Other files may be another sounder's.
+_TABLE_SUFFIXES = (".csv", ".txt", ".tsv", ".dat", ".xlsx", ".xlsm", ".xls", ".ods", ".xml", ".zip", ".gz")
+
 
 def estimate(
     source: TableSource,
@@ -127,6 +130,10 @@ def _intervals_at(path: Path, layer: str | None, stack: ExitStack) -> Path:
     if path.is_dir() and (path / "intervals.csv").exists():
         return path / "intervals.csv"
     if not (path.is_dir() or _is_recording(path)):
+        if path.suffix.lower() not in _TABLE_SUFFIXES:
+            from acquisition.reading.replaying import refuse_foreign
+
+            refuse_foreign(path)
         return path
     from acquisition.reading.replaying import replay_into
     from echocount.core.options import make_overrides

@@ -8,7 +8,7 @@ import pytest
 
 import echocount
 from analysis.abundance.sizes.rice import STEADY, class_chances, measure_gamma
-from analysis.abundance.sizes.unfolding import echo_chances, meanings, unfold
+from analysis.abundance.sizes.unfolding import Unfolding
 from analysis.abundance.variance.widening import Allowance
 from benchmarks import accuracy
 
@@ -42,12 +42,13 @@ def test_steady_fish_are_seen_to_be_and_a_few_pairs_say_nothing():
 
 
 @pytest.mark.parametrize("gamma", [0, 2])
-def test_two_cohorts_are_unfolded_with_the_echoes_that_faded_away(gamma):
+@pytest.mark.parametrize("single_beam", [False, True])
+def test_two_cohorts_are_unfolded_with_the_echoes_that_faded_away(gamma, single_beam):
     random = np.random.default_rng(2)
     true_db = np.r_[random.normal(15, 1, 60_000), random.normal(24, 1, 20_000)]
     histogram = np.histogram(echoes_db(random, true_db, gamma), np.arange(49))[0] * HEARD
-    chances = echo_chances(gamma, HEARD)
-    fish = histogram @ meanings(unfold(histogram[np.newaxis], chances)[0], chances)
+    unfolding = Unfolding(gamma, HEARD, single_beam)
+    fish = histogram @ unfolding.meanings(unfolding.fit(histogram))
     assert histogram.sum() < 0.97 * len(true_db)
     assert [fish[:20].sum(), fish[20:].sum()] == pytest.approx([60_000, 20_000], rel=0.05)
 
@@ -116,3 +117,17 @@ def test_withheld_densities_are_never_replaced_by_the_1975_counts(tmp_path):
     assert echocount.estimate(tmp_path / "out", value="fish_nasc").abundance is None
     fish = echocount.estimate(tmp_path / "out", value="fish_nasc", lengths=33).abundance
     assert fish.fish_per_m2.estimate == pytest.approx(0.5, rel=0.1)
+
+
+@pytest.mark.slow
+def test_fish_that_hide_no_fluctuation_keep_their_narrow_levels():
+    scene = {"patch": accuracy.fish(gamma=2, lengths_cm=[[20, 26], [26, 34]], shares=[1, 1])}
+    found = accuracy.run(accuracy.Sea("", "split", scene), pings=10_000)
+    assert found.estimate.fluctuation.gamma == found.estimate.fluctuation.in_tracks
+    assert found.levels == pytest.approx([1, 1], abs=0.25)
+
+
+def test_another_sounders_file_is_named(tmp_path):
+    (tmp_path / "a.dt4").write_bytes(bytes(64))
+    with pytest.raises(echocount.InputError, match="BioSonics"):
+        echocount.estimate(tmp_path / "a.dt4")

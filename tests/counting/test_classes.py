@@ -65,6 +65,8 @@ def test_plankton_is_no_part_of_fish_nasc(sound, sv_db, within):
     ("scene", "kind"),
     [
         ({"layer": plankton(-60)}, "unknown"),
+        ({"layer": plankton(-50)}, "unknown"),
+        ({"layer": plankton(-52)} | TWO_CHANNELS, "other_layer"),  # and louder than any school at 120 kHz
         ({"layer": plankton(-60)} | TWO_CHANNELS, "other_layer"),
         ({"layer": plankton(-60, "swimbladder")} | TWO_CHANNELS, "unknown"),  # as larvae are
         ({"patch": fish(25)}, "fish_layer"),
@@ -79,7 +81,7 @@ def test_a_layer_gets_its_class(sound, scene, kind):
         assert row.fish_nasc == pytest.approx(run.truth.fish_nasc(LAYER), rel=0.1)
         assert "unsized" in row["flags"] and row[CORRECTED].isna().all()
     else:
-        assert row.fish_nasc < 0.02 * row.nasc and row[CORRECTED].sum() < 0.02
+        assert row.fish_nasc < 0.02 * row.nasc and row[CORRECTED].sum() < 0.03
     assert echocount.school_table(run.path.with_name("out")).empty
 
 

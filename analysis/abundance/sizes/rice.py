@@ -33,6 +33,8 @@ class Fluctuation:
     """`given`, `measured` or `assumed`."""
     pairs: int = 0
     """The pairs of echoes from which it was measured."""
+    in_tracks: float = math.nan
+    """The γ of those pairs alone, with nothing allowed for what they hide."""
 
 
 def class_chances(gamma: float, true_db: Floats, edges_db: Floats) -> Floats:
@@ -81,7 +83,7 @@ def measure_gamma(pairs_db: Floats, floor_db: float) -> Fluctuation | None:
     gammas = np.array([*_GAMMAS[:-1], STEADY])
     likely = gammas[fits >= fits.max() - _LIKELIHOOD_DROP]
     gamma, least = _with_hidden(gammas[fits.argmax()], _HIDDEN_SHARE), _with_hidden(likely[0], _MOST_HIDDEN)
-    return Fluctuation(gamma, least, float(likely[-1]), "measured", len(heard))
+    return Fluctuation(gamma, least, float(likely[-1]), "measured", len(heard), float(gammas[fits.argmax()]))
 
 
 def _with_hidden(gamma: float, share: float) -> float:

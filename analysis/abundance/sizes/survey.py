@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,12 @@ import pandas as pd
 from analysis.abundance.inputs.sample import Sample
 from analysis.abundance.inputs.values import LEVELS, level_columns
 from analysis.abundance.sizes.rice import ASSUMED_GAMMA, STEADY, Fluctuation, measure_gamma
-from analysis.abundance.sizes.unfolding import echo_chances, meanings, unfold
+from analysis.abundance.sizes.unfolding import Unfolding
 from analysis.abundance.variance.cluster import Design, Floats, divide
 from analysis.abundance.variance.widening import Allowance
 
 _REPLICATES = 100
+_TOO_NARROW = 8.0  # in deviance. Emulated fish that do hide some fluctuation reach 5 by chance.
 _TRACE = 1e-6  # a class of length with a smaller share of the fish is dropped
 _WHOLE_BEAM_DB = 4.5  # over its limit, an echo is counted in all of the beam
 _USUAL_LIMIT = 0.75  # pairs from the worst quarter of the water are not used
@@ -130,6 +132,18 @@ def _distribution(echoes: EchoSizes, fish: Floats, rows: _Rows) -> pd.DataFrame:
     return table[table["per_m2"] > _TRACE * table["per_m2"].sum()].sort_values("low_cm", ignore_index=True)
 
 
+def _as_the_histogram_allows(
+    fluctuation: Fluctuation, whole: Floats, unfolding_for: Callable[[float], Unfolding]
+) -> Fluctuation:
+    """Allow for no more fluctuation than the tracks show, if the histogram is too narrow to hold more."""
+    guessed, seen = unfolding_for(fluctuation.gamma), unfolding_for(fluctuation.in_tracks)
+    for unfolding in (guessed, seen):
+        unfolding.fit(whole)
+    if guessed.fit_deviance - seen.fit_deviance < _TOO_NARROW:
+        return fluctuation
+    return replace(fluctuation, gamma=fluctuation.in_tracks, least=fluctuation.gamma)
+
+
 def size_fish(
     sample: Sample, design: Design, echoes: EchoSizes, fluctuation: Fluctuation, power: float | None = None
 ) -> Sized | None:
@@ -143,8 +157,17 @@ def size_fish(
     heard, lending = _heard(rows, echoes)
     # Dense fish took their sizes from the clearest water, and so lack fewer of their weak echoes.
     histograms = rows["fish"] + rows["borrowed"] * np.maximum(heard, lending)
-    chances, whole = echo_chances(fluctuation.gamma, heard), rows.weights @ histograms
-    meaning = meanings(unfold(whole[np.newaxis], chances)[0], chances)
+    # Only a single beam's inversion gives negative classes.
+    single_beam, counted = (
+        bool((rows["fish"] < 0).any()),
+        np.nansum([sample.column(name) for name in level_columns("count")]),
+    )
+    unfolding_for = partial(Unfolding, heard=heard, single_beam=single_beam, echoes=float(counted))
+    whole = rows.weights @ histograms
+    if power is not None and fluctuation.gamma < fluctuation.in_tracks:
+        fluctuation = _as_the_histogram_allows(fluctuation, whole, unfolding_for)
+    unfolding = unfolding_for(fluctuation.gamma)
+    meaning = unfolding.meanings(unfolding.fit(whole))
 
     corrected = np.column_stack([sample.column(name) for name in level_columns("corrected")])
     # Steady fish keep the levels that they were given one by one, as a class may straddle two.
@@ -156,7 +179,7 @@ def size_fish(
     borrowed = divide(
         rows.weights @ rows["borrowed"] @ shares.sum(axis=1), np.nansum(rows.weights @ corrected)
     )
-    unheard = (chances.sum(axis=1) == 0) & shares.any(axis=1)
+    unheard = ~unfolding.known & shares.any(axis=1)
     lengths = _distribution(echoes, whole @ meaning, rows)
     sized = Sized(
         rest + histograms @ meaning @ shares,
@@ -176,24 +199,30 @@ def size_fish(
     np.add.at(by_transect, design.transect, rows.weights[:, np.newaxis] * histograms)
     level, length_cm, per_m2 = (known[name].to_numpy() for name in ("level", "length_cm", "per_m2"))
     fixed = per_m2 @ sums(np.equal.outer(level, LEVELS) * 1.0, length_cm)
-    return _with_allowances(sized, by_transect, heard, sums(shares, middles_cm), fixed)
+    return _with_allowances(sized, by_transect, unfolding_for, sums(shares, middles_cm), fixed)
 
 
-def _with_allowances(sized: Sized, by_transect: Floats, heard: Floats, sums: Floats, fixed: Floats) -> Sized:
+def _with_allowances(
+    sized: Sized,
+    by_transect: Floats,
+    unfolding_for: Callable[[float], Unfolding],
+    sums: Floats,
+    fixed: Floats,
+) -> Sized:
     """Add the error from not knowing γ, and the noise that the unfolding adds to that of sampling.
 
     `sums` turns classes into numbers, biomass and the levels, and `fixed` is the part of those not unfolded.
     """
     fluctuation, whole = sized.fluctuation, by_transect.sum(axis=0)
 
-    def totals(histogram: Floats, fish: Floats, chances: Floats) -> Floats:
-        return np.asarray(histogram @ meanings(fish, chances) @ sums + fixed)
+    def totals(histogram: Floats, fish: Floats, unfolding: Unfolding) -> Floats:
+        return np.asarray(histogram @ unfolding.meanings(fish) @ sums + fixed)
 
     ends = []
     for gamma in (fluctuation.least, fluctuation.most, fluctuation.gamma):
-        chances = echo_chances(gamma, heard)
-        fish = unfold(whole[np.newaxis], chances)[0]
-        ends.append(totals(whole, fish, chances))
+        unfolding = unfolding_for(gamma)
+        fish = unfolding.fit(whole)
+        ends.append(totals(whole, fish, unfolding))
     extremes = np.nan_to_num(divide(np.array(ends[:2]), ends[2]), nan=1.0)
 
     # The estimators see each interval through the survey's own meanings, as if those were exact.
@@ -202,9 +231,9 @@ def _with_allowances(sized: Sized, by_transect: Floats, heard: Floats, sums: Flo
     )
     replicates = draws @ by_transect
     refitted = np.array(
-        [totals(*each, chances) for each in zip(replicates, unfold(replicates, chances), strict=True)]
+        [totals(*each, unfolding) for each in zip(replicates, unfolding.fish(replicates), strict=True)]
     )
-    added = refitted.var(axis=0) - totals(replicates, fish, chances).var(axis=0)
+    added = refitted.var(axis=0) - totals(replicates, fish, unfolding).var(axis=0)
     noise = 1.96 * np.nan_to_num(divide(np.sqrt(np.maximum(added, 0)), ends[2]))
     down, up = np.maximum(1 - extremes.min(axis=0), 0), np.maximum(extremes.max(axis=0) - 1, 0)
     numbers, biomass, *levels = map(Allowance, np.hypot(down, noise).tolist(), np.hypot(up, noise).tolist())

@@ -43,10 +43,11 @@ def describe_sizes(sample: Sample, sized: Sized | None) -> None:
             f"Fish under {sized.unheard_cm:.0f} cm are left out, as a layer or noise hid nearly all of them. "
             "With --value fish_nasc and --lengths they are in part recovered."
         )
-    if sized.borrowed_share >= _WORTH_SAYING:
-        sample.notes.append(
-            f"{sized.borrowed_share:.0%} of the fish were too dense to count, and were given the sizes of "
-            "single fish nearby. If a trawl shows other sizes, replay with echoes.school_length_cm."
+    if (share := sized.borrowed_share) >= _WORTH_SAYING:
+        sample.warnings.append(
+            f"{share:.0%} of the fish were too dense to count, and were given the sizes of single fish "
+            f"nearby. If they are half as long, there are {3 * share:.0%} more fish, which the intervals do "
+            "not allow for. If a trawl shows their length, replay with echoes.school_length_cm."
         )
 
 
