@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,28 +11,20 @@ from acquisition.block import RUN_END, RUN_START, Channel
 from acquisition.cautions import channel_warnings, unused_settings
 from acquisition.counting.account import account
 from acquisition.counting.measurer import Measurement
-from acquisition.counting.rows import COLUMNS, Row, by_level, iso_time, rounded, rounded_all
+from acquisition.counting.rows import Row, iso_time, rounded
+from acquisition.counting.spelling import channel_rows
 from dsp.arrays import Array, Record, grown
-from dsp.records import MAX_CHANNELS, doubt_names, flag_names
+from dsp.records import MAX_CHANNELS
 from dsp.tally.closing import close_interval, make_conversion, unknown_densities
 from dsp.tally.intervals import COURSE, VOYAGE, accumulate
 from dsp.tally.inversion import BELOW_LEVEL_1_DB, MEANING, invert_beam
 from dsp.tally.navigation import FRESH_NS, KNOT_M_S, NMI_M
 from dsp.tally.schools import SchoolLinker
 from dsp.tally.shapes import Piece
-from dsp.tally.sums import BY_PING, CHANNEL, LAYER_SUMS
+from dsp.tally.sums import CHANNEL, LAYER_SUMS
 from dsp.tally.transects import make_segments
 from hw_config.settings import Settings
 from hw_config.specs import parse_interval
-
-# The significant digits of the columns that DENSITIES has under the same name.
-_DIGITS = dict.fromkeys(("nasc", "sv_db", "thickness_m", "fish_nasc", "unknown_nasc"), 6) | dict.fromkeys(
-    (
-        *("nv", "dead_zone_m", "dead_zone_nasc", "dead_zone_fish_m2"),
-        *("noise_nasc", "interference_nasc", "false_seabed_nasc", "motion_nasc"),
-    ),
-    4,
-)
 
 
 class Run(NamedTuple):
@@ -153,7 +144,12 @@ class Tally:
         slots = np.flatnonzero(self._by_channel["open"]["seen"]).tolist()
         when = (iso_time(int(voyage["start_ns"])), iso_time(int(voyage["end_ns"])))
         where = self._place(voyage)
-        rows = [row for slot in slots for row in self._rows(when, where, slot, found[slot])]
+        rows: list[Row] = []
+        for slot in slots:
+            summed = (self._by_channel[slot]["open"], self._sums[slot])
+            rows += channel_rows(
+                when, where, self.channels[slot], self.settings.output.layers, summed, found[slot]
+            )
         self._sums.view(np.uint8).fill(0)
         self._by_channel["open"] = 0
         voyage["open"] = False
@@ -258,26 +254,3 @@ class Tally:
                 ping = (serial + owner, time_ns, slot, self.channels[slot].frequency_hz)
                 pieces.append(Piece._make((*ping, *place, *piece, response)))
         self._schools += self._linker.add(pieces, serial + len(measured.picks))
-
-    def _rows(self, when: tuple[str, str], where: tuple[Any, ...], slot: int, found: Array) -> Iterator[Row]:
-        """One channel's rows."""
-        seen, sums, channel = self._by_channel[slot]["open"], self._sums[slot], self.channels[slot]
-        plain, pings_seen = sums["totals"][:, BY_PING], int(seen["seen"])
-        seabed_m = round(float(seen["seabed_sum"] / seen["seabeds"]), 3) if seen["seabeds"] else None
-        columns = {
-            "pings": plain["pings"].astype(int).tolist(),
-            "volume_m3": rounded_all(plain["volume_m3"], 9),
-            "flags": [";".join(flag_names(flags)) for flags in found["flags"].tolist()],
-            "effort_nmi": [
-                None if where[-1] is None else round(m / NMI_M, 6) for m in sums["effort_m"].tolist()
-            ],
-            "suspect_reasons": [";".join(doubt_names(doubts)) for doubts in found["doubts"].tolist()],
-            "pings_left_out": (pings_seen - plain["pings"]).astype(int).tolist(),
-        } | {name: rounded_all(found[name], digits) for name, digits in _DIGITS.items()}
-        columns |= zip(by_level("count"), plain["counts"].T.astype(int).tolist(), strict=True)
-        for name, part, digits in (("density", "counted", 9), ("corrected", "corrected", 6)):
-            columns |= zip(by_level(name), (rounded_all(each, digits) for each in found[part].T), strict=True)
-        measured = zip(*(columns[name] for name in COLUMNS[COLUMNS.index("pings") :]), strict=True)
-        for layer, cells in zip(self.settings.output.layers, measured, strict=True):
-            opening = (*when, channel.id, round(channel.frequency_hz), layer, *where, seabed_m)
-            yield dict(zip(COLUMNS, (*opening, *cells), strict=True))

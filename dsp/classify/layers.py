@@ -62,9 +62,9 @@ def _by_default(rules: Record, response: int, level_db: float, heard: Record, ro
         return OTHER_LAYER
     excess_db = roughness_db - SPECKLE_ROUGHNESS_DB
     grainy = excess_db >= _GRAINY_DB and level_db + _GRAIN_PER_DB * excess_db >= _SMALLEST_GRAIN_DB
-    # An even layer has several scatterers in a pulse volume, so it must be louder than any one of them.
     rough = excess_db >= _SOMEWHAT_ROUGH_DB and heard["frequency_hz"] <= _LOW_HZ
     likely = response == LIKE_FISH or rough or rules["dense_fish_known"]
+    # An even layer has several scatterers in a pulse volume, so it must be louder than any one of them.
     even = likely and level_db >= 0 and heard["sv_db"] >= _EVEN_FISH_DB
     return FISH_LAYER if even or (grainy and level_db >= _COUNTABLE_DB) else UNKNOWN
 

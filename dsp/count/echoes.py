@@ -172,16 +172,14 @@ def find_echoes(
         _size(sounding, rules, (first, last), strength, sp[peak] / jitter, echo)
         while zones[z]["stop"] <= peak:
             z += 1
-        echo["overlap"], echo["dense"], echo["weight"], echo["limit"] = 1.0, True, 0.0, zones[z]["limit"]
+        echo["time_ns"], echo["length"], echo["limit"] = ping["time_ns"], length / pulse, zones[z]["limit"]
+        echo["range_m"], echo["depth_m"] = range_m, true_depth_m(trace, range_m)
+        echo["overlap"], echo["dense"], echo["weight"] = 1.0, True, 0.0
         if not zones[z]["solid"]:
             start, stop = _open_water(zones, z, water)
             echo["overlap"], crowded = overlap(sounding, rules, levels, (first, last), (start, stop), peak)
-            below, above = water.top < start > peak - margin, water.bottom > stop <= peak + margin
-            echo["dense"], cones = (
-                crowded or below or above,
-                _beam_searched(trace["split"], rules, echo, weakest_sp),
-            )
-            echo["weight"] = echo["overlap"] / (cones * cone * range_m * range_m) if cones else 0.0
-        echo["time_ns"], echo["length"] = ping["time_ns"], length / pulse
-        echo["range_m"], echo["depth_m"] = range_m, true_depth_m(trace, range_m)
+            beside_school = water.top < start > peak - margin or water.bottom > stop <= peak + margin
+            searched_sr = cone * _beam_searched(trace["split"], rules, echo, weakest_sp)
+            echo["dense"] = crowded or beside_school
+            echo["weight"] = echo["overlap"] / (searched_sr * range_m * range_m) if searched_sr else 0.0
         echo["stand_in_m"], echo["before_db"] = _stand_in_m(trace, water, range_m), math.nan

@@ -98,6 +98,21 @@ def _last_classified(window: Window, p: int, classified: int) -> int:
 
 
 @inlined
+def _classes_of(
+    window: Window, p: int, rules: Record, progress: tuple[int, int], room: Record, spare_spans: Array
+) -> tuple[Layers, Array]:
+    """A row's layers and spans. An unsettled one borrows an earlier row's layers, and seeks spans now."""
+    voted, classified = progress
+    q = p if voted == SETTLED else _last_classified(window, p, classified)
+    # An unclassified row's profile may be half made, so a blank grid stands in for it.
+    layers = Layers(window.rows[q]["grid"] if q < classified else room["grid"], window.profiles[q])
+    spans = spans_of(window, p)
+    if voted != SETTLED:
+        spans = spare_spans[: find_spans(window, p, layers, room["verdict"], rules, PING_BEFORE, spare_spans)]
+    return layers, spans
+
+
+@inlined
 def _integrand(sounding: Sounding, verdict: Record, work: Array) -> Integrand:
     weights, levels = work[WEIGHTS, : len(sounding.sp)], work[LAYER_LEVELS, : len(sounding.sp)]
     if verdict["notes"] & MOTION_CORRECTED:
@@ -164,18 +179,11 @@ def count_rows(
         made = cuts[: _clean(sounding, rules, water, rejected, cuts, pick)]
         sum_cells(sounding.sp, sounding.cells)
         integrand = _integrand(sounding, verdict, work)
-        q = p if voted == SETTLED else _last_classified(window, p, classified)
-        # An unclassified row's profile may be half made, so a blank grid stands in for it.
-        around = Layers(window.rows[q]["grid"] if q < classified else room["grid"], window.profiles[q])
-        spans = spans_of(window, p)
-        if voted != SETTLED:
-            spans = spare_spans[: find_spans(window, p, around, verdict, rules, PING_BEFORE, spare_spans)]
+        around, spans = _classes_of(window, p, rules, (voted, classified), room, spare_spans)
         kept = spare_spans[: keep_spans(sounding, rules, water, spans, spare_spans)]
-        spans = kept[: count_full(kept)]
-        zones = spare_zones[
-            : divide_water(sounding, rules, water, (around, spans), (spare_zones, integrand.levels))
-        ]
-        pick["flags"] |= DENSE if len(spans) else 0
+        classes = (around, kept[: count_full(kept)])
+        zones = spare_zones[: divide_water(sounding, rules, water, classes, (spare_zones, integrand.levels))]
+        pick["flags"] |= DENSE if len(classes[1]) else 0
         pick["echoes"] = find_echoes(sounding, rules, water, zones, integrand.levels, echoes[echo_count:])
         found = Found(water, verdict, zones, made, echoes[echo_count : echo_count + pick["echoes"]])
         echo_count += pick["echoes"]

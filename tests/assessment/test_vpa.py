@@ -58,6 +58,7 @@ def test_a_stock_with_no_plus_group():
     assert vpa.recruits == approx(exact["truth"]["recruits"].to_numpy())
 
 
+@pytest.mark.slow
 def test_the_bootstrap_matches_the_spread_over_repeated_surveys():
     exact, rng = simulate_stock(1, noise=0), np.random.default_rng(0)
 

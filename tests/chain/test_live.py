@@ -35,6 +35,7 @@ def assert_published_as_written(loop, cruise):
     assert loop.missed["ping"] == loop.missed["interval"] == 0
 
 
+@pytest.mark.slow
 def test_a_real_recording_over_tcp(reference, cli, tmp_path):
     original, cruise = reference / "simrad" / "DY1201_EK60-D20120214-T231011.raw", tmp_path / "cruise"
     url, options = f"socket://127.0.0.1:{free_port()}", ("--interval", "10s", "--layer", "surface:15-70")

@@ -55,6 +55,7 @@ def test_workers_alone_would_differ_at_the_start_of_a_file(cruise, tmp_path, mon
     assert outputs(tmp_path) != cruise[1]
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same(cruise, tmp_path):
     from distributed import LocalCluster
 

@@ -163,6 +163,7 @@ def test_allocation_in_a_plan(strata_of):
     assert echocount.plan_survey(strata, effort, allocation=shares).strata.transects.tolist() == [6, 24]
 
 
+@pytest.mark.slow
 def test_the_command_writes_files_that_agree_and_keeps_names_as_text(strata_of, tmp_path, cli):
     names = ["01", "=1+1 <script>x</script> & $\\bad{$ \x07 Ø"]
     source = tmp_path / "strata.geojson"
@@ -225,6 +226,7 @@ def test_a_census_of_the_simulated_sea_finds_its_true_total(example):
     assert 0.3 < (rows.density > 0).mean() < 0.8
 
 
+@pytest.mark.slow
 def test_compare_finds_random_lines_honest_and_even_ones_more_precise(strata_of, tmp_path, cli):
     source = tmp_path / "strata.geojson"
     source.write_text(json.dumps(strata_of(A=[[[[0, 0], [1, 0], [0.8, 0.5], [0, 0.3], [0, 0]]]])))

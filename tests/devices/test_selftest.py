@@ -10,6 +10,7 @@ import echocount
 from acquisition.log.writer import LogWriter
 
 
+@pytest.mark.slow
 def test_the_command_passes_each_level_and_gives_the_latency(cli):
     result = json.loads(cli("calibrate", "selftest", "--json").stdout)
     assert (result["profile"], result["passed"], result["problems"]) == ("cecs1975", True, [])

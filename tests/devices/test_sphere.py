@@ -116,6 +116,7 @@ def test_a_sphere_that_stays_on_the_axis_gives_the_gain_alone(tmp_path):
     assert "widths and offsets were not measured" in result.warnings[0]
 
 
+@pytest.mark.slow
 def test_each_frequency_needs_its_own_ts(tmp_path, cli):
     path = record(tmp_path, channel=[{"gain_error_db": 1.5}, {"frequency_hz": 120_000, "gain_error_db": -1}])
     assert "--ts-db 38:-42.4" in cli("calibrate", "sphere", path, "--ts-db", "-42.4", status=2).stderr

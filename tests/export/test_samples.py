@@ -66,6 +66,7 @@ def test_netcdf_holds_channels_whose_sample_counts_change(tmp_path):
     assert data["seabed_m"].values == pytest.approx(60, abs=0.6)
 
 
+@pytest.mark.slow
 def test_netcdf_and_raw_of_every_real_recording(reference, tmp_path):
     recordings = sorted((reference / "simrad").glob("*.raw"))
     assert recordings
@@ -131,6 +132,7 @@ def test_two_families_of_sounder_do_not_share_a_file(tmp_path):
     not os.environ.get("ECHOPYPE_PYTHON"), reason="set ECHOPYPE_PYTHON to a Python with echopype"
 )
 @pytest.mark.parametrize("sounder", ["EK60", "EK60 from mid-cruise", "ADC"])
+@pytest.mark.slow
 def test_echopype_opens_our_raw_and_agrees_on_sv(sounder, log_stream, request, tmp_path):
     if sounder == "ADC":
         echocount.emulate("cecs1975", tmp_path / "a.bin", pings=60)

@@ -99,6 +99,7 @@ def test_the_reader_sees_no_folders_and_no_command_options(tmp_path):
     assert str(tmp_path) not in text
 
 
+@pytest.mark.slow
 def test_a_recording_gets_its_echogram(cli, tmp_path):
     cli("emulate", "--profile", "ek60", "--to", tmp_path / "sea.raw", "--pings", 100, "--seed", 1)
     echocount.replay(tmp_path / "sea.raw", tmp_path / "results")

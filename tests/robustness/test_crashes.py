@@ -11,6 +11,7 @@ import psutil
 import pytest
 
 import echocount
+from acquisition.counting.results import result_paths
 from acquisition.live.checkpoint import load_checkpoint
 from acquisition.live.cruise import Cruise
 from acquisition.log.sealer import seal_up_to
@@ -106,9 +107,8 @@ def cut_power(path, synced_bytes, how, rng):
 def test_a_power_cut_costs_only_the_unsynced_tail(killed, tmp_path, how):
     (cruise, journal), rng = copy_of(killed, tmp_path), random.Random(how)
     cut_power(journal, killed[1], how, rng)
-    results = ("intervals.csv", "results/picks.bin", "results/echoes.bin", "results/sizes.bin")
-    for name, synced_bytes in zip(results, load_checkpoint(cruise).result_bytes, strict=True):
-        cut_power(cruise / name, synced_bytes, how, rng)
+    for path, synced_bytes in zip(result_paths(cruise), load_checkpoint(cruise).result_bytes, strict=True):
+        cut_power(path, synced_bytes, how, rng)
     logged = Pings().logged(cruise)
     assert logged[:125] == list(range(125))
     assert logged == sorted(set(logged))

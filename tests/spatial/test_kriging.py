@@ -140,6 +140,7 @@ def test_the_date_line_makes_no_difference(field):
         assert result.prediction.to_numpy() == pytest.approx(flat.prediction.to_numpy(), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_map_of_the_strata_leaves_out_the_island_and_gives_no_error_bar(tmp_path, cli):
     strata, survey = echocount.write_example(tmp_path)
     out, picture = tmp_path / "grid.csv", tmp_path / "map.png"

@@ -22,6 +22,7 @@ from analysis.abundance.inputs.values import (
     level_columns,
     refuse_negative,
 )
+from analysis.abundance.inputs.withheld import drop_withheld
 from analysis.abundance.variance.cluster import Codes, Floats
 from analysis.errors import DataError
 from analysis.samples.keys import Mask
@@ -33,22 +34,6 @@ from analysis.wording import counted
 # An unmarked track is cut into this many stretches in each stratum, to stand for transects.
 STRETCHES = 10
 WHOLE_SURVEY = "all"
-# By flag: the column that shows how much a withheld row holds, what is in it, and the cure.
-_WITHHELD = {
-    "unsized": (
-        "fish_nasc",
-        "schools or layers too dense to count, with too few single fish nearby to size them by",
-        "Give --value {column} with --lengths or --length-cm from a trawl, or replay with "
-        "echoes.school_length_cm.",
-    ),
-    "masked": (
-        "nasc",
-        "layers too loud for any single fish to be heard in them",
-        "If they are fish, give --value nasc with --lengths or --length-cm, "
-        "or replay with a [[species]] rule.",
-    ),
-}
-_MOST_UNSIZED = 0.9  # of the backscatter. With more, the rows that are left say nothing of the survey.
 
 
 @dataclass
@@ -200,7 +185,7 @@ def _drop_unusable(sample: Sample, keep: Mask, values: Floats, choices: Choices)
             count = sample.drop(keep, flags.get(flag.casefold(), np.zeros_like(keep)), f"flagged {flag}")
             sample.notes.append(f"Left out as asked: {counted(count, 'row')} flagged {flag}.")
     chosen = keep.copy()
-    _drop_withheld(sample, keep, values)
+    drop_withheld(sample, keep, values)
     if missing := sample.drop(keep, np.isnan(values), "no value"):
         sample.warnings.append(
             f"Left out, not taken as zero: {counted(missing, 'row')} with no {sample.value}."
@@ -208,26 +193,6 @@ def _drop_unusable(sample: Sample, keep: Mask, values: Floats, choices: Choices)
     if not keep.any():
         cure = choose.why_empty(sample.table, chosen) or "Try another --value."
         raise DataError(f"{sample.table.origin} has no row left with a value of {sample.value}. {cure}")
-
-
-def _drop_withheld(sample: Sample, keep: Mask, values: Floats) -> None:
-    """Rows whose corrected densities were withheld are seldom like the rest, so say how much is in them."""
-    table, flags = sample.table, choose.flagged(sample.table)
-    for flag, (column, what, cure) in _WITHHELD.items():
-        withheld = keep & np.isnan(values) & flags.get(flag, False)
-        if not (sample.levels and withheld.any()):
-            continue
-        name = table.find(column, "nasc")
-        nasc = np.nan_to_num(table.numbers(name)) if name else np.ones(len(table))
-        share = nasc[withheld].sum() / (nasc[keep].sum() or 1)
-        count = sample.drop(keep, withheld, flag)
-        cure = cure.format(column=name or "nasc")
-        if np.isnan(values[keep]).all() or (flag == "unsized" and share > _MOST_UNSIZED):
-            raise DataError(f"{table.origin}: {share:.0%} of the {name or 'effort'} is in {what}. {cure}")
-        sample.warnings.append(
-            f"Left out: {counted(count, 'row')} of {what}. They hold {share:.0%} of the {name or 'effort'}, "
-            f"so the estimate may be too low. {cure}"
-        )
 
 
 def _weights(sample: Sample, keep: Mask, choices: Choices) -> Floats:
