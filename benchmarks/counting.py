@@ -18,7 +18,7 @@ import echocount
 MIXES = {"even": (25, 25, 25, 25), "small": (55, 27, 12, 6), "large": (6, 14, 30, 50)}
 LENGTHS_CM = [[15, 26], [26, 41], [41, 61], [61, 85]]
 PROFILES = {"split": "ek60", "single": "cecs1975"}
-LEVEL_BOUND = {"split": 0.12, "single": 0.15}
+LEVEL_BOUND = {"split": 0.10, "single": 0.15}
 TOTAL_BOUND, SCHOOL_BOUND = 0.10, 0.15
 
 # By depth: the layer, the sparse fish in it per 1000 m³, and the schools' density and layer.
