@@ -1,6 +1,7 @@
 """How kernels are compiled, and the few primitives they need that Numba lacks.
 
-With NUMBA_DISABLE_JIT=1 everything here runs as plain Python, with bounds checks: that is how we fuzz.
+With NUMBA_BOUNDSCHECK=1 kernels check every index, the readers below too: that is how we fuzz.
+With NUMBA_DISABLE_JIT=1 they run as plain Python.
 """
 
 import os
@@ -15,6 +16,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic, overload, register_jitable
 
 from dsp.arrays import Bytes
@@ -24,6 +26,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Without the runtime (_nrt) a kernel cannot allocate, and passes arrays with no reference counting.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _intrinsic: Callable[[Any], Any] = intrinsic
+_CHECKED = os.environ.get("NUMBA_BOUNDSCHECK", "0") != "0"
 _ROOT = Path(__file__).parent.parent
 _IMPORT = re.compile(rb"^from ((?:dsp|acquisition|hw_config)[\w.]*) import", re.MULTILINE)
 
@@ -42,7 +45,7 @@ def _cache_folder(module: Path) -> str:
     here, sources = Path(__file__).parent, [module]
     for path in sources:
         sources += [imported for imported in _read(path)[1] if imported not in sources]
-    digest = zlib.crc32(b"".join(_read(path)[0] for path in sources))
+    digest = zlib.crc32(b"".join(_read(path)[0] for path in sources), _CHECKED)
     homes = [os.environ.get("NUMBA_CACHE_DIR"), here / "__pycache__", Path("~/.cache/echocount").expanduser()]
     for home in filter(None, homes):
         folder = Path(home, f"kernels-{digest:08x}")
@@ -94,9 +97,14 @@ def _reader(dtype: str, widened: type) -> Callable[[Bytes, int], Any]:
     @_intrinsic
     def load(typing: Any, data: Any, at: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            start = context.make_array(signature.args[0])(context, builder, args[0]).data
+            array = context.make_array(signature.args[0])(context, builder, args[0])
+            if _CHECKED:  # Numba's own checks do not see a read through a pointer
+                check: Any = cgutils.do_boundscheck
+                last = builder.add(args[1], args[1].type(np.dtype(dtype).itemsize - 1))
+                for byte in (args[1], last):
+                    check(context, builder, byte, array.nitems)
             pointer = builder.bitcast(
-                builder.gep(start, [args[1]]), context.get_value_type(stored).as_pointer()
+                builder.gep(array.data, [args[1]]), context.get_value_type(stored).as_pointer()
             )
             return builder.load(pointer, align=1)
 
