@@ -15,6 +15,20 @@ from acquisition.live.subscriber import Subscriber
 
 PATIENCE_S = 200  # a first process compiles its kernels
 
+# On Windows a signal from another process is a kill, and Ctrl-C needs a shared console. So there the command
+# presses Ctrl-C on itself when a file appears.
+_STOPPABLE = """
+import os, runpy, signal, sys, threading, time
+
+def watch(path):
+    while not os.path.exists(path):
+        time.sleep(0.02)
+    signal.raise_signal(signal.SIGINT)
+
+threading.Thread(target=watch, args=[sys.argv.pop(1)], daemon=True).start()
+runpy.run_module("echocount", run_name="__main__", alter_sys=True)
+"""
+
 
 def wait_for(condition, what="the condition", timeout_s=PATIENCE_S):
     """Poll until `condition()` is true, and return its value."""
@@ -35,10 +49,13 @@ class Command:
     """An echocount command in the background. It is killed on leaving the `with`, if it still runs."""
 
     def __init__(self, *args, **popen):
-        self._folder = tempfile.TemporaryDirectory()
+        # On Windows the sealer of a killed command holds these files for a moment longer.
+        self._folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
         self._out, self._err = Path(self._folder.name, "out"), Path(self._folder.name, "err")
+        self._ctrl_c = Path(self._folder.name, "ctrl-c")
+        start = ["-c", _STOPPABLE, self._ctrl_c] if sys.platform == "win32" else ["-m", "echocount"]
         with self._out.open("wb") as out, self._err.open("wb") as err:
-            command = [sys.executable, "-m", "echocount", *map(str, args)]
+            command = [sys.executable, *map(str, [*start, *args])]
             self.process = subprocess.Popen(command, **{"stdout": out, "stderr": err} | popen)
 
     @property
@@ -69,7 +86,10 @@ class Command:
         assert "Traceback" not in self.stderr, self.stderr
 
     def stop(self, number=signal.SIGTERM):
-        self.process.send_signal(number)
+        if sys.platform == "win32":
+            self._ctrl_c.touch()
+        else:
+            self.process.send_signal(number)
         self.wait()
 
     def __enter__(self):

@@ -14,6 +14,7 @@ from echocount.cli.ashore import export, replay
 from echocount.cli.bench import demo, emulate
 from echocount.cli.preparing import calibrate, design, sounder
 from echocount.cli.stock import assess, index
+from echocount.cli.terminal import prepare_streams
 
 _TOPICS = {
     "On the bench": ("demo", "emulate"),
@@ -83,10 +84,7 @@ def main() -> None:
     """Run a command. Bad input ends with its message and exit status 2."""
     from hw_config.errors import EchocountError
 
-    for stream in (sys.stdout, sys.stderr):
-        # A Windows console or pipe may not have every character of a name.
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+    prepare_streams()
     try:
         app(prog_name="echocount")
     except EchocountError as error:

@@ -1,6 +1,5 @@
 """Following a folder of growing .raw files."""
 
-import signal
 from itertools import pairwise
 
 import numpy as np
@@ -47,7 +46,7 @@ def test_real_files_in_random_pieces_with_a_restart_give_the_intervals_of_replay
             first.listen(0.01)
         first.until_pings(300)
         append(*pieces[half])
-        first.process.send_signal(getattr(signal, stop))
+        first.stop() if stop == "SIGTERM" else first.process.kill()
         first.process.wait()
     for piece in pieces[half + 1 : half + 5]:
         append(*piece)

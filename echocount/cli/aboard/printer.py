@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Any, TextIO
 
 from echocount.cli.aboard.teletype import Teletype
+from echocount.cli.terminal import obeys_escapes
 
 _REMIND_S = 60.0
 _MAX_WAITING = 1000
@@ -112,4 +113,5 @@ class Printer:
     def _alarm(self, name: str, when: str, text: str) -> str:
         self._shown_s[name] = time.monotonic()
         line = f"ALARM {when[11:19]}: {text}"
-        return f"\a\033[1;31m{line}\033[0m" if sys.stderr.isatty() else line
+        bell = "\a" if sys.stderr.isatty() else ""
+        return f"{bell}\033[1;31m{line}\033[0m" if obeys_escapes(sys.stderr) else bell + line
