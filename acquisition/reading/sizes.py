@@ -13,7 +13,7 @@ from dsp.tally.sums import FAIR_LIMIT
 _MAX_PAIRS = 50_000  # more add nothing to a measure of fluctuation
 
 
-def _keys(volume_m3: Array, nasc: Array) -> list[str]:
+def row_keys(volume_m3: Array, nasc: Array) -> list[str]:
     """They outlast sorting, deleted rows, and the digits that a spreadsheet drops."""
     return [
         f"{volume:.4e} {value:.5e}" for volume, value in zip(volume_m3.tolist(), nasc.tolist(), strict=True)
@@ -38,14 +38,14 @@ class StoredSizes:
         for chunk in self._sizes.chunks() if "nasc" in (self._sizes.dtype.names or ()) else ():
             # Rows counted with other levels have other classes.
             alike = np.flatnonzero(np.isclose(chunk["first_db"], self.level_1_db - BELOW_LEVEL_1_DB))
-            keys = _keys(chunk["volume_m3"][alike], chunk["nasc"][alike])
+            keys = row_keys(chunk["volume_m3"][alike], chunk["nasc"][alike])
             places.update(zip(keys, (first + alike).tolist(), strict=True))
             first += len(chunk)
         return places
 
     def find(self, volume_m3: Array, nasc: Array) -> tuple[Array, Array]:
         """Which of these rows of intervals.csv have sizes, and those sizes."""
-        places = np.array([self._places.get(key, -1) for key in _keys(volume_m3, nasc)], int)
+        places = np.array([self._places.get(key, -1) for key in row_keys(volume_m3, nasc)], int)
         wanted, order = np.unique(places[places >= 0], return_inverse=True)
         return places >= 0, self._sizes.take(wanted)[order] if len(wanted) else self._sizes.read(0, 0)
 

@@ -268,7 +268,7 @@ def _by_level(
 
 def _use_counted_sizes(sample: Sample, design: Design, mix: _Mix, said: list[str]) -> bool:
     """Take the mix of sizes from the survey's own single echoes, if it has any."""
-    if not is_ours(sample.table):
+    if not is_ours(sample.table) or sample.classes:
         return False
     echoes = np.sum([sample.column(name) for name in level_columns("count")])
     corrected = [np.nan_to_num(sample.column(name)) for name in level_columns("corrected")]

@@ -77,7 +77,8 @@ def estimate_survey(
     methods = _with_totals(methods, float(frame.scale.sum()))
     flags = flag_shares(sample)
     suspect = suspect_share(sample, frame)
-    describe_classes(sample, frame.by_area)
+    if not sample.classes:
+        describe_classes(sample, frame.by_area)
     caution(sample, frame, by_stratum, flags, method)
     skewed = sample.clusters == "tows" and not quick and bool((values >= 0).all())
     unit = (
@@ -121,6 +122,7 @@ def estimate_survey(
         sample=sample,
         suspect_share=suspect,
         fluctuation=sized.fluctuation if sized else None,
+        classes=sample.classes,
     )
 
 
@@ -141,7 +143,8 @@ def _size(sample: Sample, biology: Biology, fluctuation: Fluctuation | None = No
     With a `fluctuation` that is known already, nothing is said and no allowances are worked out.
     """
     corrected = list(sample.levels.values()) == level_columns("corrected")
-    if not (corrected or (is_ours(sample.table) and sample.unit == "nasc" and biology.lengths is None)):
+    unsized_nasc = is_ours(sample.table) and sample.unit == "nasc" and biology.lengths is None
+    if not (corrected or (unsized_nasc and not sample.classes)):
         return None
     sized, echoes, quiet = None, biology.echoes, fluctuation is not None
     if echoes:

@@ -69,6 +69,8 @@ class Estimate:
     """The share of the mean, and so of the total, that comes from rows flagged `suspect`."""
     fluctuation: Fluctuation | None = None
     """What was taken for the echoes' fluctuation, if the sizes were corrected for it."""
+    classes: list[str] = field(default_factory=list)
+    """The classes of backscatter that were estimated, if any were chosen."""
 
     def to_dict(self) -> dict[str, Any]:
         """The results, without the input they came from."""

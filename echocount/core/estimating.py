@@ -57,7 +57,8 @@ def estimate(
 
     `choices` are the command's options of the same names: `value`, `per`, `weight`, `unit`, `stratum`,
     `transect`, `tows`, `layer`, `channel`, `year`, `region_class`, `exclude_flags`, `add` and `sample`
-    (tuples), and `where`, which maps a column to the value to take, or to a list of values.
+    (tuples), and `where`, which maps a column to the value to take, or to a list of values. `class_name` is
+    `--class`: a class of backscatter, or a list of them.
     """
     areas = None if strata is None else read_strata(strata, area_unit)
     path = Path(source) if isinstance(source, str | os.PathLike) else None
@@ -65,6 +66,11 @@ def estimate(
         counted = _intervals_at(path, choices.get("layer"), stack) if path else None
         table, summary = _open(counted) if counted else (read_table(source), {})
         echoes = _echo_sizes(table, fluctuation)
+        chosen, measured = Choices(**choices), None
+        if chosen.class_name and is_ours(table):
+            from echocount.core.classes import read_class_nasc
+
+            chosen = replace(chosen, class_nasc=read_class_nasc(table, chosen.class_name))
         if path and counted and path not in (counted, counted.parent):
             table.origin = f"the replay of {path}"
         if isinstance(lengths, int | float):
@@ -73,7 +79,6 @@ def estimate(
         if ts_intercept_db is None:
             ts_intercept_db = sizing.intercept_db or INTERCEPTS_DB[sizing.relation]
         slope = sizing.slope if ts_slope is None else ts_slope
-        chosen, measured = Choices(**choices), None
         if lengths is not None:
             chosen, measured = _measured_fish(read_table(lengths), table, chosen)
         per_area, said = _per_area(table, chosen), []

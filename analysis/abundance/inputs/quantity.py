@@ -37,7 +37,16 @@ def read_values(sample: "Sample", keep: Mask, choices: Choices) -> Floats:
     """Each row's value. Sets the sample's `value`, `unit` and `levels`."""
     table = sample.table
     family = name_key(choices.value or "")
-    if is_ours(table) and family in ("", "corrected", "density") and not table.has(family):
+    if classes := choices.class_nasc:
+        if family not in ("", "nasc"):
+            raise DataError(f"only NASC is stored by class, and not {choices.value}. Leave out --value.")
+        sample.value, sample.unit, values = f"nasc of {' and '.join(classes.names)}", "nasc", classes.nasc
+        sample.notes.append(
+            "The value is the class's NASC, and an interval without it is a zero. The counted densities "
+            "and sizes are of all fish together, so they play no part."
+            + ("" if classes.is_fish else " This backscatter is not taken for fish.")
+        )
+    elif is_ours(table) and family in ("", "corrected", "density") and not table.has(family):
         if not family:
             family = "corrected" if _has_corrected(table, keep) else "density"
             sample.counts_fish = not choices.per

@@ -8,6 +8,7 @@ import pandas as pd
 
 from analysis.abundance.inputs import rows as choose
 from analysis.abundance.inputs.channels import FREQUENCY_NAMES
+from analysis.abundance.inputs.classes import match_classes, require_class_column
 from analysis.abundance.inputs.echoview import is_echoview, sum_cells
 from analysis.abundance.inputs.handover import share_effort
 from analysis.abundance.inputs.positions import positions
@@ -70,6 +71,8 @@ class Sample:
     """Whether samples have several rows, such as one for each depth channel or species."""
     unfolded: dict[str, Floats] = field(default_factory=dict)
     """Columns of `levels` that have been corrected for the echoes' fluctuation."""
+    classes: list[str] = field(default_factory=list)
+    """The classes of backscatter that were asked for."""
 
     def column(self, name: str) -> Floats:
         """Another column of these rows, NaN if the table has none."""
@@ -99,6 +102,15 @@ def read_sample(table: Table, strata: Strata | None, choices: Choices) -> Sample
     sample, source = Sample(table, warnings=[*(strata.notes if strata else [])]), table
     _preload(table, choices)
     along_track = is_ours(table)
+    class_roles: dict[str, Role | None] = {}
+    if choices.class_name and not choices.class_nasc:
+        column = require_class_column(table)
+        known = [label for label in table.labels(column)[1] if label]
+        sample.classes = match_classes(choices.class_name, known, table.origin)
+        choices = replace(choices, where={**choices.where, column: sample.classes})
+        class_roles[column] = Role.SPECIES  # so that a sample with no row of the class is a zero
+    elif choices.class_nasc:
+        sample.classes = choices.class_nasc.names
     if not along_track and is_echoview(table):
         table, value = sum_cells(table, choices, sample.notes, sample.warnings)
         choices = replace(
@@ -124,7 +136,8 @@ def read_sample(table: Table, strata: Strata | None, choices: Choices) -> Sample
     )
     sample.part_of = np.where(keep, np.arange(len(table)), -1)
     if is_foreign:
-        values = add_up_samples(sample, keep, values, choices, chosen.request, chosen.roles, along_track)
+        roles = chosen.roles | class_roles
+        values = add_up_samples(sample, keep, values, choices, chosen.request, roles, along_track)
     elif is_ours(table):
         sample.drop(keep, ~choose.drop_copies(table, keep, values, sample.warnings), "there twice")
     used = [sample.value, choices.per]

@@ -48,6 +48,15 @@ _YES, _NO = ("1", "yes", "y", "true", "t", "x"), ("0", "no", "n", "false", "f", 
 
 
 @dataclass(frozen=True)
+class ClassNasc:
+    """The backscatter of some classes in each row of an intervals.csv, which is stored apart from it."""
+
+    names: list[str]
+    nasc: Floats
+    is_fish: bool
+
+
+@dataclass(frozen=True)
 class Choices:
     """What to estimate, and from which rows. None leaves the choice to the table."""
 
@@ -69,10 +78,14 @@ class Choices:
     """Columns that divide a sample into parts, beyond those known by name."""
     sample: Sequence[str] = ()
     """Columns that tell samples apart, beyond those known by name."""
+    class_name: Sequence[str] = ()
+    """The classes of backscatter to take. An interval without them is a zero."""
+    class_nasc: ClassNasc | None = None
+    """Their NASC, if the table is an intervals.csv."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "where", self.where or {})
-        for name in ("add", "sample"):
+        for name in ("add", "sample", "class_name"):
             columns = getattr(self, name) or ()
             object.__setattr__(self, name, (columns,) if isinstance(columns, str) else tuple(columns))
 

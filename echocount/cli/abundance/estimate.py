@@ -44,6 +44,10 @@ def estimate(
         Path | None, option("FILE", "Areas (stratum, area_nmi2), GeoJSON, a shapefile or WKT. For totals.")
     ] = None,
     value: Value = None,
+    class_name: Annotated[
+        list[str] | None,
+        option("NAME", "Only this class's NASC; an interval without it is a zero. Repeatable.", "--class"),
+    ] = None,
     layer: Layer = None,
     channel: Channel = None,
     year: Annotated[
@@ -130,6 +134,7 @@ def estimate(
         channel=channel,
         year=year,
         region_class=region_class,
+        class_name=tuple(class_name or ()),
         exclude_flags=tuple(exclude_flag or ()),
         where=split_where(where),
         add=tuple(add or ()),
