@@ -4,13 +4,7 @@ With NUMBA_BOUNDSCHECK=1 kernels check every index, the readers below too: that 
 With NUMBA_DISABLE_JIT=1 they run as plain Python.
 """
 
-import os
-import re
-import tempfile
-import zlib
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -20,60 +14,22 @@ from numba.core import cgutils
 from numba.extending import intrinsic, overload, register_jitable
 
 from dsp.arrays import Bytes
+from dsp.compiler import CHECKED, allow_putting_off, keep_compiled
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Without the runtime (_nrt) a kernel cannot allocate, and passes arrays with no reference counting.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _intrinsic: Callable[[Any], Any] = intrinsic
-_CHECKED = os.environ.get("NUMBA_BOUNDSCHECK", "0") != "0"
-_ROOT = Path(__file__).parent.parent
-_IMPORT = re.compile(rb"^from ((?:dsp|acquisition|hw_config)[\w.]*) import", re.MULTILINE)
-
-
-@cache
-def _read(path: Path) -> tuple[bytes, list[Path]]:
-    """A module's source, and the modules of ours that it takes names from."""
-    source = path.read_bytes()
-    named = (_ROOT.joinpath(*name.decode().split(".")).with_suffix(".py") for name in _IMPORT.findall(source))
-    return source, [module for module in named if module.is_file()]
-
-
-@cache
-def _cache_folder(module: Path) -> str:
-    """A cache named after a module and all that it imports, as Numba misses a change in another file."""
-    here, sources = Path(__file__).parent, [module]
-    for path in sources:
-        sources += [imported for imported in _read(path)[1] if imported not in sources]
-    digest = zlib.crc32(b"".join(_read(path)[0] for path in sources), _CHECKED)
-    homes = [os.environ.get("NUMBA_CACHE_DIR"), here / "__pycache__", Path("~/.cache/echocount").expanduser()]
-    for home in filter(None, homes):
-        folder = Path(home, f"kernels-{digest:08x}")
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return str(folder)
-    return ""
 
 
 def kernel(function: F) -> F:
     """Compile a function of arrays and scalars: cached, free of the GIL, and unable to allocate."""
-    config: Any = numba.config
-    users_folder = config.CACHE_DIR
-    config.CACHE_DIR = _cache_folder(Path(function.__code__.co_filename))
-    try:
-        return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    finally:
-        config.CACHE_DIR = users_folder
-
-
-def needs_compiling(function: Any) -> bool:
-    """Whether a kernel is neither loaded nor in the cache on the disk."""
-    if not hasattr(function, "signatures") or function.signatures:  # with no JIT it is a plain function
-        return False
-    return not any(Path(function.stats.cache_path).glob(f"*.{function.__name__}-*.nbi"))
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    if compiled is not function:  # as it is with no JIT
+        keep_compiled(compiled)
+        allow_putting_off(compiled)
+    return cast(F, compiled)
 
 
 def subkernel(function: F) -> F:
@@ -98,7 +54,7 @@ def _reader(dtype: str, widened: type) -> Callable[[Bytes, int], Any]:
     def load(typing: Any, data: Any, at: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             array = context.make_array(signature.args[0])(context, builder, args[0])
-            if _CHECKED:  # Numba's own checks do not see a read through a pointer
+            if CHECKED:  # Numba's own checks do not see a read through a pointer
                 check: Any = cgutils.do_boundscheck
                 last = builder.add(args[1], args[1].type(np.dtype(dtype).itemsize - 1))
                 for byte in (args[1], last):

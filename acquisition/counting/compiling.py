@@ -13,7 +13,7 @@ from threading import Lock
 import numpy as np
 
 from acquisition.counting.store import RowStore
-from dsp.jit import needs_compiling
+from dsp.compiler import needs_compiling
 from dsp.rules import RULES
 from dsp.window.passes import advance
 
