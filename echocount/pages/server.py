@@ -49,7 +49,7 @@ def serve(
     stop: threading.Event,
     ready: Callable[[], None],
 ) -> None:
-    """Answer on `listener` with these routes, and with the page's files in `package`, until `stop` is set."""
+    """Answer on `listener` with the routes, the shared files and those of `package`, until `stop`."""
     asyncio.run(_answer(_application(package, routes, guard), listener, stop, ready))
 
 
@@ -71,7 +71,8 @@ async def _answer(
 def _application(package: str, routes: list[web.RouteDef], guard: Guard) -> web.Application:
     page = {
         file.name: (file.read_bytes(), kind)
-        for file in files(package).iterdir()
+        for folder in (f"{__package__}.shared", package)
+        for file in files(folder).iterdir()
         if (kind := _TYPES.get(Path(file.name).suffix))
     }
 

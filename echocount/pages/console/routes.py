@@ -5,12 +5,9 @@ Nothing is queued for a page: it asks again when it is ready, so a stalled one c
 
 import asyncio
 import json
-import math
 import struct
 import time
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import Any
 
 from aiohttp import web
 
@@ -22,39 +19,15 @@ from echocount.pages.console.logbook import Logbook
 from echocount.pages.console.schools import find_schools
 from echocount.pages.console.survey_so_far import SurveySoFar, revision
 from echocount.pages.guard import Guard
-from hw_config.errors import InputError
+from echocount.pages.handling import Worker, number, posted
 from hw_config.sizing import Sizing
 from hw_config.specs import parse_layer
-
-T = TypeVar("T")
 
 MAX_HOURS = 10_000
 
 _FRAME_S, _HOLD_S = 0.08, 0.5
-_MAX_WAITING = 32
 _USUAL_HZ = 38_000
 _CUT_SHORT = "Nothing is recording here. The last acquire was cut short, so its last interval is missing."
-
-
-class Worker:
-    """A thread for one kind of slow work, with a short queue."""
-
-    def __init__(self, name: str) -> None:
-        self._thread, self._waiting = ThreadPoolExecutor(1, f"console-{name}"), 0
-
-    async def do(self, work: Callable[..., T], *args: Any) -> T:
-        """The result of `work(*args)`."""
-        if self._waiting >= _MAX_WAITING:
-            raise web.HTTPServiceUnavailable(text="The console is busy. Try again.")
-        self._waiting += 1
-        try:
-            return await asyncio.wrap_future(self._thread.submit(work, *args))
-        finally:
-            self._waiting -= 1
-
-    def close(self) -> None:
-        """Drop what has not begun."""
-        self._thread.shutdown(wait=False, cancel_futures=True)
 
 
 class Routes:
@@ -81,7 +54,7 @@ class Routes:
     async def live(self, request: web.Request) -> web.Response:
         """The state, and a channel's pings since the page last asked. It waits a moment for one."""
         feed, channel = self._feed, request.query.get("channel", "")
-        after, until_s = int(_number(request, "after", 0, 1e15) or 0), time.monotonic() + _HOLD_S
+        after, until_s = int(number(request, "after", 0, 1e15) or 0), time.monotonic() + _HOLD_S
         await asyncio.sleep(_FRAME_S)
         while request.query.get("session") == str(feed.session):
             if feed.count(channel) != after or time.monotonic() > until_s:
@@ -93,17 +66,17 @@ class Routes:
 
     async def pings(self, request: web.Request) -> web.Response:
         """Pings from the log: from `part` and `ping`, a `time` or the end, and backwards unless `forward`."""
-        start: Place | float | None = _number(request, "time", -1e15, 1e15)
-        if (part := _number(request, "part", 0, 1e9)) is not None:
-            start = Place(int(part), int(_number(request, "ping", 0, 1e12) or 0))
-        count, query = int(_number(request, "count", 1, MAX_PINGS) or MAX_PINGS), request.query
+        start: Place | float | None = number(request, "time", -1e15, 1e15)
+        if (part := number(request, "part", 0, 1e9)) is not None:
+            start = Place(int(part), int(number(request, "ping", 0, 1e12) or 0))
+        count, query = int(number(request, "count", 1, MAX_PINGS) or MAX_PINGS), request.query
         args = (self._folder.facts, query.get("channel", ""), count, start, "forward" in query)
         return _with_traces(*await self._workers["history"].do(self._history.window, *args))
 
     async def survey(self, request: web.Request) -> web.Response:
         """Densities, sizes, track, estimate and advice."""
         choice = (request.query.get("channel", ""), request.query.get("layer", ""))
-        args = (self._folder.facts, *choice, _number(request, "hours", 0, MAX_HOURS))
+        args = (self._folder.facts, *choice, number(request, "hours", 0, MAX_HOURS))
         return web.json_response(await self._workers["survey"].do(self._survey.view, *args))
 
     async def chart(self, request: web.Request) -> web.Response:
@@ -118,7 +91,7 @@ class Routes:
 
     async def schools(self, request: web.Request) -> web.Response:
         """The latest schools, and those from the time `first` to `last`."""
-        span_ms = (_number(request, name, -1e15, 1e15) or 0.0 for name in ("first", "last"))
+        span_ms = (number(request, name, -1e15, 1e15) or 0.0 for name in ("first", "last"))
         args = (self._folder.facts, self._feed.schools(), *span_ms)
         return web.json_response(await self._workers["schools"].do(find_schools, *args))
 
@@ -126,14 +99,7 @@ class Routes:
         """Start or end a run, or add a note."""
         if not self._guard.may_mark(request.headers):
             raise web.HTTPUnauthorized(text="Marks need the token that the console printed when it started.")
-        # No form on another site can send this type.
-        if request.content_type != "application/json":
-            raise web.HTTPUnsupportedMediaType(text="Send a mark as application/json.")
-        try:
-            mark = json.loads(await request.read())
-        except (ValueError, RecursionError):
-            raise InputError("a mark must be a JSON object.") from None
-        mark = check_mark(mark)
+        mark = check_mark(await posted(request, "a mark"))
         return web.json_response(await self._workers["marks"].do(self._send, mark))
 
     def _send(self, mark: dict[str, str]) -> dict[str, Any]:
@@ -183,18 +149,6 @@ class Routes:
 def _thickness_m(name: str) -> float:
     layer = parse_layer(name)
     return layer.far_m - layer.near_m
-
-
-def _number(request: web.Request, name: str, least: float, most: float) -> float | None:
-    if name not in request.query:
-        return None
-    try:
-        value = float(request.query[name])
-    except ValueError:
-        value = math.nan
-    if not least <= value <= most:
-        raise InputError(f"{name} must be a number from {least:g} to {most:g}.")
-    return value
 
 
 def _with_traces(header: dict[str, Any], traces: list[Trace]) -> web.Response:

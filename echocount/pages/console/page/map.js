@@ -1,39 +1,18 @@
 // The strata, the plan, the ship, and density along her track. It needs no chart server.
 
-import { colour, haloLabel, label, line, painter, roundStep } from "./canvas.js";
+import { colour, haloLabel, label, line, painter } from "./canvas.js";
+import { chartPoints, disc, drawChart, drawScaleBar, projection } from "./chart.js";
 import { $, setText } from "./dom.js";
 import { figure, position } from "./format.js";
 import { css, isNight, palette } from "./palettes.js";
 import { seek } from "./sounder.js";
 
-const PAD = 8;
 const KEY_HEIGHT = 22;
 const shown = { chart: { strata: [], plan: [] }, track: [], ship: null };
 let dots = [];
 
-/** Degrees to pixels, to scale at the middle latitude, and unbroken across the date line. */
-function projection(points, width, height) {
-  const east = (longitude) => ((((longitude - points[0][0]) % 360) + 540) % 360) - 180;
-  const extent = (values) => values.reduce(([low, high], v) => [Math.min(low, v), Math.max(high, v)], [Infinity, -Infinity]);
-  const [[west, far], [south, north]] = [extent(points.map(([x]) => east(x))), extent(points.map(([, y]) => y))];
-  const narrowing = Math.cos(((south + north) * Math.PI) / 360);
-  const scale = Math.min((width - 2 * PAD) / ((far - west) * narrowing), (height - 2 * PAD) / (north - south), 60 * width * 4);
-  const place = ([x, y]) => [width / 2 + (east(x) - (west + far) / 2) * narrowing * scale, height / 2 - (y - (south + north) / 2) * scale];
-  return { place, pixelsPerNmi: scale / 60 };
-}
-
-function disc(context, [x, y], radius, ink) {
-  context.beginPath();
-  context.arc(x, y, radius, 0, 2 * Math.PI);
-  context.fillStyle = ink;
-  context.fill();
-}
-
 function drawKeys(context, width, y, pixelsPerNmi, steps, most) {
-  const nmi = roundStep(width / 10 / pixelsPerNmi);
-  const end = 1 + nmi * pixelsPerNmi;
-  line(context, [[1, y - 3], [1, y + 2], [end, y + 2], [end, y - 3]], colour("soft"));
-  label(context, `${figure(nmi)} nmi`, end + 5, y);
+  drawScaleBar(context, width, y, pixelsPerNmi);
   if (!most) return;
   const text = `${figure(most, 2)} /1000 m³`;
   const left = width - context.measureText(text).width - 4 - 4 * steps.length;
@@ -47,18 +26,12 @@ function drawKeys(context, width, y, pixelsPerNmi, steps, most) {
 
 const draw = painter($("map"), (context, width, height) => {
   const { chart, track, ship } = shown;
-  const outlines = chart.strata.flatMap((stratum) => stratum.rings);
-  const points = [...outlines.flat(), ...chart.plan.flatMap((transect) => transect.points), ...track, ...(ship ? [ship] : [])];
+  const points = [...chartPoints(chart), ...track, ...(ship ? [ship] : [])];
   dots = [];
   if (!points.length) return label(context, "No position yet", width / 2, height / 2, "center");
   const { place, pixelsPerNmi } = projection(points, width, height - KEY_HEIGHT);
   const [soft, panel, ink] = [colour("soft"), colour("panel"), colour("ink")];
-  for (const { rings } of chart.strata) {
-    line(context, rings.flatMap((ring) => [...ring.map(place), null]), colour("level-0"), 3);
-    context.fillStyle = colour("tint");
-    context.fill("evenodd");
-  }
-  for (const transect of chart.plan) line(context, transect.points.map(place), soft, 1, [3, 3]);
+  drawChart(context, chart, place);
   line(context, track.map(place), soft, 0.8);
   // One school must not turn all else pale, so the scale ends at the 98th percentile.
   const known = track.filter((point) => point[3] !== null).sort((a, b) => a[3] - b[3]);
