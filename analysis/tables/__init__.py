@@ -2,7 +2,8 @@
 
 from analysis.tables.decoding import read_text
 from analysis.tables.names import name_key
-from analysis.tables.table import Table, TableSource, read_table
+from analysis.tables.reading import read_table
+from analysis.tables.table import Table, TableSource
 from analysis.tables.writing import write_table
 
 __all__ = ["Table", "TableSource", "name_key", "read_table", "read_text", "write_table"]

@@ -16,6 +16,8 @@ from analysis.errors import DataError
 from analysis.tables.kinds import refuse_known_bytes
 
 MAX_BYTES = 2 * 1024**3
+AS_WINDOWS = "echocount-windows"
+"""A handler of decoding errors that reads the bad bytes as Windows-1252."""
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -35,6 +37,11 @@ def read_text(path: Path, notes: list[str] | None = None) -> str:
         return _workbook_as_csv(data, path, notes)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise DataError(f"{path} is an old or password-protected Excel file. Save it as .xlsx or CSV.")
+    return decode_text(data, str(path), notes)
+
+
+def decode_text(data: bytes, path: str, notes: list[str]) -> str:
+    """The bytes of a text file, as text with plain line ends."""
     text = _decode(data, path, notes).lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
         line = text.count("\n", 0, text.index("\x00")) + 1
@@ -67,18 +74,24 @@ def _read_bytes(path: Path) -> bytes:
     return data
 
 
-def _decode(data: bytes, path: Path, notes: list[str]) -> str:
+def wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a byte-order mark or the zero bytes at the start show it."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     head = data[:400]
     if encoding is None and head.count(0) * 3 > len(head):
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return encoding
+
+
+def _decode(data: bytes, path: str, notes: list[str]) -> str:
+    encoding = wide_encoding(data)
     try:
         return data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         if encoding:
             raise DataError(f"{path} is damaged, or is not text. Save it again as CSV or .xlsx.") from None
     notes.append(f"{path} is not UTF-8, and was read as Windows-1252. Save it as UTF-8 if names look wrong.")
-    return data.decode("utf-8", errors="echocount-windows")
+    return data.decode("utf-8", errors=AS_WINDOWS)
 
 
 def _as_windows(error: UnicodeError) -> tuple[str, int]:
@@ -87,7 +100,7 @@ def _as_windows(error: UnicodeError) -> tuple[str, int]:
     return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
 
 
-codecs.register_error("echocount-windows", _as_windows)
+codecs.register_error(AS_WINDOWS, _as_windows)
 
 
 def _workbook_as_csv(data: bytes, path: Path, notes: list[str]) -> str:

@@ -26,14 +26,6 @@ _TEXTS = (
         "an Echoview calibration (.ecs)",
         "Give it to `replay --calibration`.",
     ),
-    (
-        r"\A\s*<[^\0]*<(\w+:)?echosounder_dataset\b",
-        "an NMD echosounder file (LSSS's LUF20)",
-        "Export its NASC as a table, such as StoX's NASCData.",
-    ),
-    (r"\A\s*<[^\0]*<Acoustic\b", "an ICES acoustic file in XML", "Download it as CSV."),
-    (r"\A\s*<[^\0]*<(Biotic|missions)\b", "an ICES or NMD biotic file", "Export the catches as a table."),
-    (r"(?m)^Catch,Header,|^Haul,Header,", "an ICES biotic file, of several tables", "Save one as CSV."),
     (r"\A.*\t\"?(MULTI)?POLYGON ?\(\(", "a file of StoX strata", "Give it to --strata."),
 )
 _BYTES = (
@@ -69,10 +61,3 @@ def refuse_known_text(text: str, origin: str) -> None:
             f"{origin} is a DATRAS exchange file, of several tables. "
             "Download CPUE per length per haul, or save the HL records alone."
         )
-
-
-def ices_acoustic_data(text: str) -> str:
-    """Of an ICES acoustic CSV's six tables, only the data, on the lines where they were. Else the text."""
-    if not re.match(r'"?[A-Za-z]+"?[,;]"?Header"?[,;]', text) or not re.search(r'(?m)^"?Data"?[,;]', text):
-        return text
-    return re.sub(r'(?m)^(?!"?Data"?[,;]).*$', "", text)

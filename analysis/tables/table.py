@@ -4,9 +4,8 @@ import io
 import os
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,16 +14,13 @@ from numpy.typing import NDArray
 
 from analysis.errors import DataError, mistyped
 from analysis.tables.cells import BadCell, decimal_marks, parse_numbers, parse_times
-from analysis.tables.decoding import read_text
-from analysis.tables.kinds import ices_acoustic_data, refuse_known_text
-from analysis.tables.layout import Layout, find_layout, split_row
+from analysis.tables.layout import Layout, split_row
 from analysis.tables.names import name_key, without_unit
 
 TableSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Table"
 
 # Below this many cells, one pass takes every column as text. Above, only those asked for are parsed.
 _SMALL = 200_000
-_OUR_INTERVALS = "start,end,channel,"
 
 
 def _trim(cell: str) -> str:
@@ -37,11 +33,25 @@ def _trim(cell: str) -> str:
 
 
 class Table:
-    """Rows and named columns. `notes` says what the reader had to assume."""
+    """Rows and named columns. `notes` says what the reader had to assume.
 
-    def __init__(self, source: Layout | pd.DataFrame, origin: str, notes: Iterable[str] = ()) -> None:
+    A DataFrame that was made from a file may have the `lines` that its rows came from, and `aliases`:
+    the file's own names for its columns.
+    """
+
+    def __init__(
+        self,
+        source: Layout | pd.DataFrame,
+        origin: str,
+        notes: Iterable[str] = (),
+        *,
+        lines: NDArray[np.int64] | None = None,
+        aliases: Mapping[str, str] | None = None,
+    ) -> None:
         self.origin = origin
         self.notes = list(notes)
+        self.lines = source.lines if isinstance(source, Layout) else lines
+        self._aliases = {name_key(alias): name for alias, name in (aliases or {}).items()}
         self._source = source
         self._rows: NDArray[np.intp] | None = None  # of the whole table, if this is a part
         names = source.names if isinstance(source, Layout) else source.columns
@@ -70,6 +80,8 @@ class Table:
                 return alias
             if name_key(alias) in self._keys:
                 return self._names[self._keys.index(name_key(alias))]
+            if (known_as := self._aliases.get(name_key(alias))) in self._names:
+                return known_as
         return None
 
     def find_with_unit(self, *aliases: str) -> str | None:
@@ -88,8 +100,8 @@ class Table:
 
     def place(self, row: int) -> str:
         """Where a row (counted from 0) is, for a message: `tows.csv, line 7`."""
-        if isinstance(self._source, Layout):
-            return f"{self.origin}, line {self._source.lines[row]}"
+        if self.lines is not None:
+            return f"{self.origin}, line {self.lines[row]}"
         return f"{self.origin}, row {(row if self._rows is None else self._rows[row]) + 1}"
 
     def note(self, text: str) -> None:
@@ -104,9 +116,22 @@ class Table:
             part = replace(source, rows=[source.rows[row] for row in rows.tolist()], lines=source.lines[rows])
         else:
             part = source.iloc[rows]
-        table = Table(part, self.origin, self.notes)
+        lines = None if self.lines is None else self.lines[rows]
+        table = Table(part, self.origin, self.notes, lines=lines, aliases=self._aliases)
         table._rows = rows if self._rows is None else self._rows[rows]
         return table
+
+    def with_text(self, columns: Mapping[str, NDArray[Any]]) -> "Table":
+        """The same rows with these columns of text, each in place of any that has its name."""
+        source, keys = self._source, set(map(name_key, columns))
+        hidden = ["" if key in keys else name for name, key in zip(self._names, self._keys, strict=True)]
+        if isinstance(source, Layout):
+            quoted = [['"' + cell.replace('"', '""') + '"' for cell in cells] for cells in columns.values()]
+            rows = list(map(source.separator.join, zip(*quoted, source.rows, strict=True)))
+            source = replace(source, names=[*columns, *hidden], rows=rows)
+        else:
+            source = source.set_axis(hidden, axis=1).assign(**columns)
+        return Table(source, self.origin, self.notes, lines=self.lines, aliases=self._aliases)
 
     def text(self, name: str) -> NDArray[Any]:
         """A column as an array of trimmed str, empty for a blank cell. `01` stays `01`."""
@@ -232,25 +257,3 @@ def _as_text(value: Any) -> str:
     if isinstance(value, float) and value.is_integer():
         return str(int(value))  # pandas turns whole numbers to floats beside a blank
     return str(value)
-
-
-def read_table(source: TableSource) -> Table:
-    """Read a CSV, text or .xlsx file however it was saved, or wrap a DataFrame."""
-    if isinstance(source, Table):
-        return source
-    if isinstance(source, pd.DataFrame):
-        return Table(source.reset_index(drop=not any(source.index.names)), "the table")
-    path = Path(source)
-    notes: list[str] = []
-    text = ices_acoustic_data(read_text(path, notes))
-    refuse_known_text(text, str(path))
-    growing = text.startswith(_OUR_INTERVALS) and _is_torn(text)
-    if growing:
-        notes.append(f"{path}: the last line is unfinished, and was left out.")
-    return Table(find_layout(text, str(path), notes, growing), str(path), notes)
-
-
-def _is_torn(text: str) -> bool:
-    """Whether the last line of our own intervals.csv was caught half written."""
-    last = text[text.rfind("\n") + 1 :]
-    return bool(last) and last.count(",") < text.count(",", 0, text.find("\n"))
