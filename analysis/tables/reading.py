@@ -29,7 +29,9 @@ def read_table(source: TableSource) -> Table:
     if acoustic := [document for document in documents if document.kind in ACOUSTIC]:
         return read_nasc(acoustic, str(path), notes)
     if kind := documents[0].kind:
-        raise DataError(f"{path} is {kind.value}, which is not read as a table. Give it to `estimate --trawl`.")
+        raise DataError(
+            f"{path} is {kind.value}, which is not read as a table. Give it to `estimate --trawl`."
+        )
     text = documents[0].text
     refuse_known_text(text, str(path))
     growing = text.startswith(_OUR_INTERVALS) and _is_torn(text)

@@ -35,6 +35,8 @@ class Biotic:
     """What the reader had to assume or leave out. The user sees these as warnings."""
     species_names: dict[str, str] = field(default_factory=dict)
     """A common name for a species' code, where the file has one."""
+    species_notes: list[tuple[str, str]] = field(default_factory=list)
+    """A species, and a note like those above that matters only if that species is used."""
 
     @classmethod
     def of(

@@ -56,7 +56,8 @@ def estimate(
     `sizing.fluctuation`: Rice's γ, "none" or "auto".
 
     `choices` are the command's options of the same names: `value`, `per`, `weight`, `unit`, `stratum`,
-    `transect`, `tows`, `layer`, `channel`, `year`, `region_class`, `exclude_flags`, `add` and `sample`
+    `transect`, `transects`,
+    `tows`, `layer`, `channel`, `year`, `region_class`, `exclude_flags`, `add` and `sample`
     (tuples), and `where`, which maps a column to the value to take, or to a list of values. `class_name` is
     `--class`: a class of backscatter, or a list of them.
     """

@@ -10,6 +10,7 @@ from analysis.abundance.inputs.positions import positions
 from analysis.abundance.inputs.rows import TRANSECT_NAMES, warn_of_overlap
 from analysis.abundance.inputs.spans import echoview_seconds
 from analysis.abundance.inputs.strata import STRATUM_NAMES
+from analysis.abundance.inputs.transects import mark_transects
 from analysis.abundance.inputs.values import DISTANCE_NAMES, Choices, value_column
 from analysis.errors import DataError
 from analysis.samples.choosing import as_list, choices_in, divides_samples, refuse_unchosen, rows_where
@@ -50,7 +51,10 @@ def sum_cells(table: Table, choices: Choices, notes: list[str], warnings: list[s
         frame["export"] = _exports_by_time(frame)
     listing = Path(table.origin.replace("(cells)", "(intervals)"))
     if "(cells)" in table.origin and listing.is_file():
-        frame = _with_empty_intervals(frame, read_table(listing), name, choices)
+        every = read_table(listing)
+        if choices.transects is not None:
+            every = mark_transects(every, choices.transects, [])
+        frame = _with_empty_intervals(frame, every, name, choices)
         notes.append(f"Intervals come from {listing.name}; one with no cell counts as zero.")
     elif by_region:
         warnings.append(

@@ -16,6 +16,7 @@ from analysis.abundance.inputs.quantity import add_up_samples, name_unused, per_
 from analysis.abundance.inputs.rows import TRANSECT_NAMES
 from analysis.abundance.inputs.selection import select_rows
 from analysis.abundance.inputs.strata import STRATUM_NAMES, Strata
+from analysis.abundance.inputs.transects import mark_transects
 from analysis.abundance.inputs.values import (
     DISTANCE_NAMES,
     Choices,
@@ -99,7 +100,10 @@ def read_sample(table: Table, strata: Strata | None, choices: Choices) -> Sample
     """Choose the rows, the value, the weights, the strata and the transects."""
     if not len(table):
         raise DataError(f"{table.origin} has no rows yet, so there is nothing to estimate.")
-    sample, source = Sample(table, warnings=[*(strata.notes if strata else [])]), table
+    warnings = [*(strata.notes if strata else [])]
+    if choices.transects is not None:
+        table = mark_transects(table, choices.transects, warnings)
+    sample, source = Sample(table, warnings=warnings), table
     _preload(table, choices)
     along_track = is_ours(table)
     class_roles: dict[str, Role | None] = {}
@@ -314,7 +318,8 @@ def _stand_ins(sample: Sample) -> Codes:
         return np.arange(len(sample.rows))
     sample.warnings.append(
         f"No transects are marked, so each stratum's track was cut into up to {STRETCHES} stretches "
-        "to stand for them. The error is rough, and holds only if the track samples the area evenly."
+        "to stand for them. The error is rough, and holds only if the track samples the area evenly. "
+        "If there were transects, list them with --transects."
     )
     position = pd.Series(sample.stratum).groupby(sample.stratum).cumcount().to_numpy()
     return np.asarray(position * STRETCHES // np.bincount(sample.stratum)[sample.stratum], np.intp)

@@ -52,7 +52,7 @@ def read_spans(table: Table, rows: Mask) -> Spans | None:
     end: Floats | None
     try:
         if table.has("start") and table.has("end"):
-            start, end = _seconds(table.times("start")), _seconds(table.times("end"))
+            start, end = seconds(table.times("start")), seconds(table.times("end"))
         elif (start := echoview_seconds(table, "s")) is None or (end := echoview_seconds(table, "e")) is None:
             return _from_moments(table, rows)
     except DataError:  # as a spreadsheet leaves them: 00:00.0
@@ -66,15 +66,15 @@ def echoview_seconds(table: Table, mark: str) -> Floats | None:
         return None
     days = pd.to_datetime(pd.Series(table.text(f"date_{mark}")), format="%Y%m%d", errors="coerce")
     clock = pd.to_timedelta(pd.Series(table.text(f"time_{mark}")), errors="coerce")
-    seconds = _seconds((days + clock).to_numpy("datetime64[ns]"))
-    return None if np.isnan(seconds).all() else seconds
+    found = seconds((days + clock).to_numpy("datetime64[ns]"))
+    return None if np.isnan(found).all() else found
 
 
 def _from_moments(table: Table, rows: Mask) -> Spans | None:
     """Each row is taken to last the usual step between rows of its channel."""
     start, columns = echoview_seconds(table, "m"), Roles.of(table, {}).having(Role.TIME)
     if start is None and columns:
-        start = _seconds(table.times(columns[0]))
+        start = seconds(table.times(columns[0]))
     if start is None:
         return None
     channel = table.labels("channel")[0] if table.has("channel") else np.zeros(len(table))
@@ -83,5 +83,6 @@ def _from_moments(table: Table, rows: Mask) -> Spans | None:
     return Spans(start, start + (step_s if step_s > 0 else _INSTANT_S))
 
 
-def _seconds(times: np.ndarray) -> Floats:
+def seconds(times: np.ndarray) -> Floats:
+    """Times as seconds since 2000."""
     return np.asarray((times - np.datetime64("2000-01-01")) / np.timedelta64(1, "s"))

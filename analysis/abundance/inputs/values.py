@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from analysis.abundance.variance.cluster import Floats
 from analysis.errors import DataError
-from analysis.tables import Table
+from analysis.tables import Table, TableSource
 from analysis.tables.missing import is_missing_code, measurements
 from analysis.wording import counted as counted
 from analysis.wording import some as some
@@ -82,6 +82,8 @@ class Choices:
     """The classes of backscatter to take. An interval without them is a zero."""
     class_nasc: ClassNasc | None = None
     """Their NASC, if the table is an intervals.csv."""
+    transects: "TableSource | None" = None
+    """A table of when each transect was run, or a StoX project.json."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "where", self.where or {})

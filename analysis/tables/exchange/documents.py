@@ -99,7 +99,9 @@ def _members(path: Path, notes: list[str]) -> list[Document]:
     with zipfile.ZipFile(path) as archive:
         if "[Content_Types].xml" in archive.namelist():  # a workbook
             return []
-        members = [each for each in archive.infolist() if not each.is_dir() and "__MACOSX" not in each.filename]
+        members = [
+            each for each in archive.infolist() if not each.is_dir() and "__MACOSX" not in each.filename
+        ]
         if len(members) > MAX_MEMBERS:
             raise DataError(f"{path} holds over {MAX_MEMBERS:,} files. Zip only those of the survey.")
         size = 0
@@ -165,7 +167,7 @@ def _decoder(head: bytes) -> codecs.IncrementalDecoder:
         return codecs.getincrementaldecoder(wide)()
     if declared := _DECLARED.match(head):
         name = declared[1].decode().lower()
-        if re.fullmatch(r"iso-?8859-(\d|1[013-6])|latin-?1|(windows-|cp)125[0-8]", name.replace("8859-0", "")):
+        if re.fullmatch(r"iso-?8859-([1-9]|1[013-6])|latin-?1|(windows-|cp)125[0-8]", name):
             return codecs.getincrementaldecoder(name)("replace")
     return codecs.getincrementaldecoder("utf-8")(AS_WINDOWS)
 

@@ -74,7 +74,11 @@ def _csv_tables(text: str, origin: str) -> dict[str, Table]:
         elif is_open and rows[name]:  # a comment of several lines
             rows[name][-1] += " " + line
             is_open = line.count('"') % 2 == 0
-        elif name and not line.startswith("#") and sum(map(bool, line.split(separator))) > len(headers[name]) / 3:
+        elif (
+            name
+            and not line.startswith("#")
+            and sum(map(bool, line.split(separator))) > len(headers[name]) / 3
+        ):
             raise DataError(
                 f"{origin}, line {number}: the row does not start with a table's name and Record. Mend it."
             )
@@ -121,7 +125,7 @@ def coded(table: Table, name: str) -> NDArray[Any]:
 
 
 def factors(table: Table, name: str, known: Mapping[str, float], needed: NDArray[np.bool_]) -> NDArray[Any]:
-    """The factor of each row's unit. A unit that is not `known` is an error in the rows where it is `needed`."""
+    """The factor of each row's unit. One that is not `known` is an error where it is `needed`."""
     by_key = {name_key(unit): factor for unit, factor in known.items()}
     found = pd.Series(coded(table, name), dtype=object).map(by_key).to_numpy(float)
     if (unknown := needed & np.isnan(found)).any():

@@ -37,8 +37,8 @@ ALIASES = _PLAIN_NAMES | {
     "LogTime": "time",
     "SamplePingAxisInterval": "distance_nmi",
     "InstrumentID": "instrument",
-    "DataSaCategory": "category",
-    "DataEchoType": "category",
+    "DataSaCategory": "acoustic_category",
+    "DataEchoType": "acoustic_category",
     "DataValue": "nasc",
 }
 # The area backscattering coefficient, in m²/m², becomes NASC by 4π · 1852².
@@ -73,11 +73,8 @@ def read_ices_acoustic(document: Document, notes: list[str]) -> pd.DataFrame:
 
 
 def _rows(table: Table, tables: dict[str, Table]) -> pd.DataFrame:
-    table.preload(
-        [*_PLAIN_NAMES, "SamplePingAxisInterval", "DataValue"],
-        [*ALIASES.keys() - {*_PLAIN_NAMES, "SamplePingAxisInterval", "DataValue"}]
-        + ["LogValidity", "DataUnit", "SamplePingAxisIntervalUnit"],
-    )
+    measured = {*_PLAIN_NAMES, "SamplePingAxisInterval", "DataValue"}
+    table.preload(measured, {*ALIASES, "LogValidity", "DataUnit", "SamplePingAxisIntervalUnit"} - measured)
     value, category = numbers(table, "DataValue"), texts(table, "DataSaCategory")
     echo_type, instrument = texts(table, "DataEchoType"), texts(table, "SampleInstrument", "InstrumentID")
     to_nmi = factors(table, "SamplePingAxisIntervalUnit", _TO_NMI, np.zeros(len(table), bool))
@@ -95,7 +92,7 @@ def _rows(table: Table, tables: dict[str, Table]) -> pd.DataFrame:
             "by_log": np.isnan(to_nmi),
             "instrument": instrument,
             "frequency_hz": _frequencies_hz(table, instrument, tables.get("instrument")),
-            "category": np.where(category == "", echo_type, category),
+            "acoustic_category": np.where(category == "", echo_type, category),
             "echo_type": echo_type,
             "nasc": value * factors(table, "DataUnit", _TO_NASC, ~np.isnan(value)),
         }
@@ -109,7 +106,9 @@ def _frequencies_hz(table: Table, named: NDArray[Any], instruments: Table | None
         return found
     codes, ids = pd.factorize(named)
     listed = pd.Index(ids).get_indexer(texts(instruments, "InstrumentID"))
-    for code, khz, line in zip(listed, numbers(instruments, "InstrumentFrequency"), instruments.lines, strict=True):
+    for code, khz, line in zip(
+        listed, numbers(instruments, "InstrumentFrequency"), instruments.lines, strict=True
+    ):
         if code >= 0:
             found[(codes == code) & (np.isnan(found) | (table.lines > line))] = 1000 * khz
     return found
@@ -126,13 +125,15 @@ def _measure_by_log(frame: pd.DataFrame, origin: str, notes: list[str]) -> None:
     logs["step"] = steps.where((steps > 0) & (steps <= _GAP_STEPS * usual), usual)
     lengths = frame[["cruise", "log_nmi"]].merge(logs, "left")["step"].to_numpy()
     frame["distance_nmi"] = np.where(by_log, lengths, frame["distance_nmi"])
-    notes.append(f"{origin} has intervals of time or of pings. Their lengths were taken from the log's readings.")
+    notes.append(
+        f"{origin} has intervals of time or of pings. Their lengths were taken from the log's readings."
+    )
 
 
 def _add_echo_types(frame: pd.DataFrame) -> pd.DataFrame:
     """One category may be divided among echo types in a channel, and is their sum."""
     echo_type, frame = frame["echo_type"], frame.drop(columns="echo_type")
-    if not ((echo_type != "") & (echo_type != frame["category"])).any():
+    if not ((echo_type != "") & (echo_type != frame["acoustic_category"])).any():
         return frame
     cell = [name for name in frame if name not in ("line", "nasc")]
     frame = frame[~frame.assign(echo_type=echo_type).drop(columns="line").duplicated()]

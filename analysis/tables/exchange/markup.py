@@ -146,7 +146,9 @@ class _Reader:
     def _begin_record(self, columns: _Columns, attributes: dict[str, str]) -> None:
         self._records += 1
         if self._records > MAX_RECORDS:
-            raise self._fault(f"there are over {MAX_RECORDS:,} records", "Export one frequency, or fewer days")
+            raise self._fault(
+                f"there are over {MAX_RECORDS:,} records", "Export one frequency, or fewer days"
+            )
         parent = len(self.kinds[columns.inside].lines) - 1 if columns.inside else -1
         columns.add(parent, self.parser.CurrentLineNumber)
         for key, value in attributes.items():

@@ -14,9 +14,14 @@ _READERS = {
 _INTERVAL = ["cruise", "log_nmi", "time"]
 _COLUMNS = [
     *("interval", *_INTERVAL, "latitude", "longitude", "seabed_m", "distance_nmi"),
-    *("frequency_hz", "instrument", "depth_top_m", "depth_bottom_m", "category", "nasc"),
+    *("frequency_hz", "instrument", "depth_top_m", "depth_bottom_m", "acoustic_category", "nasc"),
 ]
-_ALIASES = ices_acoustic.ALIASES | nmd_echosounder.ALIASES | {"class": "category"}
+# A column named just `category` may sort whole samples, so choosing in it would drop the empty intervals.
+_ALIASES = (
+    ices_acoustic.ALIASES
+    | nmd_echosounder.ALIASES
+    | dict.fromkeys(("class", "category"), "acoustic_category")
+)
 
 
 def read_nasc(documents: list[Document], origin: str, notes: list[str]) -> Table:

@@ -25,7 +25,7 @@ ALIASES = {
     "integrator_dist": "distance_nmi",
     "freq": "frequency_hz",
     "transceiver": "instrument",
-    "acocat": "category",
+    "acocat": "acoustic_category",
     "sa": "nasc",
 }
 
@@ -39,7 +39,7 @@ def read_nmd_echosounder(document: Document, notes: list[str]) -> pd.DataFrame:
     logs, beams = found["distance"], found["frequency"]
     cells = _cells(found, notes)
     silent = np.setdiff1d(np.arange(len(beams)), cells["beam"])
-    zeros = pd.DataFrame({"beam": silent, "line": beams.lines[silent], "category": "", "nasc": 0.0})
+    zeros = pd.DataFrame({"beam": silent, "line": beams.lines[silent], "acoustic_category": "", "nasc": 0.0})
     cells = pd.concat([cells, zeros]).sort_values("beam", kind="stable", ignore_index=True)
     beam, channel = cells.pop("beam").to_numpy(), cells.pop("channel")
     log = beams.parent[beam]
@@ -67,14 +67,14 @@ def read_nmd_echosounder(document: Document, notes: list[str]) -> pd.DataFrame:
 
 
 def _cells(found: dict[str, Records], notes: list[str]) -> pd.DataFrame:
-    """The values that add up to the water column. `channel` counts from the surface, and is NaN if unknown."""
+    """The values that add up to the water column. `channel` counts from the surface, or is NaN."""
     types, categories, values = found["ch_type"], found["sa_by_acocat"], found["sa"]
     of_type = categories.parent[values.parent]
     cells = pd.DataFrame(
         {
             "beam": types.parent[of_type],
             "line": values.lines,
-            "category": categories["acocat"][values.parent],
+            "acoustic_category": categories["acocat"][values.parent],
             "channel": values["ch"],
             "nasc": values[OWN_TEXT],
         }
@@ -83,11 +83,13 @@ def _cells(found: dict[str, Records], notes: list[str]) -> pd.DataFrame:
     from_seabed = np.isin(types["type"], ("B", "b"))[of_type]
     if from_seabed.all() and len(cells):
         notes.append(f"{values.origin} has only bottom channels, so its NASC is that near the seabed alone.")
-        groups = cells.groupby(["beam", "category"], sort=False, as_index=False)
+        groups = cells.groupby(["beam", "acoustic_category"], sort=False, as_index=False)
         return groups.agg(line=("line", "first"), nasc=("nasc", "sum")).assign(channel=np.nan)
     # Channels are numbered from 1, so a channel 0 can only be their total.
     numbered = values["ch"] >= 1
     is_total = ~numbered & (np.bincount(values.parent, numbered, len(categories)) > 0)[values.parent]
     if (is_total & ~from_seabed).any():
-        notes.append(f"{values.origin}: channel 0 was taken as the total of the others, and not added to them.")
+        notes.append(
+            f"{values.origin}: channel 0 was taken as the total of the others, and not added to them."
+        )
     return cells.assign(channel=cells["channel"].where(numbered))[~from_seabed & ~is_total]

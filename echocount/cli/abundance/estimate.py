@@ -65,6 +65,10 @@ def estimate(
     series: Annotated[Path | None, option("FILE.csv", "Add this year's row to a series.")] = None,
     stratum: Annotated[str | None, option("COLUMN", "The column that names the stratum.")] = None,
     transect: Annotated[str | None, option("COLUMN", "The column that names the transect.")] = None,
+    transects: Annotated[
+        Path | None,
+        option("FILE", "When each transect was run (transect, start, end), or a StoX project.json."),
+    ] = None,
     tows: Annotated[bool, typer.Option("--tows", help="Take every row as an independent tow.")] = False,
     weight: Annotated[
         str | None, option("COLUMN|none", "Each row's weight. By default its distance.")
@@ -129,6 +133,7 @@ def estimate(
         unit=unit,
         stratum=stratum,
         transect=transect,
+        transects=transects,
         tows=tows,
         layer=layer,
         channel=channel,
