@@ -94,7 +94,8 @@ Biology,Record,PEL,1,126735,1,mm,162,gr,25,M,3
 Biology,Record,PEL,2,126417,1,cm,20,gr,55,M,3
 """
 
-NMD_3 = """<missions xmlns="http://www.imr.no/formats/nmdbiotic/v3.1"><mission startyear="2020"><cruise>7</cruise>
+NMD_3 = """<missions xmlns="http://www.imr.no/formats/nmdbiotic/v3.1">
+<mission startyear="2020"><cruise>7</cruise>
 <fishstation serialnumber="101"><stationstartdate>2020-04-03Z</stationstartdate>
  <stationstarttime>10:29:36.000Z</stationstarttime><distance>1.5</distance>
  <catchsample catchsampleid="1"><commonname>sild</commonname><aphia>126417</aphia>
