@@ -23,6 +23,16 @@ _INSTEAD = {
 }
 
 
+def idle_sounder_settings(wire_format: str) -> set[str]:
+    """The settings under [sounder] that play no part in counting pings of this format."""
+    idle = {"baud", *_ASKED, *_UNUSED.get(wire_format, ())}
+    if wire_format != "simrad":
+        idle.add("heave")  # which no other format records
+    if wire_format == "adc":
+        idle |= {"ping_rate_hz", "sample_interval_s"}  # its frames have a clock, and state their interval
+    return idle
+
+
 def refuse_idle(before: Settings, after: Settings) -> None:
     """Raise if the user's changes, from `before` to `after`, include one that would do nothing."""
     if problems := list(_idle(before, after)):

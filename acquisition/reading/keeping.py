@@ -10,7 +10,7 @@ from acquisition.counting.results import FOLDER
 from acquisition.reading.stored import Stored
 from acquisition.replay.parts import Part
 
-_OPENING_BYTES = 1 << 16
+OPENING_BYTES = 1 << 16
 
 
 def openings(parts: Sequence[Part]) -> dict[str, tuple[int, int]]:
@@ -22,7 +22,7 @@ def openings(parts: Sequence[Part]) -> dict[str, tuple[int, int]]:
     if not any(part.may_hold_marks for part in parts):
         for path in {path: None for part in parts for path in part.paths}:
             with suppress(OSError), path.open("rb") as file:
-                found[str(path.resolve())] = zlib.crc32(file.read(_OPENING_BYTES)), file.seek(0, 2)
+                found[str(path.resolve())] = zlib.crc32(file.read(OPENING_BYTES)), file.seek(0, 2)
     return found
 
 

@@ -13,7 +13,7 @@ from acquisition.count import Count
 from acquisition.counting.account import why_nothing_counted
 from acquisition.counting.counter import Counter
 from acquisition.counting.results import FOLDER, SUMMARY, Results, read_results, result_paths
-from acquisition.exchange.corrections import Corrections
+from acquisition.exchange.corrections import Corrections, fingerprint
 from acquisition.log import segment
 from acquisition.reading.keeping import keep_others, openings
 from acquisition.replay.foreign import refusal
@@ -95,6 +95,7 @@ def replay_into(
             "warnings": warnings,
             # A log's settings may change along it, so the last ones are not enough to count it again.
             "given": {"profile": profile, "changes": [values for _, values in overrides.changes]}
+            | {"origins": _origins(overrides)}
             | corrections.record,
         }
         (draft / SUMMARY).write_text(json.dumps(summary, indent=2, default=_plain), encoding="utf-8")
@@ -121,6 +122,12 @@ def refuse_foreign(path: Path) -> None:
     """Raise InputError for a file from a kind of sounder that we know but do not read."""
     if error := refusal(path):
         raise error
+
+
+def _origins(overrides: Overrides) -> list[dict[str, str] | None]:
+    """For each change of the settings, the file that it came from. A flag's name has no suffix."""
+    paths = (Path(origin) for origin, _ in overrides.changes)
+    return [fingerprint(path) if path.suffix and path.is_file() else None for path in paths]
 
 
 def _plain(value: Any) -> Any:

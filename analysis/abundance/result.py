@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from analysis.abundance.biomass import Abundance
+from analysis.abundance.backscatter import Backscatter
+from analysis.abundance.biomass import Abundance, Biology
 from analysis.abundance.inputs.sample import Sample
 from analysis.abundance.sizes.rice import Fluctuation
 from analysis.abundance.tows.skewed import DeltaLognormal, NegativeBinomial
@@ -71,11 +72,15 @@ class Estimate:
     """What was taken for the echoes' fluctuation, if the sizes were corrected for it."""
     classes: list[str] = field(default_factory=list)
     """The classes of backscatter that were estimated, if any were chosen."""
+    backscatter: Backscatter | None = None
+    """The NASC of the same intervals, if they are a cruise's."""
+    biology: Biology | None = field(default=None, repr=False)
+    """What turned echoes into fish."""
 
     def to_dict(self) -> dict[str, Any]:
         """The results, without the input they came from."""
         return {
             part.name: getattr(self, part.name)
             for part in fields(self)
-            if part.name not in ("sample", "source", "summary")
+            if part.name not in ("sample", "source", "summary", "biology")
         }

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from analysis.abundance.backscatter import measure_backscatter
 from analysis.abundance.biomass import Biology
 from analysis.abundance.estimation import estimate_survey
 from analysis.abundance.inputs.echoview import is_echoview
@@ -102,7 +103,8 @@ def estimate(
             quick=quick,
         )
         result.warnings.extend(said + (measured.notes if measured else []))
-        return replace(result, source=path, summary=summary)
+        backscatter = measure_backscatter(result.sample, summary.get("accounts") or ())
+        return replace(result, source=path, summary=summary, backscatter=backscatter, biology=biology)
 
 
 def _measured_fish(lengths: Table, survey: Table, choices: Choices) -> tuple[Choices, Table]:

@@ -35,6 +35,9 @@ def map_figure(result: Estimate) -> Figure | None:
         return None
     known = ~np.isnan(place[0][sample.rows])
     x, y, values = place[0][sample.rows][known], place[1][sample.rows][known], sample.values[known]
+    unit = result.unit
+    if result.backscatter and not values.any():  # the map would be blank, though the water may not be
+        values, unit = np.nan_to_num(sample.column("nasc")[known]), "NASC, m²/nmi²"
     polygons, stratum = sample.strata.polygons, sample.stratum[known]
     middle = math.degrees(np.angle(np.exp(1j * np.radians(x)).mean()))
     if polygons:
@@ -64,7 +67,7 @@ def map_figure(result: Estimate) -> Figure | None:
                 polygons.get(name)
                 or shapely.convex_hull(shapely.multipoints(points[:: len(points) // 500 + 1])),
             )
-    _draw_values(axes, *_thinned(x, y, values), result)
+    _draw_values(axes, *_thinned(x, y, values), unit, result.clusters == "tows")
     _graticule(axes, width * 60)
     return figure
 
@@ -93,8 +96,8 @@ def _thinned(x: Floats, y: Floats, values: Floats) -> tuple[Floats, Floats, Floa
     return x, y, values
 
 
-def _draw_values(axes: Any, x: Floats, y: Floats, values: Floats, result: Estimate) -> None:
-    many, tows = len(x) > 1500, result.clusters == "tows"
+def _draw_values(axes: Any, x: Floats, y: Floats, values: Floats, unit: str, tows: bool) -> None:
+    many = len(x) > 1500
     dots = {"s": 7 if tows else 2.5, "color": MUTED, "linewidths": 0}
     axes.scatter(x, y, rasterized=many, zorder=2, **dots)
     axes.scatter([], [], label="tow" if tows else "track", color=MUTED, s=9, linewidths=0)
@@ -111,7 +114,7 @@ def _draw_values(axes: Any, x: Floats, y: Floats, values: Floats, result: Estima
                 [], [], key / top * largest, label=f"{key:,g}" if key < 1e6 else number(key), **circles
             )
     axes.legend(
-        title=shorten(result.unit, 18),
+        title=shorten(unit, 18),
         loc="upper left",
         bbox_to_anchor=(1.01, 1),
         labelspacing=1.4,

@@ -107,7 +107,7 @@ def methods_figure(result: Estimate, truth: float | None) -> Figure | None:
 def layers_figure(result: Estimate) -> Figure | None:
     """Mean density in each layer, a bar to a size level."""
     table = result.layers
-    if table.empty:
+    if table.empty or not table["mean"].any():
         return None
     layers = list(table["layer"].unique()[:_MAX_LAYERS])
     figure, axes = _axes(2.7)

@@ -1,17 +1,19 @@
 """Puts an estimate, its figures and its settings on one page."""
 
 import math
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import numpy as np
 import pandas as pd
 
+from analysis.abundance.frame import arrange
 from analysis.abundance.result import Estimate
 from analysis.errors import DataError
 from echocount._version import __version__
 from echocount.report import figures, wording
+from echocount.report.audit import audit, results_folder, ts_relations
 from echocount.report.chart import MAX_POINTS, map_figure
 from hw_config.errors import InputError
 
@@ -30,7 +32,9 @@ _ASSUMES = {
 
 def render(result: Estimate, title: str | None = None, truth: float | None = None) -> str:
     """The report, as HTML that needs no other file, no script and no network."""
-    inputs = result.sample.table.origin, result.sample.strata.origin
+    audited = audit(result)
+    inputs = [result.sample.table.origin, result.sample.strata.origin]
+    inputs += [str(file.path) for _, file in audited.files]
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("echocount.report", "."),
         autoescape=True,
@@ -41,6 +45,8 @@ def render(result: Estimate, title: str | None = None, truth: float | None = Non
     pages.filters.update(
         number=wording.number,
         spoken=wording.spoken,
+        exact=wording.exact,
+        tallied=wording.tallied,
         percent=wording.percent,
         scale=wording.scale_of,
         for_reader=lambda messages: list(
@@ -52,19 +58,12 @@ def render(result: Estimate, title: str | None = None, truth: float | None = Non
     with figures.report_style():
         pictures = {
             "map": figures.data_url(map_figure(result)),
-            "echogram": _echogram(result),
+            "echogram": _echogram(result) if audited.has_pings else None,
             "layers": figures.data_url(figures.layers_figure(result)),
             "lengths": figures.data_url(figures.lengths_figure(result)),
             "methods": figures.data_url(figures.methods_figure(result, truth)),
             "years": figures.data_url(figures.years_figure(result)),
         }
-    settings: dict[str, list[tuple[str, str]]] = {}
-    for name, text in wording.flatten(result.summary.get("settings")):
-        section, _, key = name.rpartition(".")
-        settings.setdefault(section or "general", []).append((key, text))
-    if ("format", "simrad") in settings.get("sounder", []):
-        # Each ping carries its own frequency, pulse and beam, so the profile's would mislead.
-        settings["sounder"] = [entry for entry in settings["sounder"] if entry[0] in ("format", "heave")]
     return pages.get_template("report.html").render(
         e=result,
         fish=result.abundance,
@@ -81,42 +80,46 @@ def render(result: Estimate, title: str | None = None, truth: float | None = Non
         flag_meanings=wording.FLAG_MEANINGS,
         zero_share=float(np.mean(result.sample.values == 0)),
         losses=list(wording.flatten(result.summary.get("losses"))),
-        recordings=[path.name for path in _recordings(result) if path.is_absolute()],
-        settings=settings,
+        audit=audited,
+        relations=list(ts_relations(result)),
+        accounts=result.summary.get("accounts"),
+        channel_cautions=_channel_cautions(result),
+        removed=list(_removed(result)),
+        review=result.summary.get("review"),
         version=__version__,
     )
 
 
-def _recordings(result: Estimate) -> list[Path]:
-    sources: Any = result.summary.get("sources")
-    return (
-        [Path(source) for source in sources if isinstance(source, str)] if isinstance(sources, list) else []
-    )
+def _removed(result: Estimate) -> Iterator[str]:
+    """What cleaning did to the mean NASC."""
+    if result.backscatter:
+        design = arrange(result.sample).by_area
+        for column, fate in wording.REMOVED.items():
+            if nasc := float(design.share @ design.means(np.nan_to_num(result.sample.column(column)))):
+                yield f"{wording.number(nasc)} {fate}"
+
+
+def _channel_cautions(result: Estimate) -> list[str]:
+    if not result.summary.get("accounts"):
+        return []
+    from acquisition.cautions import channel_warnings
+
+    return channel_warnings(result.summary["accounts"])
 
 
 def _echogram(result: Estimate) -> str | None:
-    """Drawn from the cruise itself, or from what was replayed to make these results."""
-    if result.source is None:
-        return None
-    folder = result.source.parent if result.source.name == "intervals.csv" else result.source
-    replayed = result.sample.table.origin not in (str(result.source), str(folder / "intervals.csv"))
-    recorded = [folder / path for path in _recordings(result)[:3]]
-    if not (replayed or recorded or folder.is_dir()):
-        return None
+    """Drawn as the recordings were counted, with the user's calibration and edits."""
     # Loaded only now, because the report of a plain table needs no kernels.
     from acquisition.reading.reader import Reader
-    from acquisition.reading.stored import Stored
     from echocount.core.echogram import draw
 
-    for path in [folder] if replayed or Stored(folder).has_log else recorded:
-        try:
-            with Reader(path, channel=result.channel) as reader:
-                figure = draw(reader)
-        except (InputError, OSError):  # no pings, or the recording has moved
-            continue
-        figure.set_size_inches(figures.ECHOGRAM_IN)
-        return figures.data_url(figure, "png")
-    return None
+    try:
+        with Reader(results_folder(result), channel=result.channel) as reader:
+            figure = draw(reader)
+    except (InputError, OSError):  # no pings, or a recording has moved
+        return None
+    figure.set_size_inches(figures.ECHOGRAM_IN)
+    return figures.data_url(figure, "png")
 
 
 def _period(result: Estimate) -> str | None:

@@ -12,6 +12,7 @@ FLAG_MEANINGS = {
     "clock": "the clock jumped",
     "damage": "damaged data were skipped",
     "dense": "fish were too close together to count singly",
+    "excluded": "a region of bad data was left out",
     "gap": "pings are missing",
     "interference": "spikes or another sounder's pulses were removed",
     "masked": "a layer or noise hid the smallest fish in some of the water",
@@ -22,6 +23,50 @@ FLAG_MEANINGS = {
     "suspect": "it may be far off, for the reason in its column suspect_reasons",
     "uncalibrated": "the sounder has no calibration",
     "unsized": "dense fish could not be sized",
+}
+# The fields of a ping that calibrate it, in the order shown: a name with its unit, and the factor to that.
+TERMS = {
+    "frequency_hz": ("Frequency, kHz", 1e-3),
+    "transmit_power_w": ("Power, W", 1),
+    "pulse_duration_s": ("Pulse, ms", 1e3),
+    "effective_duration_s": ("Effective pulse, ms", 1e3),
+    "gain_db": ("Gain, dB", 1),
+    "offset_db": ("Offset to Sp, dB", 1),
+    "sa_correction_db": ("Sa correction, dB", 1),
+    "psi_db": ("Equivalent beam angle, dB", 1),
+    "width_along_deg": ("Beam width along, °", 1),
+    "width_athwart_deg": ("Beam width athwart, °", 1),
+    "offset_along_deg": ("Beam offset along, °", 1),
+    "offset_athwart_deg": ("Beam offset athwart, °", 1),
+    "sensitivity_along": ("Angle sensitivity along", 1),
+    "sensitivity_athwart": ("Angle sensitivity athwart", 1),
+    "draft_m": ("Transducer's depth, m", 1),
+    "tilt_deg": ("Tilt from straight down, °", 1),
+    "sound_speed_m_s": ("Sound speed, m/s", 1),
+    "absorption_db_m": ("Absorption, dB/km", 1e3),
+    "temperature_c": ("Temperature, °C", 1),
+    "salinity_psu": ("Salinity, psu", 1),
+    "ph": ("pH", 1),
+    "water_depth_m": ("At a depth of, m", 1),
+}
+# Columns of intervals.csv, each with what became of that NASC.
+REMOVED = {
+    "noise_nasc": "was subtracted as noise",
+    "interference_nasc": "was removed as interference",
+    "false_seabed_nasc": "was cut out as a false seabed",
+    "motion_nasc": "was added for roll and pitch",
+    "dead_zone_nasc": "more may lie in the dead zone",
+}
+# Reasons and notes in a channel's account, and kinds of edit, whose own names would not be understood.
+_TALLIED = {
+    "beyond_range": "seabed beyond the range",
+    "side_lobes": "stopped above side lobes",
+    "motion": "roll and pitch",
+    "bad": "bad data",
+    "empty": "empty water",
+    "class": "given to a class",
+    "define": "new class",
+    "surface": "surface line",
 }
 _SCALES = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
 
@@ -40,6 +85,20 @@ def number(value: Any, digits: int = 3) -> str:
     return text.replace("-", "−")
 
 
+def exact(value: float) -> str:
+    """A setting's value, with no zeros after its last digit: 1493.89 or −20.7."""
+    return f"{float(f'{value:.6g}') + 0.0:.10g}".replace("-", "−")
+
+
+def tallied(counts: Mapping[str, int]) -> str:
+    """Counts by kind, as `bubbles 9, seabed lost 1,200`."""
+    return ", ".join(
+        f"{_TALLIED.get(kind, kind.replace('_', ' '))}\N{NO-BREAK SPACE}{number(count)}"
+        for kind, count in counts.items()
+        if count
+    )
+
+
 def scale_of(value: float) -> tuple[float, str]:
     """The divisor and word that make a large number short."""
     return next(((size, word) for size, word in _SCALES if abs(value) >= size), (1.0, ""))
@@ -51,9 +110,13 @@ def spoken(value: float) -> str:
     return f"{number(value / size)} {word}".strip()
 
 
-def percent(share: float) -> str:
+def percent(share: float | None) -> str:
     """25%, or 2.5% for a small share."""
-    return "–" if not math.isfinite(share) else f"{share:.1%}" if 0 < abs(share) < 0.1 else f"{share:.0%}"
+    if share is None or not math.isfinite(share):
+        return "–"
+    if 0.995 <= share < 1:  # nearly all must not pass for all
+        return f"{min(share, 0.999):.1%}"
+    return f"{share:.1%}" if 0 < abs(share) < 0.1 else f"{share:.0%}"
 
 
 def for_reader(message: str, paths: Iterable[str]) -> str:

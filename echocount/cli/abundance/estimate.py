@@ -177,6 +177,11 @@ def print_estimate(result: "Estimate") -> None:
             print(
                 f"{'':8}Not included: {figure(fish.dead_zone_numbers)} fish, extrapolated into the dead zone."
             )
+    if (heard := result.backscatter) and result.value != "nasc":
+        of_fish = "" if math.isnan(heard.fish_nasc) else f", of which fish {figure(heard.fish_nasc)}"
+        print(_line("NASC", "m²/nmi²", heard.nasc, heard.se, heard.ci_low, heard.ci_high) + of_fish)
+    for remark in heard.remarks if heard else ():
+        print(f"{'':8}{remark}")
     cv = "unknown" if math.isnan(result.cv) else f"{result.cv:.1%}"
     rows = "" if result.clusters == "tows" else f", intervals {result.intervals:,}"
     print(f"{'CV':8}{cv} by the {result.method} method; {result.clusters} {result.transects:,}{rows}")
