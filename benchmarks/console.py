@@ -23,6 +23,7 @@ import numpy as np
 import pandas as pd
 import psutil
 
+from acquisition.log.sealed.parity import protect
 from tests.console.browsing import ask, find_chromium, launch
 from tests.processes import Acquire, Command, wait_for
 
@@ -122,6 +123,7 @@ def lengthen(cruise: Path, month: Path) -> float:
             pings = file["pings"][:]
             pings["time_ns"] += number * 600 * 10**9
             file["pings"][:] = pings
+        path.write_bytes(protect(path.read_bytes().partition(b"ECPARITY")[0]))
     return start.timestamp() * 1000
 
 

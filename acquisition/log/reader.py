@@ -2,11 +2,12 @@
 
 import json
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from acquisition.block import EVENT, Block, pieces
 from acquisition.log.journal import MAGIC, Journal, read_journal
-from acquisition.log.segment import JOURNAL, SEALED, Context, segment_path
+from acquisition.log.segment import JOURNAL, NO_SETTINGS, SEALED, Context, segment_path
 from hw_config.errors import InputError
 
 
@@ -27,9 +28,12 @@ def open_segment(path: Path) -> tuple[Context | None, Iterator[Block]]:
         path = path.with_suffix(SEALED)
         if not path.exists():
             return None, iter(())
-    from acquisition.log import sealed  # h5py is slow to load, and the loop has no other use for it
+    # h5py is slow to load, and the loop has no other use for it.
+    from acquisition.log.sealed.opening import read_context
+    from acquisition.log.sealed.reading import read_sealed
 
-    return sealed.read_context(path), sealed.read_sealed(path)
+    context = read_context(path)
+    return None if context.settings == NO_SETTINGS else context, read_sealed(path)
 
 
 def recover_journal(path: Path) -> Journal:
@@ -37,11 +41,11 @@ def recover_journal(path: Path) -> Journal:
     journal = read_journal(path)
     if journal.context or not journal.damaged or not path.stem.isdecimal() or not int(path.stem):
         return journal
-    try:
+    context, marks = None, []
+    with suppress(InputError):  # that one may be damaged too, and still give its settings
         context, blocks = open_segment(segment_path(path.parent, int(path.stem) - 1, JOURNAL))
-        marks = [json.loads(b.text(m)) for b in blocks for m in b.messages[b.messages["kind"] == EVENT]]
-    except InputError:
-        return journal
+        for block in blocks:
+            marks += [json.loads(block.text(m)) for m in block.messages[block.messages["kind"] == EVENT]]
     for mark in marks:
         if context and mark["kind"] in ("run_start", "run_end"):
             run = (mark["stratum"], mark["transect"]) if mark["kind"] == "run_start" else None

@@ -22,8 +22,9 @@ from isal.isal_zlib import crc32
 from acquisition.block import Block, sample_bytes
 from acquisition.files import publish
 from acquisition.log.reader import recover_journal
-from acquisition.log.sealed import read_sealed, write_sealed
-from acquisition.log.segment import DAMAGED, JOURNAL, SEALED
+from acquisition.log.sealed.reading import read_sealed
+from acquisition.log.sealed.writing import write_sealed
+from acquisition.log.segment import DAMAGED, JOURNAL, NO_SETTINGS, SEALED, Context, segment_path
 from hw_config.errors import InputError
 
 _RETRY_S = 5.0
@@ -43,6 +44,15 @@ def _digest(blocks: Iterable[Block]) -> tuple[int, int]:
     return pings, messages
 
 
+def _is_begun(folder: Path, number: int) -> bool:
+    """An empty journal does not count, since one that a full disk has refused is about to be removed."""
+    for suffix in (JOURNAL, SEALED):
+        with suppress(OSError):
+            if segment_path(folder, number, suffix).stat().st_size:
+                return True
+    return False
+
+
 def seal(journal: Path) -> None:
     """Write a journal's HDF5, read it back, put it in place, and only then drop the journal."""
     sealed = journal.with_suffix(SEALED)
@@ -51,15 +61,18 @@ def seal(journal: Path) -> None:
     if not sealed.exists() and shutil.disk_usage(journal.parent).free < journal.stat().st_size + _SPARE_BYTES:
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
     context, block, damaged = recover_journal(journal)
+    if context is None and not len(block.data):
+        context = Context(NO_SETTINGS, None)  # a number left out would look like a missing segment
     if context and not sealed.exists():
         try:
-            write_sealed(draft, context, block)
+            number = int(journal.stem)
+            write_sealed(draft, context, block, number, _is_begun(journal.parent, number + 1))
             if _digest(read_sealed(draft)) != _digest([block]):
                 raise InputError(f"{draft}: does not read back as it was written.")
             publish(draft, sealed)
         finally:
             draft.unlink(missing_ok=True)
-    if damaged or (context is None and len(block.data)):
+    if damaged or context is None:
         journal.replace(journal.with_suffix(DAMAGED))
     else:
         journal.unlink()

@@ -4,15 +4,19 @@ h5py is imported where it is used, because it is slow to load and Simrad files n
 """
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from acquisition.block import EVENT, Block, Channel
 from acquisition.counting.results import SUMMARY
 from acquisition.log.journal import MAGIC, read_journal
-from acquisition.log.segment import FOLDER, JOURNAL, SEALED, segment_numbers, segment_path
+from acquisition.log.missing import Missing, missing_from
+from acquisition.log.sealed.parity import is_protected
+from acquisition.log.segment import FOLDER, JOURNAL, SEALED, DamageError, segment_numbers, segment_path
 from acquisition.replay.parts import Part
 from dsp.arrays import Array
+from hw_config.errors import InputError
 
 Event = dict[str, Any]
 
@@ -33,6 +37,18 @@ class Log:
         """One segment, sealed or not."""
         return Part("log", (segment_path(self._folder, number, JOURNAL),), 0)
 
+    def missing_beside(self, number: int) -> str | None:
+        """A sentence that names any segments missing just before or just after one."""
+        if all(map(self._has, (max(number - 1, 1), number + 1))) or not (
+            missing := missing_from(self._folder)
+        ):
+            return None
+        runs = [(first, last) for first, last in missing.runs if number in (first - 1, last + 1)]
+        return str(Missing(self._folder, runs)) if runs else None
+
+    def _has(self, number: int) -> bool:
+        return any(segment_path(self._folder, number, suffix).exists() for suffix in (JOURNAL, SEALED))
+
 
 def sealed_path(part: Part) -> Path:
     """The file that holds a segment once it is sealed, after which it never changes."""
@@ -49,47 +65,48 @@ def events_in(block: Block) -> list[Event]:
     return [json.loads(block.text(message)) for message in block.messages[block.messages["kind"] == EVENT]]
 
 
-def logged_events(part: Part) -> list[Event]:
-    """A segment's marks and alarms."""
-    if part.repeats or not is_sealed(part):
-        opened = part.open()
-        return [event for block in (opened.blocks if opened else ()) for event in events_in(block)]
-    import h5py
+def logged_events(part: Part, warn: Callable[[str], None] | None = None) -> list[Event]:
+    """A segment's marks and alarms. `warn` is told of damage that cost none of them."""
+    if is_sealed(part) and not part.repeats:
+        from acquisition.log.sealed.opening import read_events
 
-    with h5py.File(sealed_path(part), "r", locking=False) as file:
-        messages, text = file["messages"][:], file["message_bytes"]
-        places = messages[messages["kind"] == EVENT][["start", "length"]].tolist()
-        return [json.loads(text[start : start + length].tobytes()) for start, length in places]
+        return read_events(sealed_path(part), warn)
+    opened, events = part.open(), []
+    try:
+        for block in opened.blocks if opened else ():
+            events += events_in(block)
+    except DamageError as error:
+        if warn is None:
+            raise
+        warn(str(error))
+    return events
 
 
-def logged_pings(part: Part) -> int:
-    """The number of pings in a segment."""
+def logged_pings(part: Part, warn: Callable[[str], None] | None = None) -> int:
+    """The number of pings that were logged in a segment. `warn` is told of damage met on the way."""
     if not is_sealed(part):
         return len(read_journal(part.paths[0]).block.pings)
-    import h5py
+    from acquisition.log.sealed.opening import count_pings
 
-    with h5py.File(sealed_path(part), "r", locking=False) as file:
-        return len(file["pings"])
+    return count_pings(sealed_path(part), warn)
 
 
 class Contents(NamedTuple):
     """A segment's channels, and the time of each of its pings."""
 
-    channels: list[Channel]
+    channels: tuple[Channel, ...]
     times_ns: Array
 
 
 def sealed_contents(part: Part) -> Contents | None:
-    """What a sealed segment holds. None for any other part, and for a damaged one."""
+    """What a sealed segment holds. None for any other part, and for one that is too damaged to say."""
     if not is_sealed(part):
         return None
-    import h5py
+    from acquisition.log.sealed.opening import read_times
 
     try:
-        with h5py.File(sealed_path(part), "r", locking=False) as file:
-            channels = [Channel(name.decode(), float(hz)) for name, hz in file["channels"][:]]
-            return Contents(channels, file["pings"]["time_ns"])
-    except (OSError, KeyError, ValueError):
+        return Contents(*read_times(sealed_path(part)))
+    except (InputError, OSError):
         return None
 
 
@@ -100,6 +117,8 @@ def is_log_folder(folder: Path) -> bool:
 
 def is_recording(path: Path) -> bool:
     """Whether a file holds raw data, judged by its name and its first bytes."""
+    if is_protected(path):
+        return True
     with path.open("rb") as file:
         start = file.read(8)
     if start.startswith(b"\x89HDF"):

@@ -102,7 +102,7 @@ class Reader(ExitStack):
         events = []
         for part in self.parts:
             try:
-                events += logged_events(part) if part.may_hold_marks else []
+                events += logged_events(part, self.warn) if part.may_hold_marks else []
             except (OSError, KeyError, ValueError):
                 self.warn(f"{sealed_path(part)}: is damaged, so its marks are left out.")
         return events
@@ -199,7 +199,9 @@ class Reader(ExitStack):
             return False
         try:
             # A live cruise's log runs ahead of its results.
-            return self._replayed or sum(self._stored.pings.values()) == sum(map(logged_pings, self.parts))
+            return self._replayed or sum(self._stored.pings.values()) == sum(
+                logged_pings(part, self.warn) for part in self.parts
+            )
         except (OSError, ValueError, KeyError, TypeError):
             return False
 

@@ -48,8 +48,8 @@ def replay_into(
     """
     if not 1 <= jobs <= MAX_JOBS:
         raise InputError(f"{jobs} jobs are impossible. Give 1 to {MAX_JOBS}.")
-    warnings: list[str] = []
-    parts = find_parts(sources, profile, overrides, warnings) if parts is None else parts
+    warnings, missing = list[str](), list[str]()
+    parts = find_parts(sources, profile, overrides, warnings, problems=missing) if parts is None else parts
     corrections = Corrections(seabed, regions)
     edits = corrections.edits
     if calibration:
@@ -80,7 +80,7 @@ def replay_into(
             problems = count_parts(parts, counter_for, edits, workers, lead, progress)
             if problems and len(problems) == len(parts) and not (counters and counters[0].has_pings):
                 raise InputError("\n".join(dict.fromkeys(problems)))
-            problems = list(dict.fromkeys(problems))  # a file can be in two parts
+            problems = list(dict.fromkeys(missing + problems))  # a file can be in two parts
             counter = (
                 counters[0] if counters else Counter(load_settings(profile or "ek60", overrides), results)
             )

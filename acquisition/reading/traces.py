@@ -82,6 +82,8 @@ class Traces:
                         depths.append(depths_m)
         except (InputError, OSError) as error:
             drawing.problem = str(error)
+        if self._log and (missing := self._log.missing_beside(number)):
+            drawing.problem = f"{drawing.problem or ''} {missing}".lstrip()
         if not depths:
             drawing.final = True
             return drawing

@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from acquisition.log.sealed.parity import is_protected
 from hw_config.errors import InputError
 
 HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -72,6 +73,8 @@ def refusal(path: Path) -> InputError | None:
     """The error for a file that could not be opened, if it is of a known kind."""
     kind = None
     with suppress(OSError), path.open("rb") as file:
+        if is_protected(path):
+            return None  # it is ours, and libhdf5 must not meet its damage
         start = file.read(16)
         kind = _hdf5_kind(path) if start.startswith(HDF5) else kind_of(path, start)
         if kind is None and re.match(_AZFP, start):

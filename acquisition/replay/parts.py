@@ -2,7 +2,7 @@
 
 import filecmp
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import repeat
 from pathlib import Path
@@ -11,7 +11,17 @@ import numpy as np
 
 from acquisition.block import Block
 from acquisition.log.journal import MAGIC
-from acquisition.log.segment import DAMAGED, JOURNAL, SEALED, segment_numbers, segment_path
+from acquisition.log.missing import find_missing
+from acquisition.log.sealed.parity import is_protected
+from acquisition.log.segment import (
+    DAMAGED,
+    JOURNAL,
+    SEALED,
+    DamageError,
+    segment_number,
+    segment_numbers,
+    segment_path,
+)
 from acquisition.replay.arranging import arrange
 from acquisition.replay.folders import log_folder, search
 from acquisition.replay.foreign import HDF5, kind_by_name, kind_of
@@ -54,7 +64,7 @@ def _file_part(path: Path, profile: str | None) -> tuple[Part, bool]:
             start = file.read(_SNIFF_BYTES)
     except OSError:
         return Part("stream", (path,), size_bytes, profile or "ek60"), True  # and reading it will say why not
-    if start.startswith((HDF5, MAGIC)):
+    if start.startswith((HDF5, MAGIC)) or (path.suffix == SEALED and is_protected(path)):
         return Part("log", (path,), size_bytes), True
     if start[4:8] in _FAMILIES:
         return Part("stream", (path,), size_bytes, _FAMILIES[start[4:8]]), True
@@ -65,7 +75,7 @@ def _file_part(path: Path, profile: str | None) -> tuple[Part, bool]:
     return Part("stream" if profile else "unknown", (path,), size_bytes, profile), profile is None
 
 
-def _named(paths: Sequence[Path], warnings: list[str], deep: bool) -> Iterator[Path]:
+def named_recordings(paths: Sequence[Path], warnings: list[str], deep: bool) -> Iterator[Path]:
     """Each file, and each log's folder, that the paths stand for."""
     for path in paths:
         if not path.exists():
@@ -76,6 +86,16 @@ def _named(paths: Sequence[Path], warnings: list[str], deep: bool) -> Iterator[P
             raise InputError(f"{path}: is {kind.name}, which cannot be counted. {kind.cure}")
         else:
             yield from [log] if (log := log_folder(path)) else search(path, warnings, deep)
+
+
+def logs_among(named: Sequence[Path]) -> dict[Path, set[int] | None]:
+    """Each log's folder, with the segments that are named in it, or None if it is named itself."""
+    logs: dict[Path, set[int] | None] = {path: None for path in named if not path.is_file()}
+    for path in named:
+        number = segment_number(path) if path.suffix in (JOURNAL, SEALED) else None
+        if number and (numbers := logs.setdefault(path.parent, set())) is not None:
+            numbers.add(number)
+    return logs
 
 
 def _is_a_copy(part: Part, captures: dict[tuple[int, bytes], list[Path]], warnings: list[str]) -> bool:
@@ -100,18 +120,20 @@ def find_parts(
     warnings: list[str] | None = None,
     *,
     as_named: bool = False,
+    problems: list[str] | None = None,
 ) -> list[Part]:
     """The parts of cruise folders, log files, Simrad files or folders of them, and captures.
 
     They give each ping once, in order of time, and `warnings` is told what that took. `as_named` takes the
-    files just as they are named, with no subfolders, as results of format 1 did.
+    files just as they are named, with no subfolders, as results of format 1 did. Segments that are missing
+    from a log are named in `problems`, or else in `warnings`.
     """
     overrides, warnings = overrides or Overrides(), [] if warnings is None else warnings
     profile = profile or overrides.profile
     base = load_profile(profile) if profile else None
     parts, captures, logged = list[Part](), dict[tuple[int, bytes], list[Path]](), set[Path]()
-    given = set(paths)
-    for path in _named(paths, warnings, not as_named):
+    given, named = set(paths), list(named_recordings(paths, warnings, not as_named))
+    for path in named:
         if path.suffix in (JOURNAL, DAMAGED) and path.with_suffix(SEALED) in given:
             continue  # pings/* can name one segment twice
         for part, alone in (
@@ -131,6 +153,10 @@ def find_parts(
                     before, paths=(*before.paths, path), size_bytes=before.size_bytes + part.size_bytes
                 )
             parts.append(part.with_overrides(overrides))
+    missing = [str(each) for each in find_missing(logs_among(named))]
+    if missing and not parts:
+        raise InputError("\n".join(missing))
+    (warnings if problems is None else problems).extend(missing)
     parts = parts if as_named else arrange(parts, warnings)
     warnings[:] = dict.fromkeys(warnings)
     return parts
@@ -142,17 +168,30 @@ def _carries_on(before: Part, base: Settings) -> bool:
     )
 
 
-def calibrated_blocks(parts: Sequence[Part]) -> Iterator[Block]:
-    """Every block, with its pings' settings changed to the user's."""
+def calibrated_blocks(parts: Sequence[Part], warn: Callable[[str], None] | None = None) -> Iterator[Block]:
+    """Every block, with its pings' settings changed to the user's.
+
+    With `warn`, that is told of a damaged segment, and the reading goes on.
+    """
+    read_any = False
     for part in parts:
-        if opened := part.open():
-            catalog, overrides = None, np.zeros(0, OVERRIDE)
-            for block in opened.blocks:
-                if block.catalog is not catalog:
-                    catalog = block.catalog
-                    rows = (
-                        make_override(opened.settings, *channel).tobytes() for channel in catalog.channels
-                    )
-                    overrides = from_bytes(b"".join(rows), OVERRIDE)
-                apply_overrides(block.pings, overrides)
-                yield block
+        try:
+            if opened := part.open():
+                for block in _calibrated(opened):
+                    read_any = True
+                    yield block
+        except DamageError as error:
+            if warn is None or (part is parts[-1] and not read_any):
+                raise
+            warn(str(error))
+
+
+def _calibrated(opened: Opened) -> Iterator[Block]:
+    catalog, overrides = None, np.zeros(0, OVERRIDE)
+    for block in opened.blocks:
+        if block.catalog is not catalog:
+            catalog = block.catalog
+            rows = (make_override(opened.settings, *channel).tobytes() for channel in catalog.channels)
+            overrides = from_bytes(b"".join(rows), OVERRIDE)
+        apply_overrides(block.pings, overrides)
+        yield block

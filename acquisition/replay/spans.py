@@ -44,10 +44,9 @@ def span_of(part: Part) -> Span | None:
 
 
 def _sealed_times_ns(part: Part) -> list[int]:
-    import h5py  # slow to load
+    from acquisition.log.sealed.opening import read_times  # h5py is slow to load
 
-    with h5py.File(part.paths[0].with_suffix(SEALED), "r", locking=False) as file:
-        times_ns = file["pings"]["time_ns"]
+    _, times_ns = read_times(part.paths[0].with_suffix(SEALED))
     return [int(times_ns.min()), int(times_ns.max())]
 
 

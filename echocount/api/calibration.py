@@ -78,7 +78,8 @@ def calibrate_sphere(
             "the sphere's range has no extent. Give the nearest and then the farthest, in metres."
         )
     sources = as_paths(paths)
-    parts = find_parts(sources, profile, make_overrides(options))
+    notes: list[str] = []
+    parts = find_parts(sources, profile, make_overrides(options), notes)
     configs = [Path(c) for c in as_list(options.get("config")) if not isinstance(c, Mapping)]
     taken = {
         path.resolve() for path in (*configs, *(path for part in parts for path in part.paths), *sources)
@@ -95,7 +96,8 @@ def calibrate_sphere(
 
         check_format(Path(plot))
 
-    result = calibrate(calibrated_blocks(parts), ts_db, range_m)
+    result = calibrate(calibrated_blocks(parts, notes.append), ts_db, range_m)
+    result.warnings[:0] = notes
     if not result.channels:
         reasons = [f"channel '{name}': {why}" for name, why in result.refused.items()] or [
             "it holds no pings."

@@ -1,7 +1,7 @@
 """Read pings from a recording, and calibrate them."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Unpack
 
@@ -15,6 +15,7 @@ from hw_config.errors import EchocountError, InputError
 if TYPE_CHECKING:
     from acquisition.block import Block
     from acquisition.reading.overview import Overview
+    from acquisition.reading.verifying import Verification
 
 __all__ = [
     "EchocountError",
@@ -26,6 +27,7 @@ __all__ = [
     "read_pings",
     "sp_db",
     "sv_db",
+    "verify",
 ]
 
 _NOT_SETTINGS = {
@@ -73,13 +75,15 @@ def read_pings(
     """The pings of a cruise folder, a log file, or Simrad files, in order of time and each once.
 
     A captured serial stream needs its `profile`. A calibration in `config` applies to `sv_db` and `sp_db`.
+    Segments of a log that are damaged or missing give a warning.
     """
     from acquisition.replay.parts import calibrated_blocks, find_parts
 
     notes: list[str] = []
-    blocks = calibrated_blocks(find_parts(as_paths(path), profile, make_overrides(options), notes))
+    parts = find_parts(as_paths(path), profile, make_overrides(options), notes)
     for note in notes:
         warnings.warn(note, stacklevel=2)
+    blocks = calibrated_blocks(parts, warnings.warn)
     return (ping for block in blocks for ping in pings_in(block, block.pings))
 
 
@@ -159,3 +163,19 @@ def info(path: Name | Iterable[Name], profile: str | None = None, **options: Unp
     from acquisition.reading.overview import summarise
 
     return summarise(as_paths(path), profile, make_overrides(options))
+
+
+def verify(
+    path: Name | Iterable[Name],
+    *,
+    repair: bool = False,
+    progress: Callable[[float, float], None] | None = None,
+) -> "Verification":
+    """Check every byte of a cruise's log, or of some of its segments, and that no segment is missing.
+
+    `repair` writes again each damaged segment that its parity can restore. `progress` is given the segments
+    done, and their number.
+    """
+    from acquisition.reading.verifying import verify_logs
+
+    return verify_logs(as_paths(path), repair, progress)

@@ -10,7 +10,7 @@ from typer.core import TyperGroup
 from echocount._version import __version__
 from echocount.cli.aboard import acquire, console
 from echocount.cli.abundance import estimate, spatial
-from echocount.cli.ashore import export, replay
+from echocount.cli.ashore import export, replay, verify
 from echocount.cli.bench import demo, emulate
 from echocount.cli.preparing import calibrate, design, sounder
 from echocount.cli.stock import assess, index
@@ -20,7 +20,7 @@ _TOPICS = {
     "On the bench": ("demo", "emulate"),
     "Before sailing": ("design", "ports", "config", "calibrate"),
     "Aboard": ("acquire", "watch", "console", "mark"),
-    "After the cruise": ("info", "replay", "export"),
+    "After the cruise": ("verify", "info", "replay", "export"),
     "Abundance": ("estimate", "estimate-adaptive", "estimate-tapas", "spatial"),
     "Stock status": ("index", "assess"),
 }
@@ -59,6 +59,7 @@ for module in (
     export,
     sounder,
     spatial,
+    verify,
 ):
     app.add_typer(module.commands)
 app.add_typer(index.commands, name="index")

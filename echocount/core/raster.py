@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from acquisition.block import Channel
+from acquisition.reading.numbering import Numbering
 from acquisition.reading.pings import Calibrated, calibrated, looks_up
 from acquisition.reading.reader import Reader
 from dsp.arrays import Array
@@ -38,7 +39,7 @@ class Raster:
         self.upward_m = np.full(self.columns, np.nan)
         self._sums, self._shares = np.zeros((2, self.columns, ROWS), np.float32)
         self._marks = np.zeros((min(self.columns, _MARK_COLUMNS), _MARK_ROWS), _MARK)
-        self.seen = self.passive = 0
+        self.passive = 0
         # Pings by why they were left out. Then depths by column, NaN for none: the narrowest water that was
         # integrated, and the widest false seabed.
         self.left_out = np.zeros((len(LEFT_OUT_NAMES), self.columns))
@@ -77,10 +78,8 @@ class Raster:
         if depth_m:
             self.depth_m, self._may_deepen = depth_m, False
 
-    def add_pings(self, piece: Calibrated, pings: Array) -> None:
-        """Take in the channel's next pings."""
-        numbers = self.seen + np.arange(len(pings))
-        self.seen += len(pings)
+    def add_pings(self, piece: Calibrated, pings: Array, numbers: Array) -> None:
+        """Take in some of the channel's pings, which have these numbers."""
         stride = math.ceil((self.stop - self.first) / (self.columns * _PINGS_PER_COLUMN))
         wanted = (numbers >= self.first) & (numbers < self.stop) & ((numbers - self.first) % stride == 0)
         for k, column in zip(
@@ -170,18 +169,21 @@ def make_rasters(reader: Reader, pings: tuple[int, int] | None, depth_m: float |
     rasters = {k: Raster(reader.chosen[k], first, stop) for k, stop in stops.items() if stop > first}
     if not rasters:
         return []
+    times_ns: dict[Channel, list[Array]] = {raster.channel: [] for raster in rasters.values()}
     for picks in reader.rows("picks"):
         for k, raster in rasters.items():
-            raster.add_picks(picks[picks["channel"] == k])
+            raster.add_picks(own := picks[picks["channel"] == k])
+            times_ns[raster.channel].append(own["time_ns"].copy())
     for raster in rasters.values():
         raster.fix_depth(depth_m)
 
     by_channel = {raster.channel: raster for raster in rasters.values()}
+    numberings = {channel: Numbering(np.concatenate(own)) for channel, own in times_ns.items()}
     for piece in calibrated(reader):
         for channel, rows in piece.by_channel():
             if channel in by_channel:
-                by_channel[channel].add_pings(piece, rows)
-        if all(raster.seen >= raster.stop for raster in rasters.values()):
+                by_channel[channel].add_pings(piece, rows, numberings[channel].of(rows["time_ns"]))
+        if pings and all(numberings[raster.channel].reached >= raster.stop for raster in rasters.values()):
             break
 
     for echoes in reader.rows("echoes"):

@@ -10,6 +10,7 @@ import threading
 import zlib
 from pathlib import Path
 
+import h5py
 import pytest
 
 import echocount
@@ -44,8 +45,31 @@ def test_a_cruise_reads_and_carries_on(stored, name):
     assert sum(int(row["count_2"]) for row in rows) == expected["pings"]
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", PROFILES)
+def test_verify_says_what_it_could_not_check_and_misses_no_segment(stored, name):
+    with h5py.File(stored / name / "pings/00000001.h5") as file:
+        version = file.attrs["format_version"]
+    found = echocount.verify(stored / name)
+    assert found.whole and found.pings == len(list(echocount.read_pings(stored / name)))
+    unchecked = " ".join(found.unchecked)
+    assert "not sealed yet" in unchecked
+    assert (f"format {version}" in unchecked and "the cruise's settings" in unchecked) == (version < 3)
+    (stored / name / "pings/00000002.journal").unlink()
+    assert [(gap.first, gap.last) for gap in echocount.verify(stored / name).missing] == [(2, 2)]
+
+
 def test_results_open_without_their_log(stored):
     shutil.rmtree(stored / "adc")
     assert echocount.seabed_table(stored / "results").seabed_m.tolist() == pytest.approx([20] * 12, abs=0.2)
     assert echocount.echo_table(stored / "results").depth_m.tolist() == pytest.approx([17] * 12, abs=0.1)
     assert echocount.estimate(stored / "results", value="density_2").mean > 0
+
+
+def test_the_parity_of_format_3_still_mends(tmp_path):
+    shutil.unpack_archive(Path(__file__).with_name("format-3.zip"), tmp_path)
+    path = tmp_path / "adc/pings/00000001.h5"
+    sound = path.read_bytes()
+    path.write_bytes(bytes(4096) + sound[4096:])
+    assert echocount.verify(path, repair=True).repaired == [str(path)]
+    assert path.read_bytes().startswith(sound[: sound.index(b"ECPARITY")])

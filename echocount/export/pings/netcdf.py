@@ -8,6 +8,7 @@ import h5netcdf
 import h5py
 import numpy as np
 
+from acquisition.reading.numbering import Numbering
 from acquisition.reading.pings import Calibrated, calibrated, looks_up, range_step_m
 from acquisition.reading.reader import Reader
 from dsp.arrays import Array
@@ -62,19 +63,15 @@ def write(reader: Reader, path: Path) -> int:
     with h5py.File(path, "r+", rdcc_nbytes=_CACHE_BYTES, rdcc_nslots=10_007) as hdf:
         variables = dict(hdf.items())
         _write_picks(variables, reader, numbers, axis)
-        done = [0] * len(channels)
+        done, numberings = [0] * len(channels), [Numbering(own) for own in axis.own_times_ns]
         for piece in calibrated(reader):
             for channel, pings in piece.by_channel():
                 if channel in channels:
                     row = channels.index(channel)
-                    pings = pings[: counts[row] - done[row]]  # a live cruise may have grown
-                    if len(pings):
-                        _write_pings(
-                            variables, piece, pings, row, axis.places[row][done[row] :][: len(pings)]
-                        )
-                        done[row] += len(pings)
-            if done == counts:
-                break
+                    own = numberings[row].of(pings["time_ns"])
+                    if (counted := own >= 0).any():
+                        _write_pings(variables, piece, pings[counted], row, axis.places[row][own[counted]])
+                        done[row] += int(counted.sum())
         variables["range_sample"].resize(variables["Sv"].shape[2:])
         variables["range_sample"][:] = np.arange(variables["Sv"].shape[2])
     if done != counts:

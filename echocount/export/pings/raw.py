@@ -100,7 +100,10 @@ def _ping_datagrams(block: Block) -> list[bytes]:
     sizes = [pings["header_bytes"], sample_bytes(pings), 2 * pings["count"] * (pings["angles_at"] >= 0)]
     for places, lengths in zip(zip(*starts, strict=True), np.transpose(sizes).tolist(), strict=True):
         body = b"".join(data[at : at + size] for at, size in zip(places, lengths, strict=True))
-        datagrams.append(body.ljust(4 + struct.unpack_from("<i", body)[0], b"\0") + body[:4])
+        whole = lengths[0] > 0  # a damaged segment may have lost the header, and has said so
+        datagrams.append(
+            body.ljust(4 + struct.unpack_from("<i", body)[0], b"\0") + body[:4] if whole else b""
+        )
     return datagrams
 
 

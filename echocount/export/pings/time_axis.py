@@ -12,10 +12,11 @@ _IN_STEP_NS = 2 * 10**9
 
 
 class TimeAxis(NamedTuple):
-    """The axis's times, and for each channel the place on it of each of its pings."""
+    """The axis's times, and for each channel the place on it of each of its pings, and their own times."""
 
     times_ns: Array
     places: list[Array]
+    own_times_ns: list[Array]
 
 
 def time_axis(reader: Reader, numbers: list[int]) -> TimeAxis:
@@ -30,9 +31,9 @@ def time_axis(reader: Reader, numbers: list[int]) -> TimeAxis:
     if any(np.abs(own - longest[: len(own)]).max(initial=0) > slack_ns for own in times):
         if all((np.diff(own) > 0).all() for own in times):
             every = np.unique(np.concatenate(times))
-            return TimeAxis(every, [np.searchsorted(every, own) for own in times])
+            return TimeAxis(every, [np.searchsorted(every, own) for own in times], times)
         reader.warn(
             "the channels are out of step and the clock repeats itself, so ping_time holds for only one "
             "of them. Use the variable time, or export each with --channel."
         )
-    return TimeAxis(longest, [np.arange(len(own)) for own in times])
+    return TimeAxis(longest, [np.arange(len(own)) for own in times], times)

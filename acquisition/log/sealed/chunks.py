@@ -2,15 +2,18 @@
 
 import struct
 import zlib
+from typing import Any
 
 import h5py
 import numpy as np
 from isal import isal_zlib
 
+from acquisition.log.sealed.parity import CheckedFile
 from dsp.arrays import Array, Bytes
 
 _CHUNK_BYTES = 1 << 18
 _WORTH_COMPRESSING = 0.9  # a plane that shrinks less is stored, and so read back at the speed of a copy
+_UNREADABLE: tuple[Any, ...] = (KeyError, isal_zlib.error)
 
 
 def _deflate(planes: Bytes) -> bytes:
@@ -44,22 +47,38 @@ def write_values(group: h5py.Group, name: str, values: Array) -> h5py.Dataset:
 
 
 class Values:
-    """Reads runs of a one-dimensional dataset, in order."""
+    """Reads runs of a one-dimensional dataset, in order, even after its HDF5 file is closed.
 
-    def __init__(self, dataset: h5py.Dataset) -> None:
-        self._dataset, self.itemsize, self.length = dataset, dataset.dtype.itemsize, len(dataset)
-        ours = dataset.compression == "gzip" and dataset.shuffle and not dataset.fletcher32
-        self._size = dataset.chunks[0] if ours else 0
+    A chunk that is damaged beyond repair reads as zeros, so ask `are_lost` about what has been read.
+    """
+
+    def __init__(self, dataset: h5py.Dataset, file: CheckedFile) -> None:
+        self.dtype, self.itemsize, self.length = dataset.dtype, dataset.dtype.itemsize, len(dataset)
+        self._name, self._file = dataset.name, file
+        self._places: dict[int, tuple[int, int]] = {}  # each chunk's start and size in the file
+        self._lost: set[int] = set()
         self._last = (-1, np.empty((0, 0), np.uint8))
+        if dataset.compression == "gzip" and dataset.shuffle and not dataset.fletcher32:
+            self._size = dataset.chunks[0]
+            dataset.id.chunk_iter(
+                lambda chunk: self._places.update({chunk.chunk_offset[0]: (chunk.byte_offset, chunk.size)})
+            )
+        else:  # it is empty, or another program has written it again
+            self._size = max(self.length, 1)
+            self._last = (0, dataset[:].view(np.uint8).reshape(-1, self.itemsize).T)
+
+    def are_lost(self, starts: Array, sizes: Array) -> Array:
+        """Which of some runs, with these first values and sizes in bytes, reach into a lost chunk."""
+        lost = np.zeros(len(starts), bool)
+        for first in self._lost:
+            lost |= (starts < first + self._size) & (starts + sizes // self.itemsize > first) & (sizes > 0)
+        return lost
 
     def read(self, start: int, out: Bytes) -> None:
         """Fill `out` with the bytes of the values from `start` on."""
         stop = start + len(out) // self.itemsize
         if not 0 <= start <= stop <= self.length:
-            raise ValueError(f"{self._dataset.name} is shorter than its table says")
-        if not self._size:
-            out[:] = self._dataset[start:stop].view(np.uint8)
-            return
+            raise ValueError(f"{self._name} is shorter than its table says")
         rows = out.reshape(-1, self.itemsize)
         for first in range(start - start % self._size, stop, self._size):
             low, high = max(start, first), min(stop, first + self._size)
@@ -78,7 +97,13 @@ class Values:
 
     def _planes(self, first: int) -> Bytes:
         if self._last[0] != first:
-            _, packed = self._dataset.id.read_direct_chunk((first,))
-            plain = isal_zlib.decompress(packed, bufsize=self._size * self.itemsize + 1)
+            size_bytes = self._size * self.itemsize
+            try:
+                # A bad page may have spared this chunk's share of it. The checksum in gzip's stream tells.
+                packed = self._file.read_anyway(*self._places[first])
+                plain = isal_zlib.decompress(packed, bufsize=size_bytes + 1)
+            except _UNREADABLE:
+                self._lost.add(first)
+                plain = bytes(size_bytes)
             self._last = (first, np.frombuffer(plain, np.uint8).reshape(self.itemsize, self._size))
         return self._last[1]
