@@ -13,7 +13,15 @@ from acquisition.counting.results import SUMMARY
 from acquisition.log.journal import MAGIC, read_journal
 from acquisition.log.missing import Missing, missing_from
 from acquisition.log.sealed.parity import is_protected
-from acquisition.log.segment import FOLDER, JOURNAL, SEALED, DamageError, segment_numbers, segment_path
+from acquisition.log.segment import (
+    FOLDER,
+    JOURNAL,
+    MENDED,
+    SEALED,
+    DamageError,
+    segment_numbers,
+    segment_path,
+)
 from acquisition.replay.parts import Part
 from dsp.arrays import Array
 from hw_config.errors import InputError
@@ -58,6 +66,11 @@ def sealed_path(part: Part) -> Path:
 def is_sealed(part: Part) -> bool:
     """Whether a part is a sealed segment of a log."""
     return part.kind == "log" and sealed_path(part).suffix == SEALED and sealed_path(part).exists()
+
+
+def is_mended(problem: str) -> bool:
+    """Whether a problem that a count met was damage that cost it nothing."""
+    return problem.endswith(MENDED)
 
 
 def events_in(block: Block) -> list[Event]:

@@ -1,6 +1,8 @@
 """Values at positions, from a table of intervals or tows."""
 
+import json
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -86,12 +88,17 @@ class Samples:
 
 
 def table_or_cruise(source: TableSource) -> Table:
-    """A table, or the intervals of a cruise folder."""
-    if isinstance(source, pd.DataFrame | Table) or not Path(source).is_dir():
+    """A table, or the intervals of a cruise folder, with a note of each file that their count lacks."""
+    if isinstance(source, pd.DataFrame | Table):
         return read_table(source)
-    if not (intervals := Path(source) / "intervals.csv").is_file():
+    path = Path(source)
+    if path.is_dir() and not (path := path / "intervals.csv").is_file():
         raise DataError(f"{source} has no intervals.csv. Make one with 'echocount replay'.")
-    return read_table(intervals)
+    table = read_table(path if Path(source).is_dir() else source)
+    if path.name == "intervals.csv":
+        with suppress(OSError, ValueError, LookupError, TypeError):
+            table.notes += map(str, json.loads(path.with_name("summary.json").read_bytes())["problems"])
+    return table
 
 
 def read_samples(source: TableSource, choices: Choices, log: bool) -> Samples:

@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from analysis.abundance.backscatter import measure_backscatter
-from acquisition.log.segment import MENDED
 from analysis.abundance.biomass import Biology
 from analysis.abundance.estimation import estimate_survey
 from analysis.abundance.inputs.echoview import is_echoview
@@ -194,10 +193,10 @@ def _open(path: Path) -> tuple[Table, dict[str, Any]]:
     try:
         summary = json.loads(read_text(beside))
         if isinstance(summary, dict):
-            table.notes += [
-                problem if str(problem).endswith(MENDED) else f"Not all was counted. {problem}"
-                for problem in summary.get("problems") or ()
-            ]
+            for problem in map(str, summary.get("problems") or ()):
+                from acquisition.reading.logs import is_mended
+
+                table.notes.append(problem if is_mended(problem) else f"Not all was counted. {problem}")
             return table, summary
     except (ValueError, TypeError):
         pass

@@ -10,6 +10,7 @@ import echocount
 from acquisition.log.sealer import seal_up_to
 from acquisition.reading.numbering import Numbering
 from acquisition.reading.traces import Traces
+from analysis.spatial.points import table_or_cruise
 from tests.log.made import make_log, replayed
 
 
@@ -34,6 +35,7 @@ def test_every_reader_names_a_missing_segment(cruise, tmp_path, number):
     for source in (cruise, tmp_path / "out"):
         assert name in " ".join(echocount.estimate(source).warnings)
         assert name in " ".join(echocount.seabed_table(source).attrs["warnings"])
+    assert name in " ".join(table_or_cruise(tmp_path / "out").notes)
     assert name in Traces(cruise).draw(2 if number < 5 else 4, "0").problem
     with pytest.warns(UserWarning, match=name):
         assert len(list(echocount.read_pings(cruise))) == 48
