@@ -1,3 +1,4 @@
 """From a device's bytes to intervals: wire formats, sources, the loop, the log and the publisher."""
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5556"
+INTERVALS = "intervals.csv"

@@ -1,7 +1,10 @@
 """Writing files so that a crash or a full disk leaves nothing half done."""
 
+import errno
 import os
-from contextlib import suppress
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from io import FileIO
 from pathlib import Path
 
 _MAX_PENDING_BYTES = 16 << 20
@@ -36,40 +39,94 @@ def write_whole(path: Path, data: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
+def move_together(moves: Sequence[tuple[Path, Path]]) -> None:
+    """Rename each first path to its second, which must not exist. If any fails, all are put back."""
+    done = []
+    try:
+        for old, new in moves:
+            old.rename(new)
+            done.append((old, new))
+    except BaseException:
+        for old, new in reversed(done):
+            new.rename(old)
+        raise
+
+
+def why_refused(error: OSError) -> str:
+    """Why a file cannot be written. Windows has only vague words for one that is held open or mapped."""
+    reason = error.strerror or str(error)
+    held = os.name == "nt" and error.errno in (errno.EACCES, errno.EINVAL)
+    return "another program has it open, or it is read-only" if held else reason
+
+
 class AppendFile:
-    """A file of whole rows. What the disk refuses is kept, within a limit, for the next flush."""
+    """A file of whole rows, which the first flush opens and cuts back to `keep_bytes`.
+
+    What the disk refuses is kept for the next flush. Past a limit it is dropped, and `overflowed` is set.
+    """
 
     def __init__(self, path: Path, header: bytes, keep_bytes: int = 0) -> None:
-        self.path, self.size = path, keep_bytes
-        self._file = path.open("r+b" if keep_bytes else "wb", buffering=0)
-        self._file.truncate(keep_bytes)
+        self.path, self.size, self.overflowed = path, keep_bytes, False
+        self._file: FileIO | None = None
         self._pending = bytearray(b"" if keep_bytes else header)
 
     def append(self, rows: bytes) -> None:
         """Add rows, to be written at the next flush."""
-        if len(self._pending) < _MAX_PENDING_BYTES:
+        self.overflowed |= len(self._pending) >= _MAX_PENDING_BYTES
+        if not self.overflowed:
             self._pending += rows
 
     def flush(self) -> None:
         """Write what is pending, or raise OSError with the file as it was."""
-        if not self._pending:
-            return
+        file = self._file or self._open()
+        if self._pending:
+            write_at(file, self.size, self._pending)
+            self.size += len(self._pending)
+            self._pending.clear()
+
+    def meddled_with(self) -> str | None:
+        """What another program has done to the file, as far as its name and size show."""
         try:
-            self._file.seek(self.size)
-            written = self._file.write(self._pending)
-            while written < len(self._pending):
-                written += self._file.write(self._pending[written:])
+            found = self.path.stat()
+            if self._file is None:
+                intact = found.st_size >= self.size
+            else:
+                intact = found.st_size == self.size and os.path.samestat(found, os.fstat(self._file.fileno()))
+        except FileNotFoundError:
+            return "is missing" if self._file or self.size else None
         except OSError:
-            with suppress(OSError):
-                self._file.truncate(self.size)
-            raise
-        self.size += len(self._pending)
-        self._pending.clear()
+            return None  # which tells nothing of the file, and the next flush will report
+        return None if intact else "was changed by another program"
 
     def sync(self) -> None:
         """Wait until what was flushed is on the disk."""
-        os.fsync(self._file.fileno())
+        if self._file:
+            os.fsync(self._file.fileno())
 
     def close(self) -> None:
         """Close without flushing."""
-        self._file.close()
+        if self._file:
+            self._file.close()
+
+    def _open(self) -> FileIO:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        with ExitStack() as unless_cut:
+            file = unless_cut.enter_context(self.path.open("r+b" if self.size else "wb", buffering=0))
+            if file.seek(0, os.SEEK_END) != self.size:  # Windows refuses even an idle cut of a mapped file
+                file.truncate(self.size)
+            unless_cut.pop_all()
+        self._file = file
+        return file
+
+
+def write_at(file: FileIO, size: int, data: bytes | bytearray) -> None:
+    """Add to a file that has `size` bytes, or raise OSError with the file as it was."""
+    try:
+        file.seek(size)
+        written = 0
+        while written < len(data):
+            written += file.write(data[written:] if written else data)
+    except OSError:
+        with suppress(OSError):
+            file.truncate(size)
+        raise

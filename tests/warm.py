@@ -1,5 +1,6 @@
 """Imported by the fork server, so that each `acquire` forked from it has its modules and kernels loaded."""
 
+import importlib
 import os
 import sys
 
@@ -25,6 +26,8 @@ def _load():
         publisher = Publisher(context, "inproc://warm", settings.output.layers)
         warm_up(settings, publisher)
         publisher.close()
+    for name in ("acquisition.live.results.ledger", "acquisition.log.sealed", "echocount.core.acquiring"):
+        importlib.import_module(name)
 
 
 _load()

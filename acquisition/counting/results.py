@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from acquisition import INTERVALS as INTERVALS
 from acquisition.counting.measurer import Measurement
 from acquisition.counting.rows import COLUMNS, csv_lines
 from acquisition.counting.tally import Interval
@@ -18,7 +19,7 @@ from dsp.tally.densities import DENSITIES
 from dsp.tally.shapes import SCHOOL
 from hw_config.errors import InputError
 
-INTERVALS, SUMMARY, FOLDER = "intervals.csv", "summary.json", "results"
+SUMMARY, FOLDER = "summary.json", "results"
 FORMAT_VERSION = 2
 
 # One for each row of intervals.csv, which has the same `volume_m3` and `nasc`. The arrays are those of
@@ -73,14 +74,20 @@ def result_paths(folder: Path) -> list[Path]:
 
 
 class Results:
-    """Appends to the result files. `keep_bytes` are `sizes` from which to carry on."""
+    """Appends to the result files. `keep_bytes` are `sizes` from which to carry on.
 
-    def __init__(self, folder: Path, keep_bytes: list[int] | None = None) -> None:
-        (folder / FOLDER).mkdir(parents=True, exist_ok=True)
+    `paths` take the place of the folder's `result_paths`.
+    """
+
+    def __init__(
+        self, folder: Path, keep_bytes: list[int] | None = None, paths: list[Path] | None = None
+    ) -> None:
         headers = [csv_lines([COLUMNS]), *map(_header, _TABLES.values())]
-        self._files = list(map(AppendFile, result_paths(folder), headers, keep_bytes or [0] * len(headers)))
+        self.files = list(
+            map(AppendFile, paths or result_paths(folder), headers, keep_bytes or [0] * len(headers))
+        )
         self._intervals, self._picks, self._echoes, self._sizes, self._classes, self._schools, self._pairs = (
-            self._files
+            self.files
         )
         self._rows = max((keep_bytes[3] if keep_bytes else 0) - len(headers[3]), 0) // SIZES.itemsize
 
@@ -124,21 +131,21 @@ class Results:
     @property
     def sizes(self) -> list[int]:
         """How much of each file has been flushed."""
-        return [file.size for file in self._files]
+        return [file.size for file in self.files]
 
     def flush(self) -> None:
         """Write what is pending, or raise OSError and keep it."""
-        for file in self._files:
+        for file in self.files:
             file.flush()
 
     def sync(self) -> None:
         """Wait until what was flushed is on the disk."""
-        for file in self._files:
+        for file in self.files:
             file.sync()
 
     def close(self) -> None:
         """Close without flushing."""
-        for file in self._files:
+        for file in self.files:
             file.close()
 
 

@@ -4,13 +4,15 @@ import shutil
 import time
 from collections import deque
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from acquisition.counting.measurer import Measurement
 from dsp.records import BEYOND_RANGE, PASSIVE
 from hw_config.settings import Recording
+
+if TYPE_CHECKING:  # the counting is slow to import, and the link opens before it
+    from acquisition.counting.measurer import Measurement
 
 _SEABED_LOST_S = 30.0
 _GAPS = 100  # between blocks: enough for two pings of every channel
@@ -31,11 +33,19 @@ class Health:
         self._last_picks: deque[Any] = deque(maxlen=32)
         self.heard = False
 
-    def saw(self, measured: Measurement, latency_s: float) -> None:
-        """Note a block of pings, and how long after its last byte it was published."""
+    def hear(self) -> None:
+        """Note that pings have come."""
         now_s = time.monotonic()
         self._gaps_s.append(now_s - self._ping_s)
         self._ping_s, self.heard = now_s, True
+
+    def excuse(self, stall_s: float) -> None:
+        """The loop itself stood still for this long, which is no silence of the sounder's."""
+        self._ping_s = min(self._ping_s + stall_s, time.monotonic())
+
+    def saw(self, measured: "Measurement", latency_s: float) -> None:
+        """Note a block of pings that has just come, and how long after its last byte it was published."""
+        self.hear()
         self._latencies_s.append(latency_s)
         self._last_picks.append(measured.picks)
 
@@ -46,6 +56,10 @@ class Health:
             return 0.0
         usual_s = min([0.0, 0.0, *(gap_s for gap_s in self._gaps_s if gap_s > _BURST_S)][-2:])
         return silence_s if silence_s > 3 * usual_s else 0.0
+
+    def link(self) -> str:
+        """`waiting` for the first ping, `up` or `silent`."""
+        return "silent" if self.silent_s() else "up" if self.heard else "waiting"
 
     def seabed(self) -> str:
         """`locked`, `searching`, or `lost` after half a minute of active pings without it."""

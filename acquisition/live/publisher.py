@@ -4,19 +4,21 @@ import json
 import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import zmq
 
 from acquisition.block import Channel
-from acquisition.counting.measurer import Measurement
 from acquisition.counting.rows import iso_time
-from acquisition.counting.tally import Interval
 from acquisition.live.endpoints import bind
 from dsp.arrays import Array
 from dsp.count.brief import BRIEF_LAYER, BRIEF_PING, brief
 from dsp.records import flag_names
+
+if TYPE_CHECKING:  # the counting is slow to import, and the link opens before it
+    from acquisition.counting.measurer import Measurement
+    from acquisition.counting.tally import Interval
 
 ECHOGRAM_BINS = 512
 ECHOGRAM_FLOOR_DB, ECHOGRAM_STEP_DB = -110.0, 0.5  # byte 0 is no data
@@ -74,7 +76,7 @@ class Publisher:
             self._send(binary)
         self._seq[topic] += 1
 
-    def pings(self, measured: Measurement) -> None:
+    def pings(self, measured: "Measurement") -> None:
         """A `ping` message for each. They are written by hand, as a ping's latency is mostly this."""
         numbers = np.empty((len(measured.picks), BRIEF_PING + BRIEF_LAYER * len(self._layers)), np.int64)
         brief(measured.picks, measured.cells, numbers)
@@ -113,12 +115,12 @@ class Publisher:
             seq += 1
         self._seq[b"ping"] = seq
 
-    def echograms(self, measured: Measurement, sv_db: Array, depths_m: Array) -> None:
+    def echograms(self, measured: "Measurement", sv_db: Array, depths_m: Array) -> None:
         """An `echogram` message for each ping."""
         for fields, trace in zip(echogram_fields(measured, depths_m), echogram_bytes(sv_db), strict=True):
             self.send(b"echogram", fields, trace.tobytes())
 
-    def interval(self, interval: Interval) -> None:
+    def interval(self, interval: "Interval") -> None:
         """An interval's rows, and a size histogram for each."""
         histograms = [None if np.isnan(fish[0]) else fish.round(6).tolist() for fish in interval.histograms]
         self.send(
@@ -157,7 +159,7 @@ def school_fields(schools: Array, channels: Sequence[Channel]) -> list[dict[str,
     ]
 
 
-def echogram_fields(measured: Measurement, depths_m: Array) -> list[dict[str, Any]]:
+def echogram_fields(measured: "Measurement", depths_m: Array) -> list[dict[str, Any]]:
     """The JSON of each ping's `echogram` message."""
     echoes = measured.echoes
     levels = np.where(echoes["size_level"] > 0, echoes["size_level"], echoes["level"]).tolist()

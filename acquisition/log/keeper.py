@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -16,6 +17,10 @@ _RESTART_AFTER_S = 1.0
 _LAST_SEAL_S = 60.0
 
 
+def _nothing() -> None:
+    pass
+
+
 class Keeper:
     """Runs chores in order, and syncs the journal in between. `failure` is the last sync's error, if any."""
 
@@ -23,6 +28,7 @@ class Keeper:
         self.failure: OSError | None = None
         self.sealer_restarts = 0
         self.written = False
+        self.waits_s = deque[float](maxlen=100)  # the disk's slow answers, for the loop to take
         self._folder, self._closed_up_to = folder, 0
         self._journal: int | None = None
         self._sealer: subprocess.Popen[bytes] | None = None
@@ -34,6 +40,11 @@ class Keeper:
     def later(self, chore: Callable[[], None]) -> None:
         """Do something slow, after all that was asked before."""
         self._chores.put(chore)
+
+    def note_wait(self, began_s: float) -> None:
+        """The disk has answered what was asked of it at `began_s`."""
+        if (wait_s := time.monotonic() - began_s) > SYNC_EVERY_S:
+            self.waits_s.append(wait_s)
 
     def switch(self, journal: int | None, closed_up_to: int) -> None:
         """Sync and close the journal in hand, have segments up to a number sealed, and look after another."""
@@ -70,19 +81,20 @@ class Keeper:
             signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGINT, signal.SIGTERM, signal.SIGHUP))
         while True:
             try:
-                try:
-                    chore = self._chores.get(timeout=SYNC_EVERY_S)
-                except queue.Empty:
-                    pass
-                else:
-                    if chore is None:
-                        return
-                    chore()
+                chore = self._chores.get(timeout=SYNC_EVERY_S)
+            except queue.Empty:
+                chore = _nothing
+            if chore is None:
+                return
+            began_s = time.monotonic()
+            try:
+                chore()
                 if self._journal is not None and self.written:
                     self.written = False
                     os.fsync(self._journal)
             except OSError as error:
                 self.failure = error
+            self.note_wait(began_s)
             self._mind_sealer()
 
     def _mind_sealer(self) -> None:

@@ -33,7 +33,7 @@ class LogWriter:
         self._journal: int | None = None
         self._catalog: Catalog | None = None
         self._full_at_bytes, self._due_s, self._owned_up_to = 0.0, 0.0, 0
-        self._held: deque[bytes] = deque(maxlen=_MAX_HELD_EVENTS)
+        self._held: deque[Block] = deque(maxlen=_MAX_HELD_EVENTS)
 
     @property
     def owed(self) -> int:
@@ -67,17 +67,17 @@ class LogWriter:
             self._journal is not None and self.total_bytes >= self._full_at_bytes
         )
 
-    def start_segment(self, context: Context) -> bool:
-        """Close the segment and start the next. Returns whether the disk allowed it."""
+    def start_segment(self, context: Context) -> list[Block] | None:
+        """Close the segment and start the next. Returns the blocks that it opens with, or None on failure."""
         path, journal = segment_path(self._folder, self.number + 1, JOURNAL), None
-        opening = encode_context(context) + b"".join(self._held)
+        opening = list(self._held)
         if self.owed:
             lost = message_block(0, 0, [], Catalog())
             lost.losses = {"unlogged_pings": self.owed}
-            opening += encode_block(lost)
+            opening.append(lost)
         try:
             journal = os.open(path, _CREATE, 0o666)
-            self._write(journal, opening)
+            self._write(journal, encode_context(context) + b"".join(map(encode_block, opening)))
         except OSError as error:
             if journal is not None:
                 os.close(journal)
@@ -85,7 +85,7 @@ class LogWriter:
                     path.unlink()
             self.number += isinstance(error, FileExistsError)
             self._fail(error)
-            return False
+            return None
         self.keeper.switch(journal, self.number)
         self.keeper.later(partial(sync_folder, self._folder))
         self.number, self._journal, self._catalog = self.number + 1, journal, None
@@ -93,30 +93,33 @@ class LogWriter:
         self._due_s = time.monotonic() + 60 * self._limits.segment_minutes
         self.failure, self._owned_up_to = None, self.unlogged
         self._held.clear()
-        return True
+        return opening
 
-    def close(self) -> None:
-        """Sync and seal everything."""
+    def end_segment(self) -> None:
+        """Close the segment, and have it synced and sealed."""
         self.keeper.switch(None, self.number)
-        self.keeper.close()
+        self._journal = None
+
+    def take_wait_s(self) -> float:
+        """The longest that the disk has taken over a write or a sync, since the last call."""
+        waits_s = self.keeper.waits_s
+        return max((waits_s.popleft() for _ in range(len(waits_s))), default=0.0)
 
     def _write(self, journal: int, record: bytes) -> None:
+        began_s = time.monotonic()
         written = os.write(journal, record)
         while written < len(record):
             written += os.write(journal, record[written:])
+        self.keeper.note_wait(began_s)
         self.total_bytes += written
         self.keeper.written = True
 
     def _miss(self, block: Block) -> None:
         self.unlogged += len(block.pings)
         if len(block.messages) == 1 and block.messages["kind"][0] == EVENT:
-            self._held.append(encode_block(block))
+            self._held.append(block)
 
     def _fail(self, error: OSError) -> None:
         if self._journal is not None:
-            self.keeper.switch(None, self.number)
-        self._journal, self.failure, self._due_s = (
-            None,
-            error.strerror or str(error),
-            time.monotonic() + _RETRY_S,
-        )
+            self.end_segment()
+        self.failure, self._due_s = error.strerror or str(error), time.monotonic() + _RETRY_S

@@ -24,7 +24,7 @@ class _Unstored(Results):
     """Hands on the rows that a count would store, and writes no file."""
 
     def __init__(self, take: Take) -> None:
-        self._files, self._take = [], take
+        self.files, self._take = [], take
 
     def add(self, measured: Measurement) -> None:
         if len(measured.picks):

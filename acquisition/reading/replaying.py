@@ -12,10 +12,10 @@ from typing import Any
 from acquisition.count import Count
 from acquisition.counting.account import why_nothing_counted
 from acquisition.counting.counter import Counter
-from acquisition.counting.results import FOLDER, SUMMARY, Results, read_results, result_paths
+from acquisition.counting.results import SUMMARY, Results, read_results, result_paths
 from acquisition.exchange.corrections import Corrections, fingerprint
 from acquisition.log import segment
-from acquisition.reading.keeping import keep_others, openings
+from acquisition.reading.keeping import DRAFT, check_replaceable, openings, replace_results
 from acquisition.replay.foreign import refusal
 from acquisition.replay.parts import Opened, Part, find_parts
 from acquisition.replay.runner import count_parts
@@ -61,11 +61,12 @@ def replay_into(
         raise InputError(f"{out}: its results would overwrite an input. Give --out another folder.")
     if out.is_file():
         raise InputError(f"{out}: is a file. Give --out a folder.")
+    check_replaceable(out)
 
     # Counted in a draft folder, so that a replay that fails leaves the last results as they were.
     made_here = not out.exists()
     out.mkdir(parents=True, exist_ok=True)
-    draft, counters = Path(tempfile.mkdtemp(prefix=".replay-", dir=out)), list[Counter]()
+    draft, counters = Path(tempfile.mkdtemp(prefix=DRAFT, dir=out)), list[Counter]()
     try:
         with (
             closing(Results(draft)) as results,
@@ -99,10 +100,7 @@ def replay_into(
             | corrections.record,
         }
         (draft / SUMMARY).write_text(json.dumps(summary, indent=2, default=_plain), encoding="utf-8")
-        warnings += keep_others(out, draft)
-        (out / FOLDER).mkdir(exist_ok=True)
-        for path in (draft / SUMMARY, *reversed(result_paths(draft))):
-            path.replace(out / path.relative_to(draft))
+        warnings += replace_results(out, draft)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
         if made_here and not any(out.iterdir()):

@@ -29,6 +29,7 @@ def acquire(
     gps_baud: int = 4800,
     stop: Event | None = None,
     listener: Callable[[str, dict[str, Any]], None] | None = None,
+    early_listener: Callable[[str, dict[str, Any]], None] | None = None,
     **options: Unpack[Options],
 ) -> Count:
     """Log, count and publish the pings of `source` into the cruise folder `out`, until `stop` is set.
@@ -36,6 +37,11 @@ def acquire(
     `source` is a serial port, `socket://HOST:PORT` or a folder of growing .raw files. `gps` is a serial port,
     `tcp://HOST:PORT` or `udp://HOST:PORT`. `listener` is called from the loop, and so must not block, with
     `ready` and the endpoints, and then with each `interval`, `school`, `event` and `status`.
+
+    Recording begins at once, and `ready` comes when the count has caught up with it. `early_listener` hears
+    `recording`, with the endpoints, and all messages before `ready`; without one, `listener` gets the
+    intervals, schools and events among them after `ready`. If the count is behind when `stop` is set, the
+    link is closed, `early_listener` hears `stopping`, and the count is finished before this returns.
     """
     from echocount.core.acquiring import record_cruise
 
@@ -49,6 +55,7 @@ def acquire(
         listener or (lambda topic, fields: None),
         gps,
         gps_baud,
+        early_listener,
     )
 
 

@@ -5,15 +5,16 @@ import os
 import random
 import shutil
 import signal
+import threading
 from contextlib import suppress
 
 import psutil
 import pytest
 
 import echocount
-from acquisition.counting.results import result_paths
-from acquisition.live.checkpoint import load_checkpoint
 from acquisition.live.cruise import Cruise
+from acquisition.live.results.checkpoint import load_checkpoint
+from acquisition.live.results.files import own_paths
 from acquisition.log.sealer import seal_up_to
 from benchmarks.kills import kill_repeatedly
 from tests.decode.streams import decode
@@ -85,10 +86,9 @@ def copy_of(killed, tmp_path):
 
 def restart(cruise, **options):
     """What `acquire` does to the folder when it starts and stops again. Returns its warnings."""
-    opened = Cruise(cruise, echocount.settings("cecs1975", **{"interval": "10s"} | options))
-    opened.counter.finish()
-    opened.close()
-    return opened.warnings
+    stop, options = threading.Event(), {"interval": "10s", "publish": "tcp://127.0.0.1:*"} | options
+    stop.set()
+    return echocount.acquire("cecs1975", cruise.parent / "none", cruise, stop=stop, **options).problems
 
 
 def cut_power(path, synced_bytes, how, rng):
@@ -107,7 +107,11 @@ def cut_power(path, synced_bytes, how, rng):
 def test_a_power_cut_costs_only_the_unsynced_tail(killed, tmp_path, how):
     (cruise, journal), rng = copy_of(killed, tmp_path), random.Random(how)
     cut_power(journal, killed[1], how, rng)
-    for path, synced_bytes in zip(result_paths(cruise), load_checkpoint(cruise).result_bytes, strict=True):
+    sizes = load_checkpoint(cruise).result_bytes
+    for path, synced_bytes in [
+        (cruise / "intervals.csv", sizes[0]),
+        *zip(own_paths(cruise), sizes, strict=True),
+    ]:
         cut_power(path, synced_bytes, how, rng)
     logged = Pings().logged(cruise)
     assert logged[:125] == list(range(125))
@@ -167,8 +171,9 @@ def test_results_are_made_again_from_the_log(killed, tmp_path, mishap):
     else:
         table.write_bytes(table.read_bytes().replace(b"\n", b"\r\n"))
     old = table.read_bytes()
-    (warning,) = restart(cruise, speed_knots=5, course_deg=0, start_position=(10, 10))
-    assert "made again" in warning
+    warnings = restart(cruise, speed_knots=5, course_deg=0, start_position=(10, 10))
+    assert len(warnings) == 1 + (mishap == "no results")
+    assert all("made again" in warning for warning in warnings)
     assert (cruise / "intervals.1.old").read_bytes() == old
     assert differences_from_replay(cruise) == []
 

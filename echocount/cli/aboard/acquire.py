@@ -1,9 +1,10 @@
 """`acquire`, `watch` and `mark`."""
 
+import os
 import signal
 import threading
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -83,6 +84,18 @@ def acquire(
     from echocount.cli.aboard.printer import Printer
 
     printer = Printer()
+
+    def leave(*_: object) -> None:
+        """All is in the log, and the next start takes up a count that was cut short."""
+        printer.say(f"Stopped. The results in {out} are behind its log. Run `acquire` again, or replay it.")
+        printer.close()
+        os._exit(0)  # a compile cannot be interrupted
+
+    def hear_early(topic: str, fields: dict[str, Any]) -> None:
+        if topic == "stopping":
+            signal.signal(signal.SIGINT, leave)
+        printer.hear(topic, fields)
+
     count = live.acquire(
         profile,
         source,
@@ -92,6 +105,7 @@ def acquire(
         gps_baud=gps_baud,
         stop=stop,
         listener=printer.hear,
+        early_listener=hear_early,
         config=config,
         interval=interval,
         layers=layers,
@@ -100,6 +114,8 @@ def acquire(
         course_deg=course_deg,
         start_position=start_position,
     )
+    for warning in count.warnings:
+        printer.say(f"Warning: {warning}")
     if any(count.losses.values()):
         printer.say(f"Warning: losses: {describe_losses(count.losses)}.")
     pings = sum(channel["pings"] for channel in count.channels)

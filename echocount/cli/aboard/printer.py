@@ -12,6 +12,7 @@ from echocount.cli.aboard.teletype import Teletype
 from echocount.cli.terminal import obeys_escapes
 
 _REMIND_S = 60.0
+_PROGRESS_AFTER_S, _PROGRESS_EVERY_S = 2.5, 15.0  # an ordinary start is ready before the first
 _MAX_WAITING = 1000
 
 _Message = tuple[str, dict[str, Any]]
@@ -31,6 +32,8 @@ class Printer:
     def __init__(self) -> None:
         self._teletype = Teletype()
         self._shown_s: dict[str, float] = {}
+        self._progress_s: float | None = None
+        self._stopping = False
         self._lanes = self._table, self._alarms = _Lane(sys.stdout), _Lane(sys.stderr)
         self._threads = [
             threading.Thread(target=self._work, args=(lane,), name="printer", daemon=True)
@@ -41,8 +44,10 @@ class Printer:
 
     def hear(self, topic: str, fields: dict[str, Any]) -> None:
         """Take a message of the loop's."""
-        if topic == "status" and not fields.get("alarms"):
-            return
+        if topic == "status":
+            self._show_progress(fields.get("catching_up"))
+            if not fields.get("alarms"):
+                return
         is_mark = topic == "event" and fields.get("kind") not in ("alarm", "warning")
         lane = self._table if is_mark or topic in ("interval", "school") else self._alarms
         try:
@@ -69,6 +74,15 @@ class Printer:
         if not self.close():
             os._exit(0)
 
+    def _show_progress(self, text: object) -> None:
+        if not isinstance(text, str):
+            self._progress_s = None
+        elif self._progress_s is None:
+            self._progress_s = time.monotonic() + _PROGRESS_AFTER_S
+        elif time.monotonic() >= self._progress_s:
+            self._progress_s = time.monotonic() + _PROGRESS_EVERY_S
+            self.say(text)
+
     def _work(self, lane: _Lane) -> None:
         told = 0
         while message := lane.waiting.get():
@@ -91,8 +105,13 @@ class Printer:
             return self._teletype.interval(fields["rows"])
         if topic == "school":
             return self._teletype.school(fields)
+        if topic == "recording":
+            return ["Recording. Pings and marks go to the log at once, and the count will catch up."]
+        if topic == "stopping":
+            self._stopping = True
+            return ["Recording has ended. Finishing the count; Ctrl-C leaves that to the next start."]
         if topic == "ready":
-            return [f"Ready. Publishing at {fields['publish']}. Stop with Ctrl-C."]
+            return [] if self._stopping else [f"Ready. Publishing at {fields['publish']}. Stop with Ctrl-C."]
         if topic == "line":
             return [fields["text"]]
         if topic == "status":

@@ -11,9 +11,10 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from acquisition.counting.results import FOLDER, INTERVALS, LAYOUT, result_paths
+from acquisition.counting.results import FOLDER, LAYOUT
 from acquisition.counting.rows import COLUMNS
 from acquisition.files import write_whole
+from acquisition.live.results.files import own_paths
 from dsp.tally.intervals import VOYAGE
 from dsp.tally.shapes import Piece
 from dsp.tally.sums import CHANNEL, LAYER_SUMS
@@ -35,10 +36,8 @@ class Checkpoint:
     segment: int
     result_bytes: list[int]
     settings: str
-    followed: dict[str, int]
     tally: dict[str, Any]
     arrays: dict[str, Any]
-    configuration: Any
     window_from: int
     waiting: int
 
@@ -56,8 +55,8 @@ def _path(cruise: Path) -> Path:
 
 
 def _last_rows_crc(cruise: Path, size: int) -> int:
-    """Shows an intervals.csv that a spreadsheet has saved, in which `size` is no longer a row's end."""
-    with (cruise / INTERVALS).open("rb") as file:
+    """Shows a table of intervals that was edited, in which `size` is no longer a row's end."""
+    with own_paths(cruise)[0].open("rb") as file:
         start = file.seek(max(size - _CHECKED_BYTES, 0))
         return zlib.crc32(file.read(size - start))
 
@@ -72,10 +71,15 @@ def load_checkpoint(cruise: Path) -> Checkpoint | None:
         layout, crc, fields = json.loads(zlib.decompress(_path(cruise).read_bytes()), object_hook=_with_bytes)
         checkpoint = Checkpoint(**fields)
         Settings.model_validate_json(checkpoint.settings)
-        sizes = zip(result_paths(cruise), checkpoint.result_bytes, strict=True)
+        sizes = zip(own_paths(cruise), checkpoint.result_bytes, strict=True)
         whole = all(path.stat().st_size >= size for path, size in sizes)
         if whole and (layout, crc) == (_LAYOUT, _last_rows_crc(cruise, checkpoint.result_bytes[0])):
             return checkpoint
+    drop_checkpoint(cruise)
+    return None
+
+
+def drop_checkpoint(cruise: Path) -> None:
+    """Have the next count start from the beginning of the log."""
     with suppress(OSError):
         _path(cruise).unlink()
-    return None
