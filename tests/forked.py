@@ -38,7 +38,8 @@ def _run_warm(*arguments):
 class Command(processes.Command):
     """The real command in a process of its own, but forked where that saves its seconds of loading."""
 
-    def __init__(self, *args, **popen):
+    def __init__(self, *args, loading_s=0.0, **popen):
+        """`loading_s` stands in for a compile: the count of a forked `acquire` starts that much later."""
         if popen or "forkserver" not in multiprocessing.get_all_start_methods():
             super().__init__(*args, **popen)
             return
@@ -46,7 +47,7 @@ class Command(processes.Command):
         self._out, self._err = Path(self._folder.name, "out"), Path(self._folder.name, "err")
         self._out.touch()
         self._err.touch()
-        self.process = _Fork(list(map(str, args)), self._out, self._err)
+        self.process = _Fork(list(map(str, args)), self._out, self._err, loading_s)
 
 
 class Acquire(processes.Acquire, Command):

@@ -14,6 +14,7 @@ import psutil
 import echocount
 from acquisition.replay.parts import log_parts
 from acquisition.wire import adc, nmea
+from tests.forked import Command
 
 START = datetime(2025, 6, 1, 23, 55, tzinfo=UTC)
 PERIOD_US = 625_000  # 96 pings a minute
@@ -65,6 +66,12 @@ def published(acquire):
     return [(datetime.fromisoformat(ping["time"]) - START) // period for ping in acquire.heard["ping"]]
 
 
+def starting(source, cruise, *flags, profile="cecs1975", **how):
+    """An `acquire` that nobody waits for."""
+    where = ("--source", source, "--out", cruise, "--publish", "tcp://127.0.0.1:*")
+    return Command("acquire", "--profile", profile, *where, *flags, **how)
+
+
 class Sounder(Pings):
     """Serves its pings over TCP to whoever connected last: on request, or steadily while `flowing` is set."""
 
@@ -74,7 +81,7 @@ class Sounder(Pings):
         self._server = socket.create_server(("127.0.0.1", 0))
         self._server.settimeout(200)
         self.url = f"socket://127.0.0.1:{self._server.getsockname()[1]}"
-        self._client, self._closed = None, False
+        self._client, self._closed, self._sending = None, False, threading.Lock()
         self._thread = threading.Thread(target=self._flow, daemon=True)
         self._thread.start()
 
@@ -90,6 +97,11 @@ class Sounder(Pings):
         self._server.settimeout(200)
         self._client.settimeout(200)
 
+    def pause(self):
+        """Stop the flow, and wait for the ping that is being sent."""
+        with self._sending:
+            self.flowing.clear()
+
     def unplug(self):
         if self._client:
             self._client.close()
@@ -104,8 +116,8 @@ class Sounder(Pings):
     def _flow(self):
         while not self._closed:
             if self.flowing.wait(0.1):
-                with suppress(OSError):
-                    self.send(1)
+                with self._sending, suppress(OSError):
+                    self.send(int(self.flowing.is_set()))
                 time.sleep(0.003)
 
     def __enter__(self):
@@ -132,7 +144,8 @@ def sealer_of(acquire):
     def find():
         for child in psutil.Process(acquire.process.pid).children():
             with suppress(psutil.Error):
-                if "acquisition.log.sealer" in child.cmdline():
+                # A forked one has its parent's command line.
+                if "acquisition.log.sealer" in child.cmdline() or child.cmdline() == child.parent().cmdline():
                     return child
         return None
 

@@ -16,7 +16,7 @@ from acquisition.live.cruise import Cruise
 from acquisition.live.results.checkpoint import load_checkpoint
 from acquisition.live.results.files import own_paths
 from acquisition.log.sealer import seal_up_to
-from benchmarks.kills import kill_repeatedly
+from benchmarks.kills import MOMENTS, kill_repeatedly
 from tests.decode.streams import decode
 from tests.forked import Acquire
 from tests.processes import read_rows, wait_for
@@ -34,7 +34,7 @@ pytestmark = pytest.mark.slow
 
 
 def test_a_few_kills_lose_no_published_ping(tmp_path):
-    outcome = kill_repeatedly(tmp_path, rounds=5, seed=1)
+    outcome = kill_repeatedly(tmp_path, rounds=len(MOMENTS), seed=1)
     assert outcome.faults == []
     assert outcome.published >= 4
 
