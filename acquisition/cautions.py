@@ -22,16 +22,17 @@ _ASSUMPTIONS = {
         "Give effective_duration_s under [[calibration]]."
     ),
     "gain": (
-        "the recording states no transducer gain, so one was supposed from the beam's width. Its rows are "
-        "flagged uncalibrated. Give gain_db under [[calibration]]."
+        "the recording states no transducer gain, or only part of its calibration, so the rest was supposed "
+        "from the beam's width. Its rows are flagged uncalibrated. Give gain_db under [[calibration]], with "
+        "psi_db and sa_correction_db for a subscription."
     ),
     "water": (
         "the recording states no temperature or no salinity, so absorption supposes 10 °C or 35 psu. "
         "Give temperature_c and salinity_psu under [water]."
     ),
     "depth": (
-        "the transducer is towed, but the recording states no depth for it, so depths are measured from the "
-        "transducer. Give draft_m under [sounder]."
+        "the transducer is towed or read by subscription, and no depth is stated for it, so depths are "
+        "measured from the transducer. Give draft_m under [sounder]."
     ),
 }
 

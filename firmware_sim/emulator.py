@@ -127,7 +127,7 @@ class Emulator:
                 faults,
                 self.device.with_length,
                 self.configuration,
-                self._spoil,
+                self.spoil,
                 self._rng(Stream.LINK),
             )
         return packets
@@ -150,7 +150,8 @@ class Emulator:
         for later in self._spoiled[last.channel + 1 :] if last else ():
             later.append(self.pings - 1)
 
-    def _spoil(self, packet: Packet, is_last: bool) -> None:
+    def spoil(self, packet: Packet, is_last: bool) -> None:
+        """Note in the truth that this ping does not arrive whole, and whether the stream ends with it."""
         self._spoiled[packet.channel].append(packet.ping)
         if is_last:
             self.end_at(packet)

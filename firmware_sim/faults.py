@@ -18,6 +18,9 @@ KINDS = {
     "bit-flip": ONCE,
     "bad-length": ONCE,
     "cut-last": FOR_GOOD,
+    "lost-part": ONCE,
+    "swapped-parts": ONCE,
+    "lost-update": ONCE,
     "repeat-time": ONCE,
     "backward-time": 10.0,
     "reboot": 2.0,
@@ -37,6 +40,9 @@ KINDS = {
     "gps-second-receiver": FOR_GOOD,
     "gps-jitter": FOR_GOOD,
 }
+
+# Those that only the UDP subscription can have.
+PART_FAULTS = frozenset({"lost-part", "swapped-parts", "lost-update"})
 
 _NUMBER = r"\s*(\d{1,9}(?:\.\d*)?|\.\d+)\s*s?\s*"
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.wire.simrad import UNIX_EPOCH_TICKS
-from firmware_sim.faults import parse_fault
+from firmware_sim.faults import PART_FAULTS, parse_fault
 from firmware_sim.link.damage import LINK_FAULTS, damage, simrad_with_length
 from firmware_sim.packets import Kind, Packet
 from hw_config.errors import InputError
@@ -31,9 +31,10 @@ class Playback:
         self, path: Path, duration_s: float | None = None, faults: Iterable[str] = (), seed: int = 0
     ) -> None:
         self.faults, self._seed = [parse_fault(text) for text in faults], seed
-        if others := sorted({fault.kind for fault in self.faults} - LINK_FAULTS):
+        possible = LINK_FAULTS | PART_FAULTS
+        if others := sorted({fault.kind for fault in self.faults} - possible):
             raise InputError(
-                f"a recording cannot have {others[0]}. Use one of: {', '.join(sorted(LINK_FAULTS))}."
+                f"a recording cannot have {others[0]}. Use one of: {', '.join(sorted(possible))}."
             )
         self._path, self._duration_s = path, math.inf if duration_s is None else duration_s
         with path.open("rb") as file:
@@ -41,6 +42,7 @@ class Playback:
         if len(opening) < 16 or opening[4:8] not in (b"CON0", b"XML0"):
             raise InputError(f"{path}: is not a Simrad recording: it starts with neither CON0 nor XML0.")
         little = int.from_bytes(opening[:4], "little") <= int.from_bytes(opening[:4], "big")
+        self.big_endian = not little
         self._header = struct.Struct("<i4sII" if little else ">i4sII")
         start_s = min(max(self._seconds(opening), 0), 2**32)
         self.start = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=int(start_s))

@@ -19,6 +19,7 @@ from dsp.pulse import Pulse, transmit_pulse
 from dsp.records import (
     ACTIVE,
     ASSUMED_DEPTH,
+    ASSUMED_NAMES,
     ASSUMED_PULSE,
     ASSUMED_WATER,
     PASSIVE_MODE,
@@ -188,8 +189,14 @@ class Sounder:
             # Watts for each squared volt of the sum over the sectors, before the division by their number.
             "level_db": 10 * math.log10((1 + _TRANSDUCER_OHM / receiver_ohm) ** 2 / (8 * _TRANSDUCER_OHM)),
         }
+        # AbsorptionCoefficient, Unstated and Compressed are our own, from subscription/transcript.py.
+        unstated = sent.get("Unstated", "").split()
         assumed = int(values.pop("assumed"))
-        assumed |= ASSUMED_WATER if math.isnan(values["temperature_c"] + values["salinity_psu"]) else 0
+        assumed |= sum(1 << bit for bit, name in enumerate(ASSUMED_NAMES) if name in unstated)
+        if stated_db_m := number(sent, "AbsorptionCoefficient", default=0.0):
+            values["absorption_db_m"] = stated_db_m
+        elif math.isnan(values["temperature_c"] + values["salinity_psu"]):
+            assumed |= ASSUMED_WATER
         if is_towed(channel.mounting) and not values["draft_m"] and values["tilt_deg"] < UPWARD_DEG:
             assumed |= ASSUMED_DEPTH
         replica = None
@@ -199,6 +206,8 @@ class Sounder:
                 pulse = _pulse(channel, start_hz, end_hz, pulse_s, number(sent, "Slope", default=0.0))
                 values |= {"effective_duration_s": pulse.effective_s, "echo_duration_s": pulse.echo_s}
                 replica = pulse.replica if chirp else None
+            elif chirp and sent.get("Compressed"):
+                values["effective_duration_s"] = values["echo_duration_s"] = 1 / abs(end_hz - start_hz)
             elif chirp:
                 raise InputError(
                     f"channel '{self.channels[index].id}' sends a chirp, but its filters (FIL1) are missing."

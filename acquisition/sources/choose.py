@@ -9,6 +9,8 @@ from acquisition.block import Block
 from acquisition.sources.folder import FolderSource
 from acquisition.sources.links import WAIT_S, Address
 from acquisition.sources.stream import StreamSource
+from acquisition.sources.subscription import SubscriptionSource
+from acquisition.subscription.address import is_subscription, read_address
 from hw_config.errors import InputError
 from hw_config.idle import refuse_idle
 from hw_config.loading import load_profile, profile_names
@@ -78,9 +80,18 @@ def check_source(name: str, settings: Settings, cruise: Path) -> None:
     path = Path(name)
     if settings.profile in profile_names():
         refuse_idle(load_profile(settings.profile), settings)
+    if is_subscription(name):
+        if not read_address(name).port:
+            raise InputError(
+                "--source cannot have port 0. Give the sounder's port, or none for the usual one."
+            )
+        if settings.sounder.format != "simrad":
+            raise InputError("an ek80:// source can be read only with --profile ek60 or ek80.")
+        return
     if Address(name, settings.sounder.baud).scheme == "udp":
         raise InputError(
-            f"'{name}': a sounder cannot be read over UDP. Use a serial port or socket://HOST:PORT."
+            f"'{name}': a sounder cannot be read over UDP. Use a serial port or socket://HOST:PORT, "
+            "or ek80://HOST for Simrad's subscription."
         )
     if path.is_file():
         raise InputError(
@@ -96,6 +107,8 @@ def check_source(name: str, settings: Settings, cruise: Path) -> None:
 
 def open_source(name: str, settings: Settings, configuration: bytes, followed: dict[str, int]) -> Source:
     """Open a serial port, a URL or a folder. One that is absent is waited for."""
+    if is_subscription(name):
+        return SubscriptionSource(name, settings)
     path = Path(name)
 
     def open_it() -> Source:

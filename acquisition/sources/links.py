@@ -181,7 +181,7 @@ class Address:
                 serial.serial_for_url(name, do_not_open=True)
             except (ValueError, OSError):
                 raise InputError(
-                    f"'{name}' is no known kind of source. Use a serial port or socket://HOST:PORT."
+                    f"'{name}' is no known kind of source. Use a serial port, socket://HOST:PORT or ek80://HOST."
                 ) from None
 
     def open(self) -> Link:

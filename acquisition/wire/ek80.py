@@ -1,7 +1,7 @@
 """Encode the datagrams of the Simrad EK80 family. Framing and NME0 are in `simrad`."""
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -57,8 +57,13 @@ def environment(
     return _xml0(time_ns, _element("Environment", SoundSpeed=sound_speed_m_s, WaterLevelDraft=0, **water))
 
 
-def parameter(time_ns: int, ping: Parameter) -> bytes:
-    """The XML0 that comes before each RAW3."""
+def partial_environment(time_ns: int, attributes: Mapping[str, float]) -> bytes:
+    """As much of the water as is known."""
+    return _xml0(time_ns, _element("Environment", **attributes))
+
+
+def parameter(time_ns: int, ping: Parameter, **more: str | float) -> bytes:
+    """The XML0 that comes before each RAW3, with any `more` attributes."""
     first_hz, last_hz = ping.frequencies_hz
     band = (
         {"Frequency": first_hz}
@@ -75,6 +80,7 @@ def parameter(time_ns: int, ping: Parameter) -> bytes:
         SampleInterval=ping.sample_interval_s,
         TransmitPower=ping.power_w,
         Slope=ping.slope,
+        **more,
     )
     return _xml0(time_ns, _element("Parameter", channel))
 

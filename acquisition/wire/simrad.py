@@ -23,7 +23,7 @@ class Transducer(NamedTuple):
 
     channel_id: str
     frequency_hz: float
-    split_beam: bool
+    split_beam: int  # or Simrad's number for the kind of split beam
     psi_db: float
     widths_deg: tuple[float, float]
     sensitivities: tuple[float, float]

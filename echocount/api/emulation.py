@@ -8,6 +8,7 @@ from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING
 
+from acquisition.subscription.address import is_subscription
 from echocount.core.options import as_list
 from hw_config.errors import InputError
 
@@ -67,8 +68,9 @@ def emulate(
     on_ready: Callable[[str], None] | None = None,
     stop: Event | None = None,
 ) -> "Truth":
-    """Sound a scene into `to`: "pty", "socket://127.0.0.1:PORT", a file or a folder. Returns the truth.
+    """Sound a scene into `to`, and return the truth.
 
+    `to` is "pty", "socket://127.0.0.1:PORT", "ek80://127.0.0.1[:PORT]", a file or a folder.
     `speed` is a multiple of real time, and 0 is as fast as the reader takes it; by default 0 for a file and
     otherwise 1. A file that nothing else ends gets ten minutes. The truth for `layers` is written to `truth`,
     by default TO.truth.json for a file or folder. `on_ready` is given the address to open, and then that of
@@ -100,7 +102,8 @@ def emulate(
             stop,
             paced=bool(speed),
             link=Path(link) if link else None,
-            comes_back=any(fault.kind in ("unplug", "late-start") for fault in run.faults),
+            faults=run.faults,
+            spoil=run.spoil,
             recorder=recorder if run.settings.sounder.format == "simrad" else None,
         )
         speed = float(target.live) if speed is None else speed
@@ -141,6 +144,8 @@ def play_recording(
     _check_pace(speed, roll_mb)
     keep_apart([path], [to, link])
     playback = Playback(Path(path), duration_s, faults, seed)
+    if playback.big_endian and is_subscription(fspath(to)):
+        raise InputError(f"{path}: is big-endian, and cannot be served. Use `export --as raw` on it first.")
     with ExitStack() as stack:
         target = open_target(
             fspath(to),
@@ -148,7 +153,7 @@ def play_recording(
             stop or Event(),
             paced=bool(speed),
             link=Path(link) if link else None,
-            comes_back=any(fault.kind in ("unplug", "late-start") for fault in playback.faults),
+            faults=playback.faults,
             recorder=Recorder(playback.start, roll_mb * 1e6, playback.configuration, seed),
         )
         player = Player(target, float(target.live) if speed is None else speed, playback.configuration)

@@ -2,13 +2,15 @@
 
 import os
 import tempfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from threading import Event
 
+from acquisition.subscription.address import is_subscription
+from firmware_sim.faults import PART_FAULTS, Fault
 from firmware_sim.link.network import Datagrams, Listener
 from firmware_sim.link.target import File, Folder, Target
 from firmware_sim.packets import Packet
@@ -59,21 +61,35 @@ def open_target(
     *,
     paced: bool = False,
     link: Path | None = None,
-    comes_back: bool = False,
+    faults: Sequence[Fault] = (),
+    spoil: Callable[[Packet, bool], None] = lambda packet, is_last: None,
     recorder: Recorder | None = None,
     udp: bool = False,
 ) -> Target:
-    """Open a target, which `stack` closes. A pseudo-terminal that `comes_back` gets a link if it has none."""
+    """Open a target, which `stack` closes. Only a Simrad sounder has a `recorder`."""
     scheme = name.partition("://")[0].lower() if "://" in name else ""
     target: Target
     if link and name != "pty":
         raise InputError("--link names a pseudo-terminal. Use it with --to pty.")
-    if name == "pty":
+    kinds = {fault.kind for fault in faults}
+    if kinds & PART_FAULTS and not is_subscription(name):
+        raise InputError(
+            f"only a subscription can have {min(kinds & PART_FAULTS)}. Use --to ek80://127.0.0.1."
+        )
+    if is_subscription(name):
+        if not recorder:
+            raise InputError(
+                f"{name}: only a Simrad sounder serves a subscription. Use --profile ek60 or ek80."
+            )
+        from firmware_sim.subscription.server import Server
+
+        target = Server(name, stop, faults, spoil)
+    elif name == "pty":
         if os.name != "posix":
             raise InputError("this system has no pseudo-terminals. Use --to socket://127.0.0.1:5000.")
         from firmware_sim.link.terminal import Terminal
 
-        if comes_back and not link:
+        if kinds & {"unplug", "late-start"} and not link:  # it may return renamed
             link = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="echocount-")), "tty")
         target = Terminal(link, stop)
     elif scheme in ("socket", "tcp"):
@@ -82,7 +98,8 @@ def open_target(
         target = Datagrams(name, stop)
     elif scheme or not name:
         raise InputError(
-            f"target '{name}' is not known. Use pty, socket://127.0.0.1:PORT, a file or a folder."
+            f"target '{name}' is not known. Use pty, socket://127.0.0.1:PORT, ek80://127.0.0.1, "
+            "a file or a folder."
         )
     elif not _is_folder(name, recorder is not None):
         target = File(Path(name), paced, stop)

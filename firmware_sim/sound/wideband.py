@@ -57,7 +57,7 @@ def receiver(
     # Filtering at the full rate gives the echo at every fraction of a sample.
     spread = np.zeros((len(stages[1].coefficients) - 1) * first + 1, complex)
     spread[::first] = stages[1].coefficients
-    echo = np.convolve(np.convolve(_transmitted(band_hz, duration_s), stages[0].coefficients), spread)
+    echo = np.convolve(np.convolve(transmitted(band_hz, duration_s), stages[0].coefficients), spread)
     lead_s = 0.0 if sweep_hz else ((len(echo) - 1) / SAMPLE_RATE_HZ - duration_s) / 2
     if not sweep_hz:
         echo /= np.abs(echo).max()
@@ -67,12 +67,13 @@ def receiver(
     ), stages
 
 
-def _transmitted(band_hz: tuple[float, float], duration_s: float) -> NDArray[np.float64]:
+def transmitted(band_hz: tuple[float, float], duration_s: float, slope: float = SLOPE) -> NDArray[np.float64]:
+    """The tapered tone or chirp, at the full rate."""
     time_s = np.arange(math.floor(duration_s * SAMPLE_RATE_HZ)) / SAMPLE_RATE_HZ
     signal = np.cos(
         2 * math.pi * band_hz[0] * time_s + math.pi * (band_hz[1] - band_hz[0]) * time_s**2 / duration_s
     )
-    window = np.hanning(round(2 * SLOPE * duration_s * SAMPLE_RATE_HZ))
+    window = np.hanning(round(2 * slope * duration_s * SAMPLE_RATE_HZ))
     rise, fall = np.split(window, [len(window) // 2])
     signal[: len(rise)] *= rise
     signal[len(signal) - len(fall) :] *= fall

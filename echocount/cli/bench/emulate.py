@@ -17,7 +17,12 @@ commands = typer.Typer()
 
 @commands.command()
 def emulate(
-    to: Annotated[str, option("TARGET", "pty, socket://127.0.0.1:PORT (0 for any), a file or a folder.")],
+    to: Annotated[
+        str,
+        option(
+            "TARGET", "pty, socket://127.0.0.1:PORT (0 for any), ek80://127.0.0.1[:PORT], a file or a folder."
+        ),
+    ],
     profile: Profile = None,
     scene: Annotated[
         Path | None, option("FILE.toml", "The sea and the ship. By default, a built-in scene.")

@@ -1,0 +1,1 @@
+"""A Simrad sounder's UDP subscription, served from the datagrams that it would record."""
