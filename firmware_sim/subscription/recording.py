@@ -154,8 +154,9 @@ class Recording:
         self._motion = dict(zip(_MOTION, (heave_m, roll_deg, pitch_deg, heading_deg), strict=True))
         settings = {
             "Frequency": hz,
-            "PulseLength": pulse_s,
-            "SampleInterval": interval_s,
+            # As they were set, before the file rounded them to 32 bits: their ratio is then still whole.
+            "PulseLength": float(f"{pulse_s:.7g}"),
+            "SampleInterval": float(f"{interval_s:.7g}"),
             "TransmitPower": watts,
             "SoundVelocity": speed,
             "AbsorptionCoefficient": absorption,

@@ -71,7 +71,7 @@ def test_a_real_recording_over_udp_has_the_sv_of_its_file(reference, tmp_path):
     for ours, true in zip(read_rows(cruise), read_rows(tmp_path / "file"), strict=True):
         assert (ours["flags"], ours["pings"]) == (true["flags"], true["pings"])
         assert float(ours["nasc"] or 0) == pytest.approx(float(true["nasc"] or 0), rel=1e-3)
-    echocount.export(cruise, "raw", tmp_path / "again.raw")
+    echocount.write_export(cruise, "raw", tmp_path / "again.raw")
     np.testing.assert_array_equal(sv_db(tmp_path / "again.raw")[0], sv_db(cruise)[0])
 
 
