@@ -2,12 +2,13 @@
 
 import errno
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from io import FileIO
 from pathlib import Path
 
 _MAX_PENDING_BYTES = 16 << 20
+_COMPARED_BYTES = 1 << 20
 
 
 def sync_folder(folder: Path) -> None:
@@ -59,6 +60,16 @@ def why_refused(error: OSError) -> str:
     return "another program has it open, or it is read-only" if held else reason
 
 
+def shared_lines(a: bytes, b: bytes) -> int:
+    """The length of the whole lines with which both begin."""
+    same, step = 0, _COMPARED_BYTES
+    while step:
+        while len(piece := a[same : same + step]) == step and b.startswith(piece, same):
+            same += step
+        step //= 2
+    return a.rfind(b"\n", 0, same) + 1
+
+
 class AppendFile:
     """A file of whole rows, which the first flush opens and cuts back to `keep_bytes`.
 
@@ -69,6 +80,9 @@ class AppendFile:
         self.path, self.size, self.overflowed = path, keep_bytes, False
         self._file: FileIO | None = None
         self._pending = bytearray(b"" if keep_bytes else header)
+        # Each change still to be made, after the rows that were pending when it was asked for.
+        self._changes: list[tuple[bytearray, Callable[[bytes], bytes]]] = []
+        self.revisions = 0
 
     def append(self, rows: bytes) -> None:
         """Add rows, to be written at the next flush."""
@@ -76,9 +90,16 @@ class AppendFile:
         if not self.overflowed:
             self._pending += rows
 
+    def revise(self, change: Callable[[bytes], bytes]) -> None:
+        """Have the next flush replace all the rows so far by what `change` makes of them."""
+        self._changes.append((self._pending, change))
+        self._pending = bytearray()
+
     def flush(self) -> None:
-        """Write what is pending, or raise OSError with the file as it was."""
+        """Write what is pending, or raise OSError and keep it."""
         file = self._file or self._open()
+        while self._changes:
+            self._make_change(file)
         if self._pending:
             write_at(file, self.size, self._pending)
             self.size += len(self._pending)
@@ -107,6 +128,16 @@ class AppendFile:
         """Close without flushing."""
         if self._file:
             self._file.close()
+
+    def _make_change(self, file: FileIO) -> None:
+        """Cut the file back to what stays. The rest is pending again, so a kill leaves no garbled row."""
+        (waiting, change), old = self._changes[0], self.path.read_bytes()
+        new = change(old + waiting)
+        if (kept := shared_lines(old, new)) < self.size:
+            file.truncate(kept)
+            self.size, self.revisions = kept, self.revisions + 1
+        del self._changes[0]
+        (self._changes[0][0] if self._changes else self._pending)[:0] = new[kept:]
 
     def _open(self) -> FileIO:
         self.path.parent.mkdir(parents=True, exist_ok=True)

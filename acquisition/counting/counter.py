@@ -6,8 +6,10 @@ from typing import Any
 from acquisition.block import Block
 from acquisition.counting.edits import Edits
 from acquisition.counting.measurer import Measurement, Measurer
+from acquisition.counting.renaming import Rename
 from acquisition.counting.results import FORMAT_VERSION, Results
 from acquisition.counting.tally import Interval, Run, Tally
+from acquisition.runs import CORRECTION
 from dsp.arrays import Array
 from hw_config.settings import Settings
 
@@ -48,7 +50,11 @@ class Counter:
         closed = self.tally.add(measured)
         self.results.add(measured)
         self._keep_schools()
-        return self._keep(closed) if closed else closed
+        self._keep(closed)
+        for _, event in measured.events:
+            if event.get("kind") == CORRECTION:
+                self.results.rename(Rename.of(event))
+        return closed
 
     def finish(self) -> list[Interval]:
         """Settle the last pings, and close the unfinished interval."""

@@ -1,6 +1,7 @@
 """The ping stage and the window. They are nearly all the work, and files can go through them in parallel."""
 
 import json
+from bisect import insort
 from collections import Counter, deque
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from acquisition.counting.edits import Edits
 from acquisition.counting.store import RowStore
 from acquisition.decode.attitude import NO_ATTITUDE, read_attitudes
 from acquisition.decode.nmea import read_fixes
+from acquisition.runs import CORRECTION
 from dsp.arrays import Array, Bytes, from_bytes, grown
 from dsp.count.kernel import SETTLED, count_rows, work_space
 from dsp.records import CELL, ECHO, FIX, MAX_SPANS, PICK, PIECE, PING
@@ -158,7 +160,9 @@ class Measurer:
             self._new_fixes = [fixes]
         for message in block.messages[block.messages["kind"] == EVENT] if has_events else ():
             ping, event = self.taken + int(message["ping"]), json.loads(block.text(message))
-            self._events.append((ping, event))
+            if event.get("kind") == CORRECTION:  # which changes only names, and so waits for no ping
+                ping = max([self._given, *self._marks])
+            insort(self._events, (ping, event), key=lambda each: each[0])
             if event.get("kind") in (RUN_START, RUN_END):
                 self._marks.append(ping)
 

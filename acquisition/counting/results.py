@@ -9,6 +9,7 @@ import numpy as np
 
 from acquisition import INTERVALS as INTERVALS
 from acquisition.counting.measurer import Measurement
+from acquisition.counting.renaming import Rename, rename_rows
 from acquisition.counting.rows import COLUMNS, csv_lines
 from acquisition.counting.tally import Interval
 from acquisition.files import AppendFile
@@ -127,6 +128,10 @@ class Results:
         classes["fish"] = np.take(interval.settings.class_is_fish, kinds)
         self._classes.append(classes.tobytes())
         self._rows += len(sizes)
+
+    def rename(self, rename: Rename) -> None:
+        """Give the rows so far the names of a corrected mark."""
+        self._intervals.revise(lambda table: rename_rows(table, rename))
 
     @property
     def sizes(self) -> list[int]:

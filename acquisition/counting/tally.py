@@ -13,6 +13,7 @@ from acquisition.counting.account import account
 from acquisition.counting.measurer import Measurement
 from acquisition.counting.rows import Row, iso_time, rounded
 from acquisition.counting.spelling import channel_rows
+from acquisition.runs import CORRECTION, run_after
 from dsp.arrays import Array, Record, grown
 from dsp.records import MAX_CHANNELS
 from dsp.tally.closing import close_interval, make_conversion, unknown_densities
@@ -111,6 +112,8 @@ class Tally:
                 closed += self.set_run(
                     Run(event["stratum"], event["transect"]) if event["kind"] == RUN_START else None
                 )
+            elif event.get("kind") == CORRECTION and (names := run_after(self.run, event)):
+                self.run = Run(*names)
         self._serial += len(measured.picks)
         self._link(measured, serial)
         return closed

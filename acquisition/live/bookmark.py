@@ -12,10 +12,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from acquisition.block import EVENT, RUN_END, RUN_START, Block
+from acquisition.block import EVENT, Block, cut
 from acquisition.files import write_whole
 from acquisition.log.reader import open_segment
 from acquisition.log.segment import DAMAGED, FOLDER, JOURNAL, SEALED, segment_numbers, segment_path
+from acquisition.runs import MarkedRun, follow_marks, run_after
 
 _VERSION = 1
 _PATH = "results/bookmark"
@@ -27,27 +28,32 @@ class Bookmark:
     """The run in force before segment number `segment`, and the sounder's last set-up frames.
 
     `followed` says how far each file of a followed folder has been logged, or is None if that is not known.
+    `runs` are the latest, which can still be corrected.
     """
 
     segment: int = 1
     run: tuple[str, str] | None = None
     configuration: bytes = b""
     followed: dict[str, int] | None = field(default_factory=dict)
+    runs: list[MarkedRun] = field(default_factory=list)
 
     def note(self, block: Block) -> None:
         """Go past a block, but for its marks."""
         if block.cursor and self.followed is not None:
             self.followed |= block.cursor
         self.configuration = block.catalog.configuration or self.configuration
+        if self.runs and self.runs[-1].in_hand:
+            self.runs[-1].take(block.pings["time_ns"].tolist())
 
     def note_event(self, event: dict[str, Any]) -> None:
         """Go past a mark or an alarm."""
-        if event["kind"] in (RUN_START, RUN_END):
-            self.run = (event["stratum"], event["transect"]) if event["kind"] == RUN_START else None
+        self.run = run_after(self.run, event)
+        follow_marks(self.runs, event)
 
     def save(self, cruise: Path) -> None:
         """Write it durably."""
         fields = vars(self) | {"configuration": {"bytes": base64.b64encode(self.configuration).decode()}}
+        fields["runs"] = list(map(vars, self.runs))
         (cruise / _PATH).parent.mkdir(exist_ok=True)
         write_whole(cruise / _PATH, zlib.compress(json.dumps([_VERSION, fields]).encode(), 1))
 
@@ -80,7 +86,10 @@ def _load(cruise: Path) -> Bookmark | None:
             if name == _OLD_PATH or version == _VERSION:
                 run = (fields["tally"] if name == _OLD_PATH else fields)["run"]
                 configuration = base64.b64decode(fields["configuration"]["bytes"])
-                return Bookmark(fields["segment"], run and tuple(run), configuration, fields["followed"])
+                runs = [MarkedRun(**marked) for marked in fields.get("runs", ())]
+                return Bookmark(
+                    fields["segment"], run and tuple(run), configuration, fields["followed"], runs
+                )
     return None
 
 
@@ -99,9 +108,11 @@ def _go_past(place: Bookmark, log: Path, number: int) -> None:
         context, blocks = open_segment(segment_path(log, number, JOURNAL))
         place.run = context.run if context else place.run
         for block in blocks:
-            place.note(block)
+            start = 0
             for message in block.messages[block.messages["kind"] == EVENT]:
+                place.note(cut(block, start, start := int(message["ping"])))
                 place.note_event(json.loads(block.text(message)))
+            place.note(cut(block, start, len(block.pings)))
 
 
 def _followed_in(log: Path, number: int) -> dict[str, int]:

@@ -10,6 +10,7 @@ import zmq
 
 from acquisition.block import NOTE, RUN_END, RUN_START
 from acquisition.live.endpoints import ANY_PORT, bind, connect
+from acquisition.runs import CORRECTION
 from hw_config.errors import InputError
 
 RUNNING = "acquire.json"  # in the cruise folder: the endpoints of the loop that records it
@@ -22,11 +23,16 @@ _REPLY_MS = 5000
 
 def check_mark(mark: Any) -> dict[str, str]:
     """A mark with only its own fields, or an error that says what is wrong with it."""
-    if not isinstance(mark, dict) or mark.get("kind") not in (RUN_START, RUN_END, NOTE):
-        raise InputError(f"a mark's kind must be {RUN_START}, {RUN_END} or {NOTE}.")
-    limits = (
-        {"stratum": MAX_NAME_CHARACTERS, "transect": MAX_NAME_CHARACTERS} if mark["kind"] == RUN_START else {}
-    )
+    if not isinstance(mark, dict) or mark.get("kind") not in (RUN_START, RUN_END, NOTE, CORRECTION):
+        raise InputError(f"a mark's kind must be {RUN_START}, {RUN_END}, {NOTE} or {CORRECTION}.")
+    names = ["stratum", "transect"] if mark["kind"] in (RUN_START, CORRECTION) else []
+    limits = dict.fromkeys(names, MAX_NAME_CHARACTERS)
+    if mark["kind"] == CORRECTION:
+        # It gives only the names that change, and may say which run it is `of`.
+        limits = {name: limit for name, limit in limits.items() if mark.get(name) is not None}
+        if not limits:
+            raise InputError("a correction needs the right name of the stratum, the transect or both.")
+        limits["of"] = 2 * MAX_NAME_CHARACTERS + 1
     checked = {"kind": mark["kind"]}
     for name, limit in (limits | {"text": MAX_NOTE_CHARACTERS}).items():
         text = mark.get(name) or ""
@@ -36,7 +42,7 @@ def check_mark(mark: Any) -> dict[str, str]:
         checked[name] = "".join(letter if letter.isprintable() else " " for letter in text).strip()
     if checked["kind"] == NOTE and not checked["text"]:
         raise InputError("a note needs some text.")
-    if checked["kind"] == RUN_START and not checked["transect"]:
+    if checked.get("transect") == "":
         raise InputError("a run needs the name of its transect.")
     return checked
 

@@ -15,9 +15,11 @@ from acquisition.live.health import Health
 from acquisition.live.publisher import Publisher
 from acquisition.live.results.catching_up import warm_up
 from acquisition.live.results.follower import Follower, Listener
+from acquisition.runs import CORRECTION, correction
 from acquisition.sources.choose import Source
 from acquisition.sources.gps import GpsSource
 from dsp.compiler import without_waiting
+from hw_config.errors import InputError
 from hw_config.settings import Settings
 
 __all__ = ["Listener", "Loop", "warm_up"]
@@ -125,14 +127,23 @@ class Loop:
         self._listener("event", event)
         return event
 
+    def _mark(self, mark: dict[str, str]) -> dict[str, Any]:
+        if mark["kind"] == RUN_END and self._cruise.place.run is None:
+            raise InputError("no run has been started, so there is none to end.")
+        if mark["kind"] != CORRECTION:
+            return self._announce(mark)
+        event = self._announce(correction(self._cruise.place.runs, mark))
+        self._follower.start_segment()  # for its checkpoint, as the last one may not fit the renamed rows
+        return event
+
     def _do_chores(self) -> None:
         self._alarms.watch_time(catching_up=not self._ready)
         self._publisher.listen()
         for sender, mark in self._control.marks():
-            if mark["kind"] == RUN_END and self._cruise.place.run is None:
-                self._control.reply(sender, {"error": "no run has been started, so there is none to end."})
-            else:
-                self._control.reply(sender, self._announce(mark))
+            try:
+                self._control.reply(sender, self._mark(mark))
+            except InputError as error:
+                self._control.reply(sender, {"error": str(error)})
         self._alarms.watch_disk()
         if self._listening:
             self._take_fixes()

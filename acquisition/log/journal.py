@@ -14,6 +14,7 @@ from isal.isal_zlib import crc32
 
 from acquisition.block import EVENT, MAX_SAMPLES, MESSAGE, Block, Catalog, Channel, as_pings, sample_bytes
 from acquisition.log.segment import FORMAT_VERSION, Context
+from acquisition.runs import is_whole
 from dsp.arrays import Array, from_bytes, record
 from dsp.records import ENCODINGS, PING
 from hw_config.errors import InputError
@@ -106,9 +107,7 @@ def _within(at: Array, size: Array, room: Array) -> Array:
 
 def _is_event(text: bytearray) -> bool:
     try:
-        event = json.loads(text)
-        names = ("kind", "stratum", "transect") if event["kind"] == "run_start" else ("kind",)
-        return all(isinstance(event[name], str) for name in names)
+        return is_whole(json.loads(text))
     except _MALFORMED:
         return False
 

@@ -3,11 +3,13 @@
 import json
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import reduce
 from pathlib import Path
 
 from acquisition.block import EVENT, Block, pieces
 from acquisition.log.journal import MAGIC, Journal, read_journal
 from acquisition.log.segment import JOURNAL, NO_SETTINGS, SEALED, Context, segment_path
+from acquisition.runs import run_after
 from hw_config.errors import InputError
 
 
@@ -46,8 +48,6 @@ def recover_journal(path: Path) -> Journal:
         context, blocks = open_segment(segment_path(path.parent, int(path.stem) - 1, JOURNAL))
         for block in blocks:
             marks += [json.loads(block.text(m)) for m in block.messages[block.messages["kind"] == EVENT]]
-    for mark in marks:
-        if context and mark["kind"] in ("run_start", "run_end"):
-            run = (mark["stratum"], mark["transect"]) if mark["kind"] == "run_start" else None
-            context = Context(context.settings, run)
+    if context:
+        context = Context(context.settings, reduce(run_after, marks, context.run))
     return journal._replace(context=context)

@@ -14,7 +14,7 @@ from hw_config.errors import InputError
 if TYPE_CHECKING:
     from acquisition.live.subscriber import Message
 
-__all__ = ["acquire", "end_run", "note", "start_run", "subscribe"]
+__all__ = ["acquire", "correct_run", "end_run", "note", "start_run", "subscribe"]
 
 _FIND_LOOP_S = 3.0
 
@@ -85,12 +85,27 @@ def end_run(*, text: str = "", at: Name = DEFAULT_ENDPOINT) -> dict[str, Any]:
     return _mark(at, {"kind": "run_end", "text": text})
 
 
+def correct_run(
+    stratum: str | None = None,
+    transect: str | None = None,
+    *,
+    of: str = "",
+    text: str = "",
+    at: Name = DEFAULT_ENDPOINT,
+) -> dict[str, Any]:
+    """Give a run another stratum, transect or both, in all its rows. The correction is logged as a mark.
+
+    It is of the latest run, unless `of` gives another's transect, or the time of its mark.
+    """
+    return _mark(at, {"kind": "correction", "stratum": stratum, "transect": transect, "of": of, "text": text})
+
+
 def note(text: str, *, at: Name = DEFAULT_ENDPOINT) -> dict[str, Any]:
     """Add a note to the log."""
     return _mark(at, {"kind": "note", "text": text})
 
 
-def _mark(at: Name, mark: dict[str, str]) -> dict[str, Any]:
+def _mark(at: Name, mark: dict[str, Any]) -> dict[str, Any]:
     from acquisition.live.control import check_mark, read_endpoints, send_mark
 
     check_mark(mark)

@@ -27,6 +27,7 @@ ChannelName = str | int | None
 Time = str | datetime | np.datetime64 | None
 
 _MARK_COLUMNS = ["time", "kind", "stratum", "transect", "text", "alarm", "active"]
+_MARK_COLUMNS += ["corrects", "was_stratum", "was_transect"]
 
 
 @dataclass(frozen=True, eq=False)

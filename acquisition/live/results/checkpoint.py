@@ -41,10 +41,10 @@ class Checkpoint:
     window_from: int
     waiting: int
 
-    def save(self, cruise: Path) -> None:
-        """Write it durably."""
+    def save(self, cruise: Path, rows_crc: int) -> None:
+        """Write it durably. `rows_crc` is from when it was made, as a correction may since have come."""
         text = json.dumps(
-            [_LAYOUT, _last_rows_crc(cruise, self.result_bytes[0]), asdict(self)],
+            [_LAYOUT, rows_crc, asdict(self)],
             default=lambda data: {"bytes": base64.b64encode(data).decode()},
         )
         write_whole(_path(cruise), zlib.compress(text.encode(), 1))
@@ -54,7 +54,7 @@ def _path(cruise: Path) -> Path:
     return cruise / FOLDER / "checkpoint"
 
 
-def _last_rows_crc(cruise: Path, size: int) -> int:
+def last_rows_crc(cruise: Path, size: int) -> int:
     """Shows a table of intervals that was edited, in which `size` is no longer a row's end."""
     with own_paths(cruise)[0].open("rb") as file:
         start = file.seek(max(size - _CHECKED_BYTES, 0))
@@ -73,7 +73,7 @@ def load_checkpoint(cruise: Path) -> Checkpoint | None:
         Settings.model_validate_json(checkpoint.settings)
         sizes = zip(own_paths(cruise), checkpoint.result_bytes, strict=True)
         whole = all(path.stat().st_size >= size for path, size in sizes)
-        if whole and (layout, crc) == (_LAYOUT, _last_rows_crc(cruise, checkpoint.result_bytes[0])):
+        if whole and (layout, crc) == (_LAYOUT, last_rows_crc(cruise, checkpoint.result_bytes[0])):
             return checkpoint
     drop_checkpoint(cruise)
     return None

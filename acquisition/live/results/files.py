@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from acquisition.counting.results import FOLDER, INTERVALS, SUMMARY, Results, result_paths
-from acquisition.files import why_refused, write_at, write_whole
+from acquisition.files import shared_lines, why_refused, write_at, write_whole
 
 _OWN_ROWS = "intervals.own"
 _CLOSED = "intervals.crc"  # of intervals.csv, as a clean stop left it
@@ -56,17 +56,21 @@ class Mirror:
         )
         self._mishaps, self._warnings, self._keep_bytes = mishaps, warnings, keep_bytes
         self._file: FileIO | None = None
-        self._stamp, self._size = _stamp(self.path), 0
+        self._stamp, self._size, self._revisions = _stamp(self.path), 0, 0
         self._made_anew, self._was_there = not keep_bytes, (cruise / SUMMARY).exists()
         self._crc: int | None = None  # of the file as we left it, which is not known after a kill
         with suppress(OSError, ValueError):
             self._crc = int(self._closed.read_bytes())
 
-    def update(self, size: int) -> None:
-        """Make it the first `size` bytes of the count's table, or raise OSError."""
-        if self._file and self._stamp != _stamp(self.path):
+    def update(self, size: int, revisions: int = 0) -> None:
+        """Make it the first `size` bytes of the count's table, or raise OSError.
+
+        `revisions` counts the times that rows already in that table have been changed.
+        """
+        if self._file and (self._stamp != _stamp(self.path) or revisions != self._revisions):
             self._file.close()
             self._file = None
+        self._revisions = revisions
         file = self._file or self._open(size)
         if size > self._size:
             rows = self._own_rows(self._size, size)
@@ -109,7 +113,7 @@ class Mirror:
                 )
             self._made_anew, self._crc = False, zlib.crc32(found)
             self._closed.unlink(missing_ok=True)
-            kept = min(len(found), size) if right.startswith(found[:size]) else 0
+            kept = shared_lines(found, right)
             if kept < len(found):
                 file.truncate(kept)
             unless_cut.pop_all()
@@ -155,7 +159,7 @@ class ResultFiles:
         for file in self.results.files:
             whole &= self._attempt(file.path, file.flush) and not file.overflowed
         if (rows := self.results.files[0]).path not in self.refusals:
-            self._attempt(self._mirror.path, lambda: self._mirror.update(rows.size))
+            self._attempt(self._mirror.path, lambda: self._mirror.update(rows.size, rows.revisions))
         return whole
 
     @property

@@ -11,7 +11,7 @@ from acquisition.counting.counter import Counter
 from acquisition.counting.measurer import Measurer
 from acquisition.counting.tally import Interval, Tally
 from acquisition.live.cruise import Cruise, Start
-from acquisition.live.results.checkpoint import Checkpoint, load_checkpoint
+from acquisition.live.results.checkpoint import Checkpoint, last_rows_crc, load_checkpoint
 from acquisition.live.results.files import ResultFiles
 from acquisition.log.segment import FOLDER
 from acquisition.replay.parts import Part, log_parts
@@ -95,13 +95,13 @@ class Ledger:
     def flush(self, losses: Callable[[], dict[str, int]]) -> None:
         """Write the results so far. The summary is written only now and then, and by another thread."""
         self.files.flush()
-        stale = self._summarised != len(self.counter.tally.channels)
+        stale = self._summarised != self._stage()
         if self._summary_written.is_set() and (stale or self.files.wants_summary):
             self.summarise(losses())
 
     def summarise(self, losses: dict[str, int]) -> None:
         """Have summary.json written. `losses` include the pings that the disk is not taking."""
-        self._summarised = len(self.counter.tally.channels)
+        self._summarised = self._stage()
         summary = self.counter.summary() | {"sources": [FOLDER]}
         if self._cruise.log.owed:
             summary["losses"] = losses
@@ -116,6 +116,10 @@ class Ledger:
         self._cruise.later(closed.set)
         closed.wait()
 
+    def _stage(self) -> int:
+        """Rises with each channel, and as the intervals double: early accounts are soon out of date."""
+        return len(self.counter.tally.channels) + self.counter.intervals.bit_length()
+
     def _save_checkpoint(self, segment: int) -> None:
         self._saved_s = time.monotonic()
         if not self.files.flush():
@@ -124,10 +128,14 @@ class Ledger:
         window = (self._starts[0][1], self.counter.measurer.waiting)
         settings = tally.settings.model_dump_json()
         checkpoint = Checkpoint(segment, results.sizes, settings, *tally.snapshot(), *window)
+        try:
+            rows_crc = last_rows_crc(self._cruise.folder, results.sizes[0])
+        except OSError:
+            return
 
         def save() -> None:
             results.sync()
-            checkpoint.save(self._cruise.folder)
+            checkpoint.save(self._cruise.folder, rows_crc)
 
         self._cruise.later(save)
 

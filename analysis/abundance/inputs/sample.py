@@ -31,7 +31,7 @@ from analysis.samples.keys import Mask
 from analysis.samples.roles import Role, Roles
 from analysis.tables import Table
 from analysis.tables.missing import measurements
-from analysis.wording import counted
+from analysis.wording import counted, some
 
 # An unmarked track is cut into this many stretches in each stratum, to stand for transects.
 STRETCHES = 10
@@ -74,6 +74,8 @@ class Sample:
     """Columns of `levels` that have been corrected for the echoes' fluctuation."""
     classes: list[str] = field(default_factory=list)
     """The classes of backscatter that were asked for."""
+    unknown_strata: list[str] = field(default_factory=list)
+    """The names whose rows were left out by `skip_unknown_strata`."""
 
     def column(self, name: str) -> Floats:
         """Another column of these rows, NaN if the table has none."""
@@ -277,7 +279,14 @@ def _strata(sample: Sample, keep: Mask, strata: Strata | None, choices: Choices)
         place = None
     if (unknown := named & (found < 0)).any() and (place is None or (found >= 0).any()):
         row = int((unknown[codes] & keep).argmax())
-        raise strata.unknown(labels[codes[row]], table.place(row))
+        if not (choices.skip_unknown_strata and (keep & ~unknown[codes]).any()):
+            raise strata.unknown(labels[codes[row]], table.place(row), marked=is_ours(table))
+        sample.unknown_strata = labels[unknown].tolist()
+        sample.warnings.append(
+            f"Left out: {counted(sample.drop(keep, unknown[codes], 'unknown stratum'), 'row')} of stratum "
+            f"{some(sample.unknown_strata)}, which is not in {strata.origin}."
+        )
+        unknown[:], place = False, place if (found[codes[keep]] < 0).any() else None
     stratum = found[codes]
     if place is not None:
         from analysis.geo import locate

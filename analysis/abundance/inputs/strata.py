@@ -59,12 +59,14 @@ class Strata:
         """The same strata, with their areas in another unit."""
         return replace(self, areas=self.areas * (M2_PER[self.unit] / M2_PER[unit]), unit=unit)
 
-    def unknown(self, label: str, place: str) -> DataError:
-        """The error for a stratum that has no area."""
+    def unknown(self, label: str, place: str, marked: bool = False) -> DataError:
+        """The error for a stratum that has no area. A `marked` one is from a cruise's log."""
         near = mistyped(label, self.names)
         hint = f"Did you mean '{near}'?" if near else f"It has {some(self.names)}."
+        how = ": aboard with `echocount mark correct`, or afterwards in `echocount review`"
         return DataError(
-            f"{place}: stratum '{label}' is not in {self.origin}. {hint} Add it, or correct the name."
+            f"{place}: stratum '{label}' is not in {self.origin}. {hint} "
+            f"Add it, or correct the name{how * marked}."
         )
 
 

@@ -84,6 +84,8 @@ class Choices:
     """Their NASC, if the table is an intervals.csv."""
     transects: "TableSource | None" = None
     """A table of when each transect was run, or a StoX project.json."""
+    skip_unknown_strata: bool = False
+    """Leave out rows whose stratum has no area, with a warning, where that is otherwise an error."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "where", self.where or {})

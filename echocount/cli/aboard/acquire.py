@@ -22,7 +22,7 @@ from echocount.cli.counting_options import (
 )
 
 commands = typer.Typer()
-marks = typer.Typer(help="Start or end a run, or add a note to the log.", no_args_is_help=True)
+marks = typer.Typer(help="Start, end or correct a run, or add a note to the log.", no_args_is_help=True)
 
 _SILENT_S = 5.0
 
@@ -181,6 +181,25 @@ def end(text: Remark = "", at: At = DEFAULT_ENDPOINT) -> None:
     from echocount.api.live import end_run
 
     _confirm(end_run(text=text, at=at))
+
+
+@marks.command()
+def correct(
+    stratum: Annotated[str | None, typer.Option(metavar="NAME", help="The right stratum.")] = None,
+    transect: Annotated[str | None, typer.Option(metavar="NAME", help="The right transect.")] = None,
+    of: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME|TIME", help="The run's transect, or its mark's time. By default the latest."
+        ),
+    ] = "",
+    text: Remark = "",
+    at: At = DEFAULT_ENDPOINT,
+) -> None:
+    """Correct a run's names, in all its rows."""
+    from echocount.api.live import correct_run
+
+    _confirm(correct_run(stratum, transect, of=of, text=text, at=at))
 
 
 @marks.command()

@@ -68,16 +68,19 @@ class Teletype:
         return [f"SCHOOL {school['start'][11:19]}{name} {', '.join(parts)}"]
 
     def mark(self, event: dict[str, Any]) -> list[str]:
-        """A run's start or end, or a note."""
+        """A run's start, end or correction, or a note."""
         clock, text = event["time"][11:19], event.get("text", "")
         if event["kind"] == "note":
             return [f"NOTE {clock} {text}"]
         self._heading = []
-        what = (
-            f"START OF RUN({' '.join(filter(None, (event['stratum'], event['transect'])))})"
-            if event["kind"] == "run_start"
-            else "END OF RUN"
+        run, was = (
+            " ".join(filter(None, (event.get(f"{when}stratum"), event.get(f"{when}transect"))))
+            for when in ("", "was_")
         )
+        if event["kind"] == "correction":
+            what = f"RUN({was}) OF {event['corrects'][11:19]} CORRECTED TO RUN({run})"
+        else:
+            what = f"START OF RUN({run})" if event["kind"] == "run_start" else "END OF RUN"
         return [f"**** {what} {clock} **** {text}".rstrip()]
 
 

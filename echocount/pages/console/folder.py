@@ -5,6 +5,7 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from acquisition.reading.stored import Stored, stamp
 from hw_config.errors import InputError
@@ -36,6 +37,7 @@ class Facts:
     schools_stamp: str = ""
     span_ms: tuple[float, float] | None = None
     problem: str | None = None
+    accounts: list[dict[str, Any]] = field(default_factory=list)
 
 
 class Folder:
@@ -93,4 +95,5 @@ def _summarised(stored: Stored) -> Facts:
         {channel.id: channel.frequency_hz for channel in stored.pings},
         dict(stored.summary["losses"]),
         bool(stored.summary.get("sources")),
+        accounts=list(stored.summary.get("accounts", ())),
     )

@@ -13,10 +13,12 @@ import shapely
 from pyproj import Geod
 
 from acquisition.reading.stored import Stored
+from analysis.abundance.backscatter import measure_backscatter
 from analysis.abundance.inputs.strata import Strata, read_strata
 from analysis.abundance.result import Estimate
 from analysis.errors import DataError
 from analysis.tables import Table, read_table, read_text
+from analysis.wording import counted, some
 from echocount.core.estimating import estimate
 from echocount.core.options import make_overrides
 from echocount.core.plain import plain
@@ -131,9 +133,16 @@ class SurveySoFar:
             sizes = facts.settings and series.sizes(stored, facts.settings.scale, recent)
             view.fields[name] = {"bars": series.bars(recent), "sizes": sizes}
         codes, labels = table.labels("channel")
-        result = estimate(table, self._strata, quick=True, channel=labels[codes[rows[0]]], layer=layer)
+        chosen: dict[str, Any] = {
+            "channel": labels[codes[rows[0]]],
+            "layer": layer,
+            "skip_unknown_strata": True,
+        }
+        result = estimate(table, self._strata, quick=True, **chosen)
+        view.fields["strays"] = _strays(result)
         view.fields["estimate"] = {name: getattr(result, name) for name in _HEADLINE} | {
-            "strata": result.strata[_BY_STRATUM]
+            "strata": result.strata[_BY_STRATUM],
+            "backscatter": measure_backscatter(result.sample, facts.accounts),
         }
         if self._strata and result.clusters == "transects":
             hours = _transect_hours(table, result, self._planned(facts))
@@ -141,6 +150,16 @@ class SurveySoFar:
                 index=False
             )
             view.strata = [Stratum._make((*row, each)) for row, each in zip(columns, hours, strict=True)]
+
+
+def _strays(result: Estimate) -> str | None:
+    """The warning that rows are left out for their stratum's name."""
+    if not (names := result.sample.unknown_strata):
+        return None
+    return (
+        f"Left out: {counted(result.left_out['unknown stratum'], 'interval')} marked "
+        f"{some([f'“{name}”' for name in names], 3)}, which is not among the strata. Correct the mark."
+    )
 
 
 def _has_rows(path: Path) -> bool:

@@ -43,10 +43,12 @@ function strataTable([strata, extra, totals]) {
   return tableParts(columns.map(([name]) => name), strata.map((row) => columns.map(([, cell]) => cell(row))));
 }
 
-export function showEstimate({ estimate, advice, problem, whole }) {
+export function showEstimate({ estimate, advice, problem, whole, strays }) {
   const withheld = whole?.bars.withheld.reduce((sum, count) => sum + count, 0);
   $("withheld").hidden = !withheld;
   if (withheld) setText($("withheld"), `Dense fish of unknown size leave ${counted(withheld, "interval")} with no density. Set echoes.school_length_cm.`);
+  $("strays").hidden = !strays;
+  setText($("strays"), strays ?? "");
   $("estimate").hidden = !estimate;
   setText($("no-estimate"), estimate ? "" : (problem ?? "The estimate begins when the first interval closes."));
   if (!estimate) return;
@@ -59,6 +61,10 @@ export function showEstimate({ estimate, advice, problem, whole }) {
   setText($("total-unit"), totals ? estimate.total_unit : estimate.unit);
   setText($("interval"), low === null ? "Not yet known" : `${amount(low)} to ${amount(high)}`.replace(/( \w+illion)( to .*\1)/, "$2"));
   setText($("cv"), percent(estimate.cv));
+  const heard = estimate.backscatter;
+  const ofFish = heard?.fish_nasc === null ? "" : `, of which fish ${figure(heard?.fish_nasc)}`;
+  setText($("nasc"), heard ? `NASC ${figure(heard.nasc)} m²/nmi²${ofFish}` : "");
+  setText($("remarks"), heard?.remarks.join(" ") ?? "");
   setText($("clusters"), estimate.clusters);
   setText($("transects"), String(estimate.transects));
   fill($("strata"), [estimate.strata, advice?.extra, totals], strataTable);
