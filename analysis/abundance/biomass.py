@@ -1,6 +1,7 @@
 """From density or NASC to numbers and biomass, by size level."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,7 +18,7 @@ from analysis.abundance.inputs.values import (
     some,
 )
 from analysis.abundance.sizes.survey import EchoSizes, Sized
-from analysis.abundance.variance.cluster import Design, Floats, divide, stratified_mean
+from analysis.abundance.variance.cluster import Design, Floats, Stratified, divide, stratified_mean
 from analysis.abundance.variance.widening import Allowance
 from analysis.errors import DataError
 from analysis.tables import Table
@@ -164,7 +165,12 @@ def _catches(table: Table, count: Floats, sample: Sample, said: list[str]) -> li
 
 
 def convert(
-    sample: Sample, design: Design, area_m2: float, biology: Biology, sized: Sized | None = None
+    sample: Sample,
+    design: Design,
+    area_m2: float,
+    biology: Biology,
+    sized: Sized | None = None,
+    estimator: Callable[[Floats, Design], Stratified] = stratified_mean,
 ) -> Abundance | None:
     """Numbers and biomass, or None if the value's unit or the fish's size is unknown."""
     said: list[str] = []
@@ -188,7 +194,7 @@ def convert(
     )
 
     def total(per_m2: Floats, scale: float, allowance: Allowance = exact) -> Quantity:
-        fit = stratified_mean(per_m2, design)
+        fit = estimator(per_m2, design)
         parts = (fit.mean, *allowance.widen(fit.mean, fit.se, fit.low, fit.high))
         return Quantity(*(float(part * scale) for part in parts))
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from analysis.abundance.biomass import UNITS, Biology, convert
 from analysis.abundance.cautions import caution, flag_shares, suspect_share
+from analysis.abundance.evenness import describe_evenness, estimator_of, even_lines
 from analysis.abundance.frame import Frame, arrange
 from analysis.abundance.inputs.rows import pick_channel, present, years_in
 from analysis.abundance.inputs.sample import Sample, read_sample
@@ -60,10 +61,14 @@ def estimate_survey(
     area = float(sample.strata.areas[frame.sampled].sum())
     methods = pd.DataFrame({key: getattr(fit, key) for key in ("mean", "se", "low", "high")}, ["cluster"])
     variances: dict[str, Floats] = {}
+    lines = None
     if not quick or method != "cluster":
+        lines = even_lines(sample, design, method)
         # A fixed seed by default, so that one table always gives one report.
         rng = np.random.default_rng(seed or 0)
-        methods, variances = compare_methods(values, design, fit, rng, replicates, _fraction(sample, frame))
+        methods, variances = compare_methods(
+            values, design, fit, rng, replicates, _fraction(sample, frame), lines
+        )
     if method not in methods.index:
         needs = (
             "a column possible_transects in the strata" if "finite" in method else "another kind of sample"
@@ -75,6 +80,8 @@ def estimate_survey(
             sized.numbers.widen(methods["mean"], *(methods[key] for key in limits))
         )
     methods = _with_totals(methods, float(frame.scale.sum()))
+    if lines:
+        describe_evenness(sample, design, lines, methods, method)
     flags = flag_shares(sample)
     suspect = suspect_share(sample, frame)
     if not sample.classes:
@@ -110,7 +117,14 @@ def estimate_survey(
         intervals=len(values),
         strata=_strata_table(sample, frame, by_stratum, variances),
         methods=methods.rename_axis("method").reset_index(),
-        abundance=convert(sample, frame.by_area, area * M2_PER[sample.strata.unit], biology, sized),
+        abundance=convert(
+            sample,
+            frame.by_area,
+            area * M2_PER[sample.strata.unit],
+            biology,
+            sized,
+            estimator_of(method, lines),
+        ),
         delta_lognormal=delta_lognormal(values) if skewed else None,
         negative_binomial=_clumping(sample, choices) if skewed else None,
         layers=pd.DataFrame() if quick else _layers(table, strata, choices, sample, biology, sized),

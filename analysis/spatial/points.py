@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from analysis.abundance.inputs.positions import positions
+from analysis.abundance.inputs.positions import plane_columns, positions
 from analysis.abundance.inputs.sample import read_sample
 from analysis.abundance.inputs.values import VALUE_NAMES, Choices, counted
 from analysis.errors import DataError
@@ -18,12 +18,6 @@ from analysis.tables import Table, TableSource, read_table
 from analysis.tables.missing import measurements
 
 _MAX_LEVELS = 100
-# The columns of a table that is already on a plane, and their unit.
-_PLANE_COLUMNS = [
-    (x + unit, y + unit, unit.lstrip("_"))
-    for unit in ("_km", "_nmi", "_m", "")
-    for x, y in (("x", "y"), ("easting", "northing"))
-]
 
 
 @dataclass(frozen=True)
@@ -118,7 +112,7 @@ def read_samples(source: TableSource, choices: Choices, log: bool) -> Samples:
     place, columns, unit = positions(table), ("latitude", "longitude"), "nmi"
     geographic = place is not None
     if place is None:
-        found = next((names for names in _PLANE_COLUMNS if table.has(names[0]) and table.has(names[1])), None)
+        found = plane_columns(table)
         if found is None:
             raise DataError(f"{table.origin} has no positions. Add latitude and longitude, or x_km and y_km.")
         columns, unit, place = found[:2], found[2], (table.numbers(found[0]), table.numbers(found[1]))

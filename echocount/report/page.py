@@ -22,6 +22,8 @@ _ASSUMES = {
     "bootstrap": "the same; limits are percentiles",
     "finite-cluster": "the same, drawn without replacement",
     "finite-bootstrap": "the same, drawn without replacement",
+    "systematic": "{units} are evenly spaced, and patches as wide as long",
+    "neighbour-differences": "{units} are evenly spaced",
     "delta-lognormal": "positive catches are lognormal",
     "simple-random": "every interval is independent",
     "bayley-hammersley": "only short-range correlation",

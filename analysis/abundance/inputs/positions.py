@@ -33,6 +33,12 @@ _STEMS = {
 }
 _HEMISPHERES = {"latitude": ("ns", "north_south"), "longitude": ("ew", "east_west")}
 _ICES_MISSING = -9
+# The columns of a table that is already on a plane, and their unit.
+_PLANE_COLUMNS = [
+    (x + unit, y + unit, unit.lstrip("_"))
+    for unit in ("_km", "_nmi", "_m", "")
+    for x, y in (("x", "y"), ("easting", "northing"))
+]
 
 
 def positions(table: Table) -> tuple[Floats, Floats] | None:
@@ -54,6 +60,11 @@ def positions(table: Table) -> tuple[Floats, Floats] | None:
     known = (np.abs(longitude) <= 360) & (np.abs(latitude) <= 90)
     known &= (longitude != _ICES_MISSING) | (latitude != _ICES_MISSING)
     return np.where(known, longitude, np.nan), np.where(known, latitude, np.nan)
+
+
+def plane_columns(table: Table) -> tuple[str, str, str] | None:
+    """The columns of east and north, and their unit, if the table has positions on a plane."""
+    return next((names for names in _PLANE_COLUMNS if table.has(names[0]) and table.has(names[1])), None)
 
 
 def _column(table: Table, axis: str) -> str | None:

@@ -40,6 +40,8 @@ class Strata:
     """How many transects or tows each stratum could hold, for the finite-population forms."""
     polygons: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    design: str = ""
+    """Such as `systematic`, if the strata came from a plan."""
 
     def match(self, labels: Sequence[str]) -> Codes:
         """Each label's stratum, or -1. Case may differ, and 1 may stand for 01, where only one name fits."""
@@ -99,8 +101,19 @@ def read_strata(source: Any, unit: str | None = None) -> Strata:
             / M2_PER[unit or "nmi2"]
         )
         origin = "the GeoJSON" if isinstance(source, Mapping) else str(source)
-        return Strata(origin, list(polygons), areas, unit or "nmi2", polygons=polygons)
+        return Strata(
+            origin, list(polygons), areas, unit or "nmi2", polygons=polygons, design=_design(source)
+        )
     return _from_table(read_table(source), unit)
+
+
+def _design(outlines: Any) -> str:
+    from analysis.geo.files import load_features
+
+    if not isinstance(outlines, Mapping):
+        is_json = Path(outlines).suffix.lower() in (".json", ".geojson")
+        outlines = load_features(Path(outlines)) if is_json else {}
+    return str(outlines.get("design", "")) if "echocount_plan" in outlines else ""
 
 
 def has_outlines(source: Any) -> bool:

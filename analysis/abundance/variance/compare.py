@@ -16,12 +16,16 @@ from analysis.abundance.variance.cluster import (
     t_interval,
 )
 from analysis.abundance.variance.serial import Series, simple_random
+from analysis.abundance.variance.spacing import Lines
+from analysis.abundance.variance.systematic import even_mean
 
 METHODS = {
     "cluster": "Cluster estimator",
     "bootstrap": "Stratified bootstrap",
     "finite-cluster": "Cluster estimator, finite population",
     "finite-bootstrap": "Bootstrap, finite population",
+    "systematic": "Systematic, by variogram",
+    "neighbour-differences": "Neighbour differences",
     "delta-lognormal": "Delta-lognormal",
     "simple-random": "Simple random",
     "bayley-hammersley": "Bayley-Hammersley",
@@ -29,6 +33,8 @@ METHODS = {
     "balanced-differences": "Balanced differences",
 }
 WITHIN_TRANSECT = ("simple-random", "bayley-hammersley", "successive-differences", "balanced-differences")
+EVEN_METHODS = {"systematic": True, "neighbour-differences": False}
+"""The methods for evenly spaced transects, and whether each uses the variogram along them."""
 
 
 def compare_methods(
@@ -38,8 +44,12 @@ def compare_methods(
     rng: np.random.Generator,
     replicates: int = REPLICATES,
     fraction: Floats | None = None,
+    lines: list[Lines] | None = None,
 ) -> tuple[pd.DataFrame, dict[str, Floats]]:
-    """A row per method (`mean`, `se`, `low`, `high`), and each stratum's variance by the 1975 methods."""
+    """A row per method (`mean`, `se`, `low`, `high`), and each stratum's variance by the 1975 methods.
+
+    `lines` are given for an evenly spaced design, and add its methods to both.
+    """
     rows = {"cluster": (fit.mean, fit.se, fit.low, fit.high)}
     if replicates:
         rows["bootstrap"] = _percentiles(fit.mean, bootstrap(values, design, fit, rng, replicates))
@@ -49,6 +59,8 @@ def compare_methods(
         if replicates:
             means = bootstrap(values, design, finite, rng, replicates, fraction)
             rows["finite-bootstrap"] = _percentiles(fit.mean, means)
+    even = {name: even_mean(values, design, lines, how) for name, how in EVEN_METHODS.items() if lines}
+    rows |= {name: (each.mean, each.se, each.low, each.high) for name, each in even.items()}
     variances = {}
     if len(design.stratum) < len(values):
         series = Series(values, design)
@@ -63,7 +75,7 @@ def compare_methods(
         low, high = t_interval(fit.mean, se, len(values) - len(design.size))
         rows[method] = (fit.mean, se, max(low, 0) if values.min() >= 0 else low, high)
     table = pd.DataFrame(rows.values(), pd.Index(rows, name="method"), ["mean", "se", "low", "high"])
-    return table, variances
+    return table, variances | {name: each.variances for name, each in even.items()}
 
 
 def _percentiles(mean: float, replicates: Floats) -> tuple[float, float, float, float]:

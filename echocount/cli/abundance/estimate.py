@@ -58,7 +58,7 @@ def estimate(
     sample: SampleColumns = None,
     method: Annotated[
         str,
-        option("NAME", "The headline: cluster, bootstrap, delta-lognormal, or another listed."),
+        option("NAME", "The headline: cluster, systematic, bootstrap, delta-lognormal, or another listed."),
     ] = "cluster",
     report: Annotated[Path | None, option("FILE.html", "Write a report.")] = None,
     title: Annotated[str | None, option("TEXT", "The report's title.")] = None,
