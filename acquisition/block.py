@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import chain, repeat
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,6 +51,7 @@ class Block:
     """Pings and messages in recorded order, pointing into the bytes that they came in.
 
     `losses` counts what was lost since the block before. `cursor` says how far a followed file has been read.
+    `origin` is the file and the place in it that `data` was read from, if that is known.
     """
 
     pings: Array
@@ -58,6 +60,7 @@ class Block:
     catalog: Catalog
     losses: dict[str, int] = field(default_factory=dict)
     cursor: dict[str, int] | None = None
+    origin: tuple[Path, int] | None = None
 
     def text(self, message: Any) -> bytes:
         """The bytes of one of the block's messages."""
@@ -116,7 +119,9 @@ def select(block: Block, wanted: Array) -> Block:
     pings = from_bytes(block.pings[wanted[:-1]].tobytes(), PING)
     messages = from_bytes(block.messages[wanted[block.messages["ping"]]].tobytes(), MESSAGE)
     messages["ping"] = (np.cumsum(wanted) - wanted)[messages["ping"]]
-    return Block(pings, messages, block.data, block.catalog, block.losses if wanted[-1] else {})
+    return Block(
+        pings, messages, block.data, block.catalog, block.losses if wanted[-1] else {}, None, block.origin
+    )
 
 
 def block_bytes() -> Iterator[int]:

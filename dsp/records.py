@@ -144,9 +144,11 @@ BEYOND_RANGE, CUT_SIDE_LOBES, CUT_FALSE_SEABED, CUT_INTERFERENCE, CUT_NOISE, MOT
     1 << bit for bit in range(len(NOTE_NAMES))
 )
 
-# What backscatter is from. The user's species are numbered from `FIRST_SPECIES`.
+# What backscatter is from. The user's species are numbered from `FIRST_SPECIES`. The count can find
+# the first `AUTOMATIC` by itself. The last two hold all the other classes that the user's regions name.
 SINGLE_FISH, SCHOOL, FISH_LAYER, SWARM, OTHER_LAYER, UNKNOWN, FIRST_SPECIES = range(len(BUILT_IN) + 1)
-CLASSES = FIRST_SPECIES + MAX_SPECIES
+AUTOMATIC = FIRST_SPECIES + MAX_SPECIES
+NAMED_FISH, NAMED_OTHER, CLASSES = range(AUTOMATIC, AUTOMATIC + 3)
 MAX_CHANNELS = 8  # in a frequency response
 
 # In a layer, only fish above some strength stand clear and can be counted. That strength is rounded up to one
@@ -188,6 +190,7 @@ PICK = record(
     ("assumed", "u1"),
     ("pieces", "u1"),
     ("speed_m_s", "f4"),
+    "odometer_m",
 )
 
 # An echo within 2.5 pulse lengths of the last one stands in for this share of a fish there.
@@ -250,6 +253,15 @@ CELL = record(
     ("flags", "u2"),
     ("doubts", "u2"),
 )
+
+# The Σ sv Δr that one of the user's regions takes from a layer of a ping. It is in no class of that cell.
+SHARE = record(*((name, "i4") for name in ("ping", "layer", "region")), "sa")
+
+# Depths of a ping that are of one class, or else were cut out, when `what` is `CLASSES` plus a place in
+# `CUT_NAMES`. `mix` is the number of the user's region that took them, or -1.
+BAND = record(("ping", "i8"), ("top_m", "f4"), ("bottom_m", "f4"), ("mix", "i4"), ("what", "i4"))
+CUT_NAMES = ("bad", "empty", "false_seabed", "interference")
+BAND_BAD, BAND_EMPTY, BAND_FALSE_SEABED, BAND_INTERFERENCE = range(CLASSES, CLASSES + len(CUT_NAMES))
 
 # A position from the NMEA, which came before ping number `ping` of its block. Lower ranks are preferred.
 FIX = record(

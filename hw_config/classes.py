@@ -18,6 +18,7 @@ BUILT_IN = {
     "unknown": False,
 }
 MAX_SPECIES, MAX_DIFFERENCES = 6, 5
+MAX_NAME_BYTES = 96  # of a class in the results
 SAME_FREQUENCY = 0.12  # the share by which a channel may differ from a frequency in a species' rule
 
 _Khz = Annotated[float, Field(ge=1, le=5000)]

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from typing import Any
 
 from acquisition.block import Block
-from acquisition.counting.edits import Edits
 from acquisition.counting.measurer import Measurement, Measurer
 from acquisition.counting.renaming import Rename
 from acquisition.counting.results import FORMAT_VERSION, Results
 from acquisition.counting.tally import Interval, Run, Tally
 from acquisition.runs import CORRECTION
+from acquisition.edits.layout import Edits
 from dsp.arrays import Array
 from hw_config.settings import Settings
 
@@ -19,16 +19,20 @@ class Counter:
 
     def __init__(self, settings: Settings, results: Results, edits: Edits | None = None) -> None:
         self.results, self._edits = results, edits
-        self.measurer, self.tally = Measurer(settings, edits), Tally(settings)
+        self.measurer, self.tally = self.new_measurer(settings), Tally(settings, edits)
         self.intervals = 0
         self.on_school: Callable[[Array], None] | None = None
+
+    def new_measurer(self, settings: Settings) -> Measurer:
+        """One with an empty window."""
+        return Measurer(settings, self._edits)
 
     def enter(self, settings: Settings, run: tuple[str, str] | None) -> list[Interval]:
         """Go on to pings with these settings, in this run. A change of either ends the interval."""
         closed = []
         if settings is not self.tally.settings and not settings.counts_like(self.tally.settings):
             closed += self.finish()
-            self.measurer = Measurer(settings, self._edits)
+            self.measurer = self.new_measurer(settings)
             self.tally.configure(settings)
         if run != self.tally.run:
             closed += self.add(self.measurer.flush())
@@ -42,7 +46,7 @@ class Counter:
     def start_afresh(self) -> list[Interval]:
         """Settle all that is waiting, and let no later ping depend on it."""
         closed = self.add(self.measurer.flush())
-        self.measurer = Measurer(self.tally.settings, self._edits)
+        self.measurer = self.new_measurer(self.tally.settings)
         return closed
 
     def add(self, measured: Measurement) -> list[Interval]:

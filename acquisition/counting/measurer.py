@@ -4,7 +4,7 @@ import json
 from bisect import insort
 from collections import Counter, deque
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,14 +12,14 @@ import numpy as np
 from acquisition.block import EVENT, MESSAGE, RUN_END, RUN_START, Block, Catalog, Channel
 from acquisition.counting.calibrator import Calibrator
 from acquisition.counting.compiling import compile_beside
-from acquisition.counting.edits import Edits
 from acquisition.counting.store import RowStore
 from acquisition.decode.attitude import NO_ATTITUDE, read_attitudes
 from acquisition.decode.nmea import read_fixes
 from acquisition.runs import CORRECTION
+from acquisition.edits.layout import NO_EDITS, Edits, Laid
 from dsp.arrays import Array, Bytes, from_bytes, grown
-from dsp.count.kernel import SETTLED, count_rows, work_space
-from dsp.records import CELL, ECHO, FIX, MAX_SPANS, PICK, PIECE, PING
+from dsp.count.kernel import BANDS, FILLING, SETTLED, count_rows, work_space
+from dsp.records import BAND, CELL, ECHO, FIX, PICK, PIECE, PING, SHARE
 from dsp.rules import make_layers, make_rules
 from dsp.window.intake import take_in
 from dsp.window.passes import CLASSIFY, VOTE, advance
@@ -27,8 +27,8 @@ from hw_config.settings import Settings
 
 Event = tuple[int, dict[str, Any]]
 
-_NO_FIXES, _NO_ECHOES, _NO_PIECES = np.empty(0, FIX), np.empty(0, ECHO), np.empty(0, PIECE)
-_NO_EDITS = np.empty((1, 0))
+_NO_FIXES = np.empty(0, FIX)
+_NO_LISTS = _, _, _NO_SHARES, _NO_BANDS = [np.empty(0, dtype) for dtype in (ECHO, PIECE, SHARE, BAND)]
 
 
 @dataclass(slots=True)
@@ -43,6 +43,8 @@ class Measurement:
     fixes: Array
     events: list[Event]
     losses: dict[str, int]
+    shares: Array = field(default_factory=lambda: _NO_SHARES)
+    bands: Array = field(default_factory=lambda: _NO_BANDS)
 
 
 class _Held(NamedTuple):
@@ -52,20 +54,24 @@ class _Held(NamedTuple):
     stop: int
     data: Bytes
     replicas: Array
-    edits: Array
+    edits: Laid
 
 
 class Measurer:
     """Takes blocks, and gives back their pings once the pings after them have come too.
 
     Positions and events wait with the pings among which they came. Losses do not wait.
+    `with_bands` also lists what the count made of each depth.
     """
 
-    def __init__(self, settings: Settings, edits: Edits | None = None) -> None:
+    def __init__(self, settings: Settings, edits: Edits | None = None, with_bands: bool = False) -> None:
+        self.settings = settings
         self._edits, self._calibrator, self._store = edits, Calibrator(settings), RowStore()
         self._rules, self._layers = make_rules(settings), make_layers(settings)
         self._counting = (self._layers, *work_space())
-        self._echoes, self._pieces = np.zeros(4096, ECHO), np.zeros(256, PIECE)
+        self._lists = [np.zeros(256, empty.dtype) for empty in _NO_LISTS]
+        self._lists[BANDS] = self._lists[BANDS] if with_bands else _NO_BANDS
+        self._filling = np.zeros(len(self._lists), FILLING)
         self._attitude = np.array(NO_ATTITUDE)
         self._held, self._fixes, self._events = deque[_Held](), deque[Array](), deque[Event]()
         self._marks, self._losses = list[int](), Counter[str]()
@@ -129,9 +135,9 @@ class Measurer:
     def load_kernels(self) -> None:
         """Compile or load the kernels that otherwise wait for the first ping."""
         nothing = Block(np.empty(0, PING), np.empty(0, MESSAGE), np.empty(0, np.uint8), Catalog())
-        take_in(self._store.arrays, self._source(nothing, np.empty((0, 2)), _NO_EDITS), self._setup(), 0, 0)
-        held = _Held(0, 0, nothing.data, self._calibrator.replicas, _NO_EDITS)
-        self._count(held, 0, np.zeros(0, PICK), np.zeros((0, 0), CELL), SETTLED, (0, 0))
+        take_in(self._store.arrays, self._source(nothing, np.empty((0, 2)), NO_EDITS), self._setup(), 0, 0)
+        held = _Held(0, 0, nothing.data, self._calibrator.replicas, NO_EDITS)
+        self._count(held, 0, np.zeros(0, PICK), np.zeros((0, 0), CELL), SETTLED)
 
     def draw(self, block: Block, bins: int) -> tuple[Array, Array]:
         """Each ping's mean Sv in dB in `bins` equal steps, and the depths of its top and bottom."""
@@ -168,7 +174,7 @@ class Measurer:
 
     def _take_pings(self, block: Block, attitudes_deg: Array) -> None:
         pings, store, calibrator = block.pings, self._store, self._calibrator
-        edits = self._edits.rows(block) if self._edits else _NO_EDITS
+        edits = self._edits.lay(block, self.settings) if self._edits else NO_EDITS
         source = self._source(block, attitudes_deg, edits)
         done, fits = 0, store.has_room >= len(pings)
         while done < len(pings):
@@ -181,7 +187,7 @@ class Measurer:
         self.taken += len(pings)
 
     def _source(
-        self, block: Block, attitudes_deg: Array, edits: Array
+        self, block: Block, attitudes_deg: Array, edits: Laid
     ) -> tuple[Array, Bytes, Array, Array, Array, Array]:
         return (
             block.pings,
@@ -189,7 +195,7 @@ class Measurer:
             self._calibrator.replicas,
             self._calibrator.slots,
             attitudes_deg,
-            edits,
+            edits.lines,
         )
 
     def _setup(self) -> tuple[Array, Array, Array, Array]:
@@ -210,36 +216,34 @@ class Measurer:
     ) -> Measurement:
         start, stop = span
         picks, cells = np.zeros(stop - start, PICK), np.zeros((stop - start, len(self._layers)), CELL)
-        found = (0, 0)
+        self._filling.view(np.int64).fill(0)
         for held in blocks:
             if held.first >= stop:
                 break
             if held.stop > start:
-                first, last = max(held.first, start) - start, min(held.stop, stop) - start
-                found = self._count(held, start + first, picks[first:last], cells[first:last], voted, found)
-        echoes = from_bytes(self._echoes[: found[0]].tobytes(), ECHO) if found[0] else _NO_ECHOES
-        pieces = from_bytes(self._pieces[: found[1]].tobytes(), PIECE) if found[1] else _NO_PIECES
+                self._count(held, start, picks, cells, voted)
+        echoes, pieces, shares, bands = (
+            from_bytes(rows[:used].tobytes(), rows.dtype) if used else empty
+            for rows, (used, _), empty in zip(self._lists, self._filling.tolist(), _NO_LISTS, strict=True)
+        )
         joined = _NO_FIXES
         if fixes:
             joined = from_bytes(b"".join(piece.tobytes() for piece in fixes), FIX)
             joined["ping"] -= start
-        return Measurement(self._calibrator.channels, picks, cells, echoes, pieces, joined, [], {})
+        channels = self._calibrator.channels
+        return Measurement(channels, picks, cells, echoes, pieces, joined, [], {}, shares, bands)
 
-    def _count(
-        self, held: _Held, first: int, picks: Array, cells: Array, voted: int, found: tuple[int, int]
-    ) -> tuple[int, int]:
-        """Count a block's pings from number `first` on. `found` and the result are the echoes and pieces."""
-        edits = held.edits[first - held.first :] if self._edits else held.edits
-        rows = (first - self._store.dropped, len(picks), voted, int(self._store.done[CLASSIFY]))
-        reached = (0, *found)
+    def _count(self, held: _Held, first: int, picks: Array, cells: Array, voted: int) -> None:
+        """Count those of a block's pings that are among `picks`, which begin at ping number `first`."""
+        rows = (first - self._store.dropped, voted, int(self._store.done[CLASSIFY]))
+        reached, stop = max(held.first - first, 0), min(held.stop - first, len(picks))
         while True:
             reached = count_rows(
-                self._store.arrays, (held.data, held.replicas, edits), self._setup(), self._counting,
-                (picks, cells, self._echoes, self._pieces), rows, reached,
+                self._store.arrays, (held.data, held.replicas, *held.edits), self._setup(), self._counting,
+                (picks, cells, tuple(self._lists), self._filling), rows, (reached, stop, held.first - first),
             )  # fmt: skip
-            if reached[0] == len(picks):
-                return reached[1:]
-            if reached[2] + MAX_SPANS > len(self._pieces):
-                self._pieces = grown(self._pieces, 2 * len(self._pieces))
-            else:
-                self._echoes = grown(self._echoes, 2 * len(self._echoes))
+            if reached == stop:
+                return
+            for k, (_, needed) in enumerate(self._filling.tolist()):
+                if needed > len(self._lists[k]):
+                    self._lists[k] = grown(self._lists[k], 2 * needed)

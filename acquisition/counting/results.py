@@ -18,6 +18,7 @@ from dsp.records import ECHO, LIMITS_DB, NO_SEABED, OUT_PASSIVE, OUT_SEABED_LOST
 from dsp.tally.closing import given_lengths_cm
 from dsp.tally.densities import DENSITIES
 from dsp.tally.shapes import SCHOOL
+from hw_config.classes import MAX_NAME_BYTES
 from hw_config.errors import InputError
 
 SUMMARY, FOLDER = "summary.json", "results"
@@ -33,7 +34,7 @@ SIZES = record(
     "volume_m3 nasc",
 )
 # One for each class that has any backscatter in row number `row` of intervals.csv.
-CLASS_ROW = record(("row", "i8"), "nasc", ("name", "S32"), ("fish", "u1"))
+CLASS_ROW = record(("row", "i8"), "nasc", ("name", f"S{MAX_NAME_BYTES}"), ("fish", "u1"))
 # A fish's TS in two pings running, where none could be counted under `limit_db` against level 1.
 PAIR = record(("ts_db", "f4", (2,)), ("limit_db", "f4"), ("channel", "i2"))
 
@@ -121,11 +122,9 @@ class Results:
         for name in ("volume_m3", "nasc"):
             sizes[name] = [np.nan if row[name] is None else row[name] for row in interval.rows]
         self._sizes.append(sizes.tobytes())
-        rows, kinds = np.nonzero(interval.found["classes"] > 0)
-        classes = np.zeros(len(rows), CLASS_ROW)
-        classes["row"], classes["nasc"] = self._rows + rows, interval.found["classes"][rows, kinds]
-        classes["name"] = np.array([name.encode() for name in interval.settings.class_names])[kinds]
-        classes["fish"] = np.take(interval.settings.class_is_fish, kinds)
+        named = [(self._rows + row, nasc, name.encode(), fish) for row, nasc, name, fish in interval.classes]
+        classes = np.zeros(len(named), CLASS_ROW)
+        classes[:] = named
         self._classes.append(classes.tobytes())
         self._rows += len(sizes)
 

@@ -10,10 +10,13 @@ import numpy as np
 from acquisition.block import RUN_END, RUN_START, Channel
 from acquisition.cautions import channel_warnings, unused_settings
 from acquisition.counting.account import account
+from acquisition.counting.legs import Legs, Names
 from acquisition.counting.measurer import Measurement
 from acquisition.counting.rows import Row, iso_time, rounded
+from acquisition.counting.shares import ClassNasc, Shares, class_nascs
 from acquisition.counting.spelling import channel_rows
 from acquisition.runs import CORRECTION, run_after
+from acquisition.edits.layout import Edits
 from dsp.arrays import Array, Record, grown
 from dsp.records import MAX_CHANNELS
 from dsp.tally.closing import close_interval, make_conversion, unknown_densities
@@ -26,6 +29,8 @@ from dsp.tally.sums import CHANNEL, LAYER_SUMS
 from dsp.tally.transects import make_segments
 from hw_config.settings import Settings
 from hw_config.specs import parse_interval
+
+_LEG = object()  # the kind of an event that no log holds: one of the user's legs begins or ends
 
 
 class Run(NamedTuple):
@@ -43,6 +48,7 @@ class Interval:
     found: Array
     settings: Settings
     first_db: float
+    classes: list[ClassNasc]
 
     @property
     def histograms(self) -> Array:
@@ -51,9 +57,13 @@ class Interval:
 
 
 class Tally:
-    """The ship's progress, the run in hand and the open interval's sums."""
+    """The ship's progress, the run in hand and the open interval's sums.
 
-    def __init__(self, settings: Settings) -> None:
+    `run` is the one that was marked. Where the user's `edits` name a transect, rows get that name instead.
+    """
+
+    def __init__(self, settings: Settings, edits: Edits | None = None) -> None:
+        self._edits, self._legs, self._shares = edits, Legs(edits.legs if edits else ()), Shares()
         self.channels: list[Channel] = []
         self.run: Run | None = None
         self._losses: Counter[str] = Counter()
@@ -104,10 +114,24 @@ class Tally:
         found = (measured.picks, measured.cells, measured.echoes, measured.fixes, self._slots)
         setup = (self._course, self._segments, self._inversion)
         state = (self._voyage, self._by_channel, self._sums, self._spare)
-        serial = self._serial
-        for stop, event in (*measured.events, (len(measured.picks), {})):
-            while (reached := accumulate(found, setup, state, reached, stop))[0] < stop:
+        serial, events = self._serial, measured.events
+        if self._edits and (changes := self._legs.changes(measured.picks["time_ns"])):
+            legs = [
+                (ping, {"kind": _LEG, "names": names, "time_ns": time_ns}) for ping, names, time_ns in changes
+            ]
+            events = sorted(events + legs, key=lambda event: event[0])
+        for stop, event in (*events, (len(measured.picks), {})):
+            while True:
+                start, reached = reached[0], accumulate(found, setup, state, reached, stop)
+                if len(measured.shares):
+                    first, end = measured.shares["ping"].searchsorted((start, reached[0]))
+                    weighted = self.settings.integration.weight_by_distance
+                    self._shares.add(measured.shares[first:end], measured.picks, weighted)
+                if reached[0] == stop:
+                    break
                 closed += self.close()
+            if event.get("kind") is _LEG:
+                closed += self._set_leg(event["names"], event["time_ns"])
             if event.get("kind") in (RUN_START, RUN_END):
                 closed += self.set_run(
                     Run(event["stratum"], event["transect"]) if event["kind"] == RUN_START else None
@@ -128,13 +152,18 @@ class Tally:
     def take_schools(self, final: bool = False) -> list[Array]:
         """The schools that have ended since the last call. If `final`, the open ones end too."""
         ended, self._schools = self._schools + (self._linker.add([], math.inf) if final else []), []
+        for school in ended if self._edits else ():
+            self._rename_school(school)
         return ended
 
     def set_run(self, run: Run | None) -> list[Interval]:
         """Start or end a run. An interval never spans two."""
+        if self._legs.names:
+            self.run = run
+            return []
         closed = self.close()
         self.run = run
-        self._voyage["marked"], self._voyage["on_grid"] = run is not None, False
+        self._begin_run()
         return closed
 
     def close(self) -> list[Interval]:
@@ -142,7 +171,10 @@ class Tally:
         voyage = self._voyage[0]
         if not voyage["open"]:
             return []
-        found = unknown_densities(*self._sums.shape)
+        found, named = (
+            unknown_densities(*self._sums.shape),
+            self._shares.settle(self._edits, self.settings, self._sums),
+        )
         close_interval(self._by_channel, self._sums, self._conversion, int(voyage["flags"]), found)
         slots = np.flatnonzero(self._by_channel["open"]["seen"]).tolist()
         when = (iso_time(int(voyage["start_ns"])), iso_time(int(voyage["end_ns"])))
@@ -153,10 +185,11 @@ class Tally:
             rows += channel_rows(
                 when, where, self.channels[slot], self.settings.output.layers, summed, found[slot]
             )
+        classes = class_nascs(found, self._sums, named, slots, self.settings)
         self._sums.view(np.uint8).fill(0)
         self._by_channel["open"] = 0
         voyage["open"] = False
-        return [Interval(rows, found[slots].ravel(), self.settings, self._first_db)]
+        return [Interval(rows, found[slots].ravel(), self.settings, self._first_db, classes)]
 
     @property
     def losses(self) -> dict[str, int]:
@@ -200,9 +233,9 @@ class Tally:
     def snapshot(self) -> tuple[dict[str, Any], dict[str, bytes]]:
         """The whole state: a part for JSON, and the arrays."""
         plain = {"channels": list(self.channels), "run": self.run, "losses": dict(self._losses)}
-        return plain | {"schools": self._linker.snapshot()}, {
-            name: array.tobytes() for name, array in self._arrays().items()
-        }
+        plain |= {"schools": self._linker.snapshot(), "shares": self._shares.snapshot()}
+        plain |= {"leg": self._legs.names, "leg_ns": self._legs.since_ns}
+        return plain, {name: array.tobytes() for name, array in self._arrays().items()}
 
     def restore(self, plain: dict[str, Any], arrays: dict[str, bytes]) -> None:
         """Take up a snapshot, in a new tally with the settings that it had."""
@@ -211,7 +244,29 @@ class Tally:
         for name, array in self._arrays().items():
             array[...] = np.frombuffer(arrays[name], array.dtype).reshape(array.shape)
         self._linker.restore(plain["schools"])
+        self._shares.restore(plain["shares"])
+        self._legs.names, self._legs.since_ns = plain["leg"] and Run(*plain["leg"]), plain["leg_ns"]
         self._serial = sum(self.pings)
+
+    def _set_leg(self, names: Names, time_ns: int) -> list[Interval]:
+        closed = self.close()
+        self._legs.names, self._legs.since_ns = names, time_ns
+        self._begin_run()
+        return closed
+
+    def _begin_run(self) -> None:
+        self._voyage["marked"], self._voyage["on_grid"] = bool(self._legs.names or self.run), False
+
+    def _rename_school(self, school: Array) -> None:
+        """Give it the main class of the user's region that holds its middle, if one does."""
+        assert self._edits
+        start_ns, end_ns, depth_m, slot, name = school[
+            ["start_ns", "end_ns", "depth_m", "channel", "name"]
+        ].item()
+        place = ((start_ns + end_ns) // 2, depth_m, self.channels[slot].id)
+        kinds = {known.encode(): kind for kind, known in enumerate(self.settings.class_names)}
+        if part := self._edits.class_at(*place, kinds[name], self.settings):
+            school["name"], school["fish"] = part.name.encode(), part.fish
 
     def _arrays(self) -> dict[str, Array]:
         return {
@@ -231,8 +286,8 @@ class Tally:
     def _place(self, voyage: Record) -> tuple[Any, ...]:
         """The cells from `stratum` to `distance_nmi`."""
         names: tuple[str | None, str | None] = (None, None)
-        if self.run:
-            names = (self.run.stratum or None, self.run.transect or None)
+        if run := self._legs.names or self.run:
+            names = (run[0] or None, run[1] or None)
         elif voyage["transect"] >= 0:
             planned = self.settings.plan[voyage["transect"]]
             names = (planned.stratum, planned.transect)

@@ -2,15 +2,34 @@
 
 import math
 import re
+from collections.abc import Iterable
 from datetime import date
 from pathlib import Path
 
+import numpy as np
+
+from dsp.arrays import Array
 from hw_config.errors import InputError
 from hw_config.validation import read_text
 
+VERSION = "13.0.378.44817"  # of the Echoview whose files we follow
+
+_PUNCTUATION = str.maketrans("T", " ", "-:.")
 _MAX_BYTES = 256 << 20
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
 _YEARS = range(1970, 2200)
+
+
+def spelt_times(times_ns: Array) -> list[str]:
+    """Each as CCYYMMDD HHMMSSssss."""
+    times = np.datetime_as_string(times_ns.astype("datetime64[ns]")).tolist()
+    return [time[:24].translate(_PUNCTUATION) for time in times]
+
+
+def write_lines(path: Path, lines: Iterable[str]) -> None:
+    """As Echoview does: UTF-8 with a mark, and Windows line ends."""
+    with path.open("w", encoding="utf-8-sig", newline="\r\n") as file:
+        file.writelines(f"{line}\n" for line in lines)
 
 
 class Lines:

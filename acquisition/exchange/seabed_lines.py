@@ -3,14 +3,15 @@
 import math
 import struct
 from array import array
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from acquisition.block import FRAME
-from acquisition.counting.edits import SeabedLine
 from acquisition.decode.simrad_frames import PAYLOAD_AT
-from acquisition.exchange.echoview_text import Lines
+from acquisition.edits.shapes import Line
+from acquisition.exchange.echoview_text import VERSION, Lines, spelt_times
 from acquisition.replay.parts import find_parts
 from dsp.arrays import Array
 from hw_config.errors import InputError
@@ -19,10 +20,12 @@ SUFFIXES = (".evl", ".bot")
 NONE, UNVERIFIED, BAD, GOOD = "0123"  # a point's status
 
 _NO_DEPTH_M = 9999.0
+_NONE_M = -10000.99  # what Echoview writes where there is no line
+_SURFACE_M = 0.001  # a line of the surface is kept below this, since zero is read as no line
 _PICKS = {b"BOT0": ("<f8", 1), b"DEP0": ("<f4", 3)}  # the type, and the values for each channel
 
 
-def read_seabed(path: Path) -> list[SeabedLine]:
+def read_seabed(path: Path) -> list[Line]:
     """The lines of either kind of file, told apart by content."""
     try:
         with path.open("rb") as file:
@@ -32,13 +35,13 @@ def read_seabed(path: Path) -> list[SeabedLine]:
     return read_bot(path) if simrad else [read_evl(path)]
 
 
-def _line(times_ns: Array, depths_m: Array, channel_id: str | None) -> SeabedLine:
+def _line(times_ns: Array, depths_m: Array, channel_id: str | None) -> Line:
     order = np.argsort(times_ns, kind="stable")
     depths_m = np.where((depths_m > 0) & np.isfinite(depths_m), depths_m, np.nan)
-    return SeabedLine(times_ns[order], depths_m[order], channel_id, drawn=channel_id is None)
+    return Line(times_ns[order], depths_m[order], channel_id, drawn=channel_id is None)
 
 
-def read_evl(path: Path) -> SeabedLine:
+def read_evl(path: Path) -> Line:
     """A line for all channels. A point whose status is none or bad says that there is no seabed."""
     lines = Lines(path)
     if not lines.take("its header").upper().startswith("EVBD"):
@@ -59,7 +62,18 @@ def read_evl(path: Path) -> SeabedLine:
     return _line(np.array(times_ns, np.int64), np.array(depths_m), None)
 
 
-def read_bot(path: Path) -> list[SeabedLine]:
+def evl_lines(count: int, chunks: Iterable[tuple[Array, Array]]) -> Iterator[str]:
+    """The lines of an .evl of `count` points, from their times and their depths or NaN."""
+    yield from (f"EVBD 3 {VERSION}", str(count))
+    for times_ns, depths_m in chunks:
+        for time, depth_m in zip(spelt_times(times_ns), depths_m.tolist(), strict=True):
+            depth_m, status = (
+                (_NONE_M, NONE) if math.isnan(depth_m) else (max(depth_m, _SURFACE_M), UNVERIFIED)
+            )
+            yield f"{time}  {depth_m:.6f} {status}"
+
+
+def read_bot(path: Path) -> list[Line]:
     """A line for each channel. A depth of zero says that there is no seabed."""
     opened, times_ns, depths_m = find_parts([path])[0].open(), [], []
     for block in opened.blocks if opened else ():

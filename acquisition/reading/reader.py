@@ -10,7 +10,8 @@ import numpy as np
 
 from acquisition.block import Block, Channel
 from acquisition.cautions import channel_warnings
-from acquisition.exchange.corrections import fingerprint
+from acquisition.edits.document import EDITS, read_document
+from acquisition.exchange.corrections import Corrections, fingerprint
 from acquisition.reading.channels import matching, no_channel
 from acquisition.reading.logs import Event, logged_events, logged_pings, sealed_path
 from acquisition.reading.replaying import Progress, replay_into
@@ -41,11 +42,11 @@ class Reader(ExitStack):
     ) -> None:
         super().__init__()
         self.path, self.channel, self.warnings = path, channel, list[str]()
-        self._profile, self._overrides, self._progress = profile, overrides or Overrides(), progress
-        self._stored, self._recordings = Stored(path), [path]
-        self._unchanged = not self._overrides.changes
+        self.profile, self.overrides, self._progress = profile, overrides or Overrides(), progress
+        self._stored, self.recordings = Stored(path), [path]
+        self._unchanged = not self.overrides.changes
         self._corrections: dict[str, dict[Path, str]] = {}  # the digest of each file that a replay was given
-        self._replayed = not self._stored.has_log and self._stored.summary_path.is_file()
+        self._replayed = self._stored.is_replay
         if self._replayed:
             self._follow_replay()
         # The pings must be those of the stored results, which an earlier release took file by file.
@@ -54,24 +55,28 @@ class Reader(ExitStack):
     @property
     def inputs(self) -> list[Path]:
         """The recordings, and the files of corrections that they were counted with."""
-        return [*self._recordings, *(path for found in self._corrections.values() for path in found)]
+        return [*self.recordings, *(path for found in self._corrections.values() for path in found)]
 
     @cached_property
     def parts(self) -> list[Part]:
         """The recording's parts, with the user's changes."""
-        for path in self._recordings:
+        for path in self.recordings:
             if self._replayed and not path.exists():
                 raise InputError(
                     f"{self.path}: was counted from {path}, which is no longer there. "
                     "Put it back, or replay it from where it is now."
                 )
         warnings: list[str] = []
-        parts = find_parts(
-            self._recordings, self._profile, self._overrides, warnings, as_named=self._as_named
-        )
+        parts = find_parts(self.recordings, self.profile, self.overrides, warnings, as_named=self._as_named)
         for warning in warnings:
             self.warn(warning)
         return parts
+
+    @cached_property
+    def corrections(self) -> Corrections:
+        """The lines, regions and edits that a replay's results were counted with."""
+        edits = next(map(read_document, self.unaltered("edits")), None)
+        return Corrections(self.unaltered("seabed"), self.unaltered("regions")).reviewed(edits)
 
     @property
     def has_sounders_side_by_side(self) -> bool:
@@ -113,6 +118,7 @@ class Reader(ExitStack):
         results = self._stored if self._unchanged and self._is_counted() else self._count()
         summary = results.summary
         for problem in (
+            *self._stored.newer_edits(),
             *summary.get("problems", ()),
             *summary.get("warnings", ()),
             *channel_warnings(summary.get("accounts", ())),
@@ -162,7 +168,7 @@ class Reader(ExitStack):
 
     def count_in(self, layers: list[str]) -> None:
         """From now on, give results for these layers."""
-        self._overrides = self._overrides.add("--layer", {"output": {"layers": layers}})
+        self.overrides = self.overrides.add("--layer", {"output": {"layers": layers}})
         self._unchanged = False
         self.__dict__.pop("results", None)
 
@@ -179,15 +185,15 @@ class Reader(ExitStack):
         """Take up the recordings and the changes that a replay was given. The user's own changes win."""
         summary = self._stored.summary
         try:
-            self._recordings = [self.path / name for name in summary["sources"]]
+            self.recordings = [self.path / name for name in summary["sources"]]
             given = summary.get("given", {"profile": None, "changes": []})
             earlier = [("config", {**values}) for values in given["changes"]]
-            self._overrides = Overrides([*earlier, *self._overrides.changes], len(earlier))
-            self._unchanged &= self._profile in (None, given["profile"], summary["settings"]["profile"])
-            self._profile = self._profile or given["profile"]
+            self.overrides = Overrides([*earlier, *self.overrides.changes], len(earlier))
+            self._unchanged &= self.profile in (None, given["profile"], summary["settings"]["profile"])
+            self.profile = self.profile or given["profile"]
             self._corrections = {
                 name: {Path(file["path"]): file["sha256"] for file in given.get(name, ())}
-                for name in ("seabed", "regions", "calibration")
+                for name in ("seabed", "regions", "calibration", "edits")
             }
         except (KeyError, TypeError, AttributeError):
             raise InputError(
@@ -206,27 +212,34 @@ class Reader(ExitStack):
             return False
 
     def _count(self) -> Stored:
-        parts = [part.with_overrides(self._overrides) for part in self.parts]
+        parts = [part.with_overrides(self.overrides) for part in self.parts]
         scratch = tempfile.TemporaryDirectory(prefix="echocount-", ignore_cleanup_errors=True)
         folder = Path(self.enter_context(scratch))
         self.callback(self.__dict__.pop, "results", None)  # so that a closed reader counts again if asked
         replay_into(
             folder,
-            self._recordings,
-            self._profile,
-            self._overrides,
-            seabed=self._unaltered("seabed"),
-            regions=self._unaltered("regions"),
+            self.recordings,
+            self.profile,
+            self.overrides,
+            seabed=self.unaltered("seabed"),
+            regions=self.unaltered("regions"),
+            edits=next(iter(self.unaltered("edits")), None),
             progress=self._progress,
             parts=parts,
         )
         return Stored(folder)
 
-    def _unaltered(self, name: str) -> list[Path]:
-        files = self._corrections.get(name, {})
-        for path, digest in files.items():
-            if not path.is_file() or fingerprint(path)["sha256"] != digest:
+    def unaltered(self, name: str) -> list[Path]:
+        """The `seabed`, `regions` or `edits` files of a replay. Raises InputError if one has changed."""
+        paths = []
+        for path, digest in self._corrections.get(name, {}).items():
+            # A review's folder may have been moved, with its edits in it.
+            places = (place for place in (self.path / EDITS, path)[name != "edits" :] if place.is_file())
+            if not (
+                found := next((place for place in places if fingerprint(place)["sha256"] == digest), None)
+            ):
                 raise InputError(
                     f"{self.path}: was counted with {path}, which has since changed or moved. Replay again."
                 )
-        return list(files)
+            paths.append(found)
+        return paths

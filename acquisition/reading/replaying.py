@@ -5,27 +5,102 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from acquisition.count import Count
 from acquisition.counting.account import why_nothing_counted
 from acquisition.counting.counter import Counter
-from acquisition.counting.results import SUMMARY, Results, read_results, result_paths
+from acquisition.counting.results import SUMMARY, Results, result_paths
+from acquisition.edits.document import read_document
 from acquisition.exchange.corrections import Corrections, fingerprint
 from acquisition.log import segment
 from acquisition.reading.keeping import DRAFT, check_replaceable, openings, replace_results
+from acquisition.reading.stored import Stored
 from acquisition.replay.foreign import refusal
 from acquisition.replay.parts import Opened, Part, find_parts
 from acquisition.replay.runner import count_parts
 from hw_config.errors import InputError
 from hw_config.loading import Overrides, load_settings
+from hw_config.settings import Output
 from hw_config.specs import parse_interval
 
 Progress = Callable[[float, float], None]
 
 MAX_JOBS = 256
+
+
+class Counted(NamedTuple):
+    """A finished count, and what was wrong with any of its parts."""
+
+    counter: Counter
+    problems: list[str]
+
+
+@dataclass(frozen=True)
+class Replay:
+    """What is to be counted, and how.
+
+    `warnings` say what it took to put the parts in order, and `missing` names the segments that a log lacks.
+    """
+
+    sources: Sequence[Path]
+    profile: str | None
+    overrides: Overrides
+    parts: Sequence[Part]
+    corrections: Corrections
+    warnings: list[str]
+    missing: list[str]
+
+    def no_pings(self) -> InputError:
+        """The error for a command that needs at least one."""
+        return InputError(f"{self.sources[0]}: holds no pings. `echocount info` shows what it holds.")
+
+    def finish(self, counters: list[Counter], problems: list[str], results: Results) -> Counted:
+        """End the count of the parts. There is no counter if none of them could be opened."""
+        if problems and len(problems) == len(self.parts) and not (counters and counters[0].has_pings):
+            raise InputError("\n".join(dict.fromkeys(problems)))
+        counter = (
+            counters[0]
+            if counters
+            else Counter(load_settings(self.profile or "ek60", self.overrides), results)
+        )
+        counter.finish()
+        return Counted(counter, list(dict.fromkeys(self.missing + problems)))  # a file can be in two parts
+
+
+def prepare(
+    sources: Sequence[Path],
+    profile: str | None,
+    overrides: Overrides,
+    corrections: Corrections,
+    calibration: Path | None = None,
+    parts: Sequence[Part] | None = None,
+) -> Replay:
+    """Find the parts of `sources`, unless they are given, and the settings to count them with."""
+    warnings, missing = list[str](), list[str]()
+    parts = find_parts(sources, profile, overrides, warnings, problems=missing) if parts is None else parts
+    if calibration:
+        overrides = overrides.add(str(calibration), corrections.calibration(calibration, parts))
+    if corrections.document and _has_default_layers(parts, overrides):
+        # The default layers lie on the seabed, and a review gives classes anywhere in the water.
+        overrides = overrides.add("--edits", {"output": {"layers": [*Output().layers, "water"]}})
+    parts = [part.with_overrides(overrides) for part in parts]
+    return Replay(sources, profile, overrides, parts, corrections, warnings, missing)
+
+
+def _has_default_layers(parts: Sequence[Part], overrides: Overrides) -> bool:
+    if any("layers" in values.get("output", ()) for _, values in overrides.changes):
+        return False
+    for part in parts:
+        with suppress(InputError, OSError):  # the count reports it
+            if opened := part.open():
+                return opened.settings.output.layers == Output().layers
+    return False
 
 
 def replay_into(
@@ -39,6 +114,7 @@ def replay_into(
     calibration: Path | None = None,
     seabed: Sequence[Path] = (),
     regions: Sequence[Path] = (),
+    edits: Path | None = None,
     progress: Progress | None = None,
     parts: Sequence[Part] | None = None,
 ) -> Count:
@@ -48,56 +124,61 @@ def replay_into(
     """
     if not 1 <= jobs <= MAX_JOBS:
         raise InputError(f"{jobs} jobs are impossible. Give 1 to {MAX_JOBS}.")
-    warnings, missing = list[str](), list[str]()
-    parts = find_parts(sources, profile, overrides, warnings, problems=missing) if parts is None else parts
-    corrections = Corrections(seabed, regions)
-    edits = corrections.edits
-    if calibration:
-        overrides = overrides.add(str(calibration), corrections.calibration(calibration, parts))
-        parts = [part.with_overrides(overrides) for part in parts]
+    corrections = Corrections(seabed, regions).reviewed(read_document(edits) if edits else None)
+    replay = prepare(sources, profile, overrides, corrections, calibration, parts)
+
+    def count(results: Results) -> Counted:
+        counters: list[Counter] = []
+
+        def counter_for(opened: Opened) -> Counter:
+            if not counters:
+                counters.append(Counter(opened.settings, results, corrections.edits))
+            return counters[0]
+
+        with _workers(jobs if len(replay.parts) > 1 else 1, scheduler) as (workers, lead):
+            problems = count_parts(replay.parts, counter_for, corrections.edits, workers, lead, progress)
+        return replay.finish(counters, problems, results)
+
+    return write_results(out, replay, count)
+
+
+def check_folder(out: Path, sources: Sequence[Path]) -> None:
+    """Raise InputError if `out` is no place for the results of these recordings."""
     if (out / segment.FOLDER).is_dir() or segment.segment_numbers(out):
         raise InputError(f"{out}: holds a cruise's log, and its own results. Give --out another folder.")
     if {path.resolve() for path in result_paths(out)} & {path.resolve() for path in sources}:
         raise InputError(f"{out}: its results would overwrite an input. Give --out another folder.")
     if out.is_file():
         raise InputError(f"{out}: is a file. Give --out a folder.")
-    check_replaceable(out)
 
+
+def write_results(out: Path, replay: Replay, count: Callable[[Results], Counted]) -> Count:
+    """Put in `out` the results that `count` makes, with their summary."""
+    check_folder(out, replay.sources)
+    check_replaceable(out)
+    corrections, warnings = replay.corrections, list(replay.warnings)
     # Counted in a draft folder, so that a replay that fails leaves the last results as they were.
     made_here = not out.exists()
     out.mkdir(parents=True, exist_ok=True)
-    draft, counters = Path(tempfile.mkdtemp(prefix=DRAFT, dir=out)), list[Counter]()
+    draft = Path(tempfile.mkdtemp(prefix=DRAFT, dir=out))
     try:
-        with (
-            closing(Results(draft)) as results,
-            _workers(jobs if len(parts) > 1 else 1, scheduler) as (workers, lead),
-        ):
-
-            def counter_for(opened: Opened) -> Counter:
-                if not counters:
-                    counters.append(Counter(opened.settings, results, edits))
-                return counters[0]
-
-            problems = count_parts(parts, counter_for, edits, workers, lead, progress)
-            if problems and len(problems) == len(parts) and not (counters and counters[0].has_pings):
-                raise InputError("\n".join(dict.fromkeys(problems)))
-            problems = list(dict.fromkeys(missing + problems))  # a file can be in two parts
-            counter = (
-                counters[0] if counters else Counter(load_settings(profile or "ek60", overrides), results)
-            )
-            counter.finish()
+        with closing(Results(draft)) as results:
+            counter, problems = count(results)
             results.flush()
-        channel_ids = [channel.id for channel in counter.tally.channels]
-        corrections.check_reach(read_results(draft, "picks")["time_ns"], channel_ids)
+        cautions, review = _of_corrections(corrections, Stored(draft), counter)
         summary: dict[str, Any] = counter.summary() | {
-            "sources": [str(path.resolve()) for path in sources],
-            "openings": openings(parts),
+            "sources": [str(path.resolve()) for path in replay.sources],
+            "openings": openings(replay.parts),
             "problems": problems,
             "warnings": warnings,
             # A log's settings may change along it, so the last ones are not enough to count it again.
-            "given": {"profile": profile, "changes": [values for _, values in overrides.changes]}
-            | {"origins": _origins(overrides)}
+            "given": {
+                "profile": replay.profile,
+                "changes": [values for _, values in replay.overrides.changes],
+                "origins": _origins(replay.overrides),
+            }
             | corrections.record,
+            **review,
         }
         (draft / SUMMARY).write_text(json.dumps(summary, indent=2, default=_plain), encoding="utf-8")
         warnings += replace_results(out, draft)
@@ -105,7 +186,7 @@ def replay_into(
         shutil.rmtree(draft, ignore_errors=True)
         if made_here and not any(out.iterdir()):
             out.rmdir()
-    warnings += corrections.warnings + counter.tally.warnings
+    warnings += cautions + counter.tally.warnings
     if (
         parse_interval(counter.tally.settings.output.interval).distance_nmi
         and not counter.tally.navigation["distance_nmi"]
@@ -114,6 +195,18 @@ def replay_into(
     accounts = summary["accounts"]
     warnings += why_nothing_counted(accounts, counter.tally.settings)
     return Count(out, counter.intervals, summary["channels"], summary["losses"], problems, warnings, accounts)
+
+
+def _of_corrections(
+    corrections: Corrections, stored: Stored, counter: Counter
+) -> tuple[list[str], dict[str, Any]]:
+    """The warnings about them, and their part of the summary."""
+    chunks = stored.rows("picks").chunks() if corrections.edits else ()
+    times_ns = np.concatenate([np.empty(0, np.int64), *(chunk["time_ns"].copy() for chunk in chunks)])
+    channel_ids = [channel.id for channel in counter.tally.channels]
+    return corrections.cautions(times_ns, channel_ids, counter.tally.settings), corrections.review_summary(
+        times_ns
+    )
 
 
 def refuse_foreign(path: Path) -> None:

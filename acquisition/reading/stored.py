@@ -1,7 +1,9 @@
 """The results in a folder as they are now. `acquire` may be adding to them, or cutting them back."""
 
 import csv
+import hashlib
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -21,6 +23,7 @@ from acquisition.counting.results import (
 from acquisition.counting.rows import iso_time
 from acquisition.log.segment import FOLDER
 from dsp.arrays import Array
+from hw_config.errors import InputError
 from hw_config.settings import Settings
 from hw_config.validation import validate
 
@@ -93,6 +96,11 @@ class Stored:
         """Whether the folder is a cruise's, and so holds the pings too."""
         return (self.folder / FOLDER).is_dir()
 
+    @property
+    def is_replay(self) -> bool:
+        """Whether it holds results, and the pings are elsewhere."""
+        return not self.has_log and self.summary_path.is_file()
+
     @cached_property
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
@@ -128,6 +136,17 @@ class Stored:
         picks = self.rows("picks")
         ends = [*picks.read(0, 1)["time_ns"].tolist(), *picks.read(len(picks) - 1, 1)["time_ns"].tolist()]
         return (ends[0], ends[1]) if len(ends) == 2 else None
+
+    def newer_edits(self) -> list[str]:
+        """A warning, if the folder holds a review's edits that its results were not counted with."""
+        with suppress(OSError, InputError, LookupError, TypeError, AttributeError):
+            digest = hashlib.sha256((self.folder / "edits.json").read_bytes()).hexdigest()
+            if digest not in [file["sha256"] for file in self.summary.get("given", {}).get("edits", ())]:
+                return [
+                    f"{self.folder}: its results do not have all of the edits in its edits.json. "
+                    "`echocount review` brings them up to date, soon after the last edit and when it ends."
+                ]
+        return []
 
     def is_whole(self) -> bool:
         """Whether every file is there, and they all describe the same pings."""

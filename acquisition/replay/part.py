@@ -127,6 +127,10 @@ def _decode_files(paths: Sequence[Path], settings: Settings) -> Iterator[Block]:
                     raise InputError(
                         f"{path}: holds no whole frame of the {settings.profile} format. Is --profile right?"
                     )
-                yield from blocks
+                for block in blocks:
+                    at = block.data.ctypes.data - data.ctypes.data
+                    if 0 <= at < len(data) and (place := file.tell() - count - kept + at) >= 0:
+                        block.origin = (path, place)
+                    yield block
                 if not count:
                     break

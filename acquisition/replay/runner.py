@@ -12,8 +12,8 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from acquisition.counting.counter import Counter
-from acquisition.counting.edits import Edits
 from acquisition.counting.measurer import Measurement, Measurer
+from acquisition.edits.layout import Edits
 from acquisition.replay.parts import Opened, Part
 from hw_config.errors import InputError
 

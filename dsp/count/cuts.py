@@ -2,37 +2,34 @@
 
 from dsp.arrays import Array, Record, record
 from dsp.clean.interference import pulse_span
+from dsp.count.regions import EMPTY_WATER, MAX_CROSSINGS, NO_DATA
 from dsp.count.water import Water
 from dsp.jit import subkernel
-from dsp.ping.geometry import ranges_m
 from dsp.ping.impulses import MAX_IMPULSES
 from dsp.ping.trace import Sounding, range_at, sample_at
 
-# A ping's row of edits: the user's seabed depth (NaN to find it, 0 for none), then (top, bottom, kind) for
-# each region, by depth and not overlapping.
-NO_DATA, EMPTY_WATER = 1.0, 2.0
-MAX_REGIONS = 256
-
 # The first two are no part of the volume searched. A pulse is replaced by the water around it.
+# `sa` is what was lost by lowering the samples from `start` to `stop`.
 USER_CUT, FALSE_SEABED_CUT, PULSE_CUT = range(3)
-CUT = record("near_m far_m sa", ("kind", "i8"))
-MAX_CUTS = MAX_REGIONS + MAX_IMPULSES + 1
+CUT = record("near_m far_m sa", *((name, "i4") for name in ("kind", "start", "stop")))
+MAX_CUTS = MAX_CROSSINGS + MAX_IMPULSES + 1
 
 
 @subkernel
-def _lower(sounding: Sounding, water: Water, start: int, stop: int, level: float) -> float:
-    """Lower samples to `level`. Returns the Σ sv Δr that this takes from the water."""
+def _lower(sounding: Sounding, water: Water, start: int, stop: int, level: float, cut: Record) -> None:
+    """Lower samples to `level`, and note the Σ sv Δr that this takes from the water."""
     sp, removed = sounding.sp, 0.0
     for i in range(start, stop):
         if sp[i] > level:
             removed += (sp[i] - level) * sounding.spread[i] * (water.top <= i < water.bottom)
             sp[i] = level
-    return float(removed * sounding.trace["sv_per_sp"] * sounding.trace["step_m"])
+    cut["start"], cut["stop"] = start, stop
+    cut["sa"] = removed * sounding.trace["sv_per_sp"] * sounding.trace["step_m"]
 
 
 @subkernel
-def _note(cut: Record, kind: int, near_m: float, far_m: float, sa: float) -> None:
-    cut["kind"], cut["near_m"], cut["far_m"], cut["sa"] = kind, near_m, far_m, sa
+def _note(cut: Record, kind: int, near_m: float, far_m: float) -> None:
+    cut["kind"], cut["near_m"], cut["far_m"] = kind, near_m, far_m
 
 
 @subkernel
@@ -47,7 +44,8 @@ def cut_pulses(sounding: Sounding, water: Water, impulses: Array, cuts: Array) -
         ):
             start, stop, level = pulse_span(sounding.trace, sounding.sp, impulses[k])
             range_m = range_at(sounding.trace, impulses[k]["peak"])
-            _note(cuts[count], PULSE_CUT, range_m, range_m, _lower(sounding, water, start, stop, level))
+            _note(cuts[count], PULSE_CUT, range_m, range_m)
+            _lower(sounding, water, start, stop, level, cuts[count])
             count += 1
     return count
 
@@ -60,21 +58,20 @@ def cut_false_seabed(sounding: Sounding, water: Water, verdict: Record, cut: Rec
         verdict["false_top_m"] - trace["transducer_m"],
         verdict["false_end_m"] - trace["transducer_m"],
     )
-    sa = _lower(sounding, water, sample_at(trace, near_m), sample_at(trace, far_m), 0.0)
-    _note(cut, FALSE_SEABED_CUT, near_m, far_m, sa)
+    _lower(sounding, water, sample_at(trace, near_m), sample_at(trace, far_m), 0.0, cut)
+    _note(cut, FALSE_SEABED_CUT, near_m, far_m)
 
 
 @subkernel
-def cut_regions(sounding: Sounding, water: Water, edits: Array, cuts: Array) -> int:
-    """Silence the user's regions. Returns how many it has listed, which are those that are no data."""
+def cut_regions(sounding: Sounding, water: Water, crossings: Array, cuts: Array) -> int:
+    """Silence the user's bad data and empty water. Returns how many it has listed, which are the bad data."""
     trace, count = sounding.trace, 0
-    for k in range(1, len(edits) - 2, 3):
-        if edits[k + 2] > 0:
-            near_m, far_m = ranges_m(trace, edits[k], edits[k + 1])
-            sa = _lower(sounding, water, sample_at(trace, near_m), sample_at(trace, far_m), 0.0)
-            if edits[k + 2] == NO_DATA:
-                _note(cuts[count], USER_CUT, near_m, far_m, sa)
-                count += 1
+    for crossing in crossings:
+        if crossing["kind"] == NO_DATA or crossing["kind"] == EMPTY_WATER:
+            near_m, far_m = crossing["near_m"], crossing["far_m"]
+            _lower(sounding, water, sample_at(trace, near_m), sample_at(trace, far_m), 0.0, cuts[count])
+            _note(cuts[count], USER_CUT, near_m, far_m)
+            count += crossing["kind"] == NO_DATA
     return count
 
 

@@ -11,11 +11,13 @@ from dsp.classify.spans import PING_BEFORE, find_spans
 from dsp.classify.speckle import GRID
 from dsp.clean.interference import impulses_of
 from dsp.clean.motion import correct_spread
+from dsp.count.bands import MAX_BANDS, list_bands
 from dsp.count.cuts import CUT, MAX_CUTS, cut_false_seabed, cut_pulses, cut_regions
 from dsp.count.echoes import find_echoes
 from dsp.count.integration import Integrand, integrate
 from dsp.count.layers import Found, bin_layers, outside_layers
 from dsp.count.pieces import count_full, keep_spans, list_pieces
+from dsp.count.regions import SURFACE_LINE, place_crossings, reweigh_echoes
 from dsp.count.water import Water, bound_water
 from dsp.count.zones import MAX_ZONES, ZONE, divide_water
 from dsp.jit import inlined, kernel, subkernel
@@ -24,6 +26,7 @@ from dsp.ping.geometry import end_at_surface, place_pick, transducer_depth_m, tr
 from dsp.ping.replicas import taps_of
 from dsp.ping.trace import CELL_SAMPLES, TRACE, Sounding, sum_cells
 from dsp.records import (
+    AUTOMATIC,
     CUT_FALSE_SEABED,
     CUT_INTERFERENCE,
     DENSE,
@@ -40,6 +43,10 @@ CLEANED, CELLS, WEIGHTS, LAYER_LEVELS = range(4)
 WORK_ROWS = 4
 
 SCRATCH = record(("trace", TRACE), ("verdict", VERDICT), ("grid", GRID))
+
+# The lists that a count fills, with any number of rows for a ping. One that has no room is not wanted.
+ECHOES, PIECES, SHARES, BANDS = range(4)
+FILLING = record(("used", "i8"), ("needed", "i8"))
 
 SETTLED = -1  # in place of the number of rows that have voted, when nothing is to be guessed
 
@@ -68,14 +75,14 @@ def _clean(
     pick: Record,
 ) -> int:
     """Take out a false seabed, foreign pulses and the user's regions. Returns the number of cuts."""
-    verdict, impulses, edits = rejected
+    verdict, impulses, crossings = rejected
     count = cut_pulses(sounding, water, impulses, cuts)
     loudest_sa = -1.0
     for k in range(count):
         pick["notes"] |= CUT_INTERFERENCE
         if cuts[k]["sa"] > loudest_sa:
             loudest_sa, pick["pulse_m"] = cuts[k]["sa"], true_depth_m(sounding.trace, cuts[k]["near_m"])
-    regions = cut_regions(sounding, water, edits, cuts[count:])
+    regions = cut_regions(sounding, water, crossings, cuts[count:])
     pick["flags"] |= EXCLUDED if regions else 0
     count += regions
     if rules["reject_false_seabed"] and not math.isnan(verdict["false_top_m"]):
@@ -139,30 +146,56 @@ def _take_up(
     )
 
 
+@subkernel
+def _has_room(lists: tuple[Array, Array, Array, Array], filling: Array, samples: int, shares: int) -> bool:
+    """Whether the lists can take the most that a ping can give. `needed` is set to how long each must be."""
+    lengths = (len(lists[ECHOES]), len(lists[PIECES]), len(lists[SHARES]), len(lists[BANDS]))
+    most, fits = (samples // 2, MAX_SPANS, shares, MAX_BANDS if lengths[BANDS] else 0), True
+    for k in range(len(filling)):
+        filling[k]["needed"] = filling[k]["used"] + most[k]
+        fits &= filling[k]["needed"] <= lengths[k]
+    return fits
+
+
+@subkernel
+def _number(rows: Array, count: int, ping: int, filling: Record) -> None:
+    """Take up the `count` rows that a ping has just written to a list."""
+    for k in range(filling["used"], filling["used"] + count):
+        rows[k]["ping"] = ping
+    filling["used"] += count
+
+
 @kernel
 def count_rows(
     arrays: tuple[Array, ...],
-    block: tuple[Bytes, Array, Array],
+    block: tuple[Bytes, Array, Array, Array],
     setup: tuple[Array, Array, Array, Array],
     counting: tuple[Array, Array, Array, Array, Array],
-    out: tuple[Array, Array, Array, Array],
-    rows: tuple[int, int, int, int],
-    reached: tuple[int, int, int],
-) -> tuple[int, int, int]:
-    """Count rows of one block. `reached` and the result are the next of those rows, echo and piece.
+    out: tuple[Array, Array, tuple[Array, Array, Array, Array], Array],
+    rows: tuple[int, int, int],
+    span: tuple[int, int, int],
+) -> int:
+    """Count rows of one block, and return the next pick to fill. It stops early when a list may lack room.
 
-    `rows` has the first row, how many there are, `SETTLED` or the number that have voted, and the number that
-    are classified. `out` has a blank pick and blank cells for each. It stops early when it may lack room.
+    `rows` has the row of the first pick, `SETTLED` or the number of rows that have voted, and the number that
+    are classified. `span` has the picks to fill, and that of the block's first ping. `out` has blank picks
+    and cells, then the lists and their FILLING.
     """
-    window, (data, replicas, edits), (all_rules, channels, tables, work) = Window(*arrays), block, setup
-    (layers, scratch, cuts, spare_spans, spare_zones), (picks, cells, echoes, pieces) = counting, out
-    (first, count, voted, classified), (start, echo_count, piece_count) = rows, reached
-    rules, room = all_rules[0], scratch[0]
-    for k in range(start, count):
+    window, (data, replicas, lines, all_crossings), (all_rules, channels, tables, work) = (
+        Window(*arrays),
+        block,
+        setup,
+    )
+    (layers, scratch, cuts, spare_spans, spare_zones), (picks, cells, lists, filling) = counting, out
+    (first, voted, classified), (start, stop, block_start) = rows, span
+    rules, room, (echoes, pieces, shares, bands) = all_rules[0], scratch[0], lists
+    for k in range(start, stop):
         p, pick, verdict = first + k, picks[k], room["verdict"]
         row, link = window.rows[p], window.links[p]
-        if echo_count + row["ping"]["count"] // 2 > len(echoes) or piece_count + MAX_SPANS > len(pieces):
-            return k, echo_count, piece_count
+        edited = min(k - block_start, len(lines) - 1)  # a block with no edits has one blank row
+        crossings = all_crossings[edited]
+        if not _has_room(lists, filling, row["ping"]["count"], len(layers) * len(crossings) * AUTOMATIC):
+            return k
         room["verdict"] = row["verdict"]
         if voted != SETTLED and link["active"]:
             guess_seabed(window, p, voted, rules, verdict)
@@ -174,8 +207,9 @@ def count_rows(
             continue
         fill_tables(row["ping"], tables[link["slot"]], channels[link["slot"]]["key"])
         sounding = _take_up(window, p, (data, replicas), tables[link["slot"]], work, room)
-        water, pick["notes"] = bound_water(sounding, rules, verdict), verdict["notes"]
-        rejected = (verdict, impulses_of(window, p), edits[min(k, len(edits) - 1)])
+        water = bound_water(sounding, rules, verdict, lines[edited, SURFACE_LINE])
+        pick["notes"], rejected = verdict["notes"], (verdict, impulses_of(window, p), crossings)
+        place_crossings(sounding.trace, crossings)
         made = cuts[: _clean(sounding, rules, water, rejected, cuts, pick)]
         sum_cells(sounding.sp, sounding.cells)
         integrand = _integrand(sounding, verdict, work)
@@ -184,14 +218,20 @@ def count_rows(
         classes = (around, kept[: count_full(kept)])
         zones = spare_zones[: divide_water(sounding, rules, water, classes, (spare_zones, integrand.levels))]
         pick["flags"] |= DENSE if len(classes[1]) else 0
-        pick["echoes"] = find_echoes(sounding, rules, water, zones, integrand.levels, echoes[echo_count:])
-        found = Found(water, verdict, zones, made, echoes[echo_count : echo_count + pick["echoes"]])
-        echo_count += pick["echoes"]
+        heard = echoes[filling[ECHOES]["used"] :]
+        pick["echoes"] = find_echoes(sounding, rules, water, zones, integrand.levels, heard)
+        filling[ECHOES]["used"] += pick["echoes"]
+        found = Found(water, verdict, zones, made, heard[: pick["echoes"]], crossings)
+        reweigh_echoes(found.echoes, crossings, rules)
         if voted == SETTLED:
-            pick["pieces"] = list_pieces(window, p, integrand, rules, kept, pieces[piece_count:])
-            piece_count += pick["pieces"]
-        bin_layers(integrand, rules, found, layers, cells[k])
+            pick["pieces"] = list_pieces(window, p, integrand, rules, kept, pieces[filling[PIECES]["used"] :])
+            filling[PIECES]["used"] += pick["pieces"]
+        shared = bin_layers(integrand, rules, found, layers, (cells[k], shares[filling[SHARES]["used"] :]))
+        _number(shares, shared, k, filling[SHARES])
+        if len(bands):
+            listed = list_bands(sounding.trace, rules, found, bands[filling[BANDS]["used"] :])
+            _number(bands, listed, k, filling[BANDS])
         pick["top_m"], pick["bottom_m"] = true_depths_m(sounding.trace, water.top_m, water.bottom_m)
         pick["water_sa"] = integrate(integrand, rules, water.top_m, water.bottom_m).sa
         pick["outside_sa"] = outside_layers(integrand, rules, water, layers)
-    return count, echo_count, piece_count
+    return stop

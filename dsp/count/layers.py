@@ -8,6 +8,7 @@ from dsp.beam import cone_sr
 from dsp.clean.motion import MAX_TURN_BEAMS, turn_beams
 from dsp.count.cuts import FALSE_SEABED_CUT, PULSE_CUT, USER_CUT, missing
 from dsp.count.integration import Integrand, dead_zone_m, integrate
+from dsp.count.regions import NOBODY, add_share, classed_at, fate_of
 from dsp.count.water import Water
 from dsp.count.zones import first_zone
 from dsp.jit import subkernel
@@ -35,13 +36,23 @@ _HIDDEN_SHARE = 0.5  # a layer with more of it behind side lobes is mostly guess
 
 
 class Found(NamedTuple):
-    """What has been found in a ping's water."""
+    """What has been found in a ping's water, and the user's regions that cross it."""
 
     water: Water
     verdict: Record
     zones: Array
     cuts: Array
     echoes: Array
+    crossings: Array
+
+
+class Books(NamedTuple):
+    """Where the backscatter of a ping's `layer` goes: its cell, and the ping's `count` shares so far."""
+
+    cell: Record
+    layer: int
+    shares: Array
+    count: int
 
 
 @subkernel
@@ -97,14 +108,60 @@ def _thickness_m(cuts: Array, near_m: float, far_m: float) -> float:
 
 
 @subkernel
+def _credit(books: Books, count: int, kind: int, owner: int, sa: float) -> int:
+    """Add backscatter to its class, or to the region that owns it. Returns the new number of shares."""
+    if owner == NOBODY:
+        books.cell["classes"][kind] += sa
+        return count
+    return add_share(books.shares, count, books.layer, owner, sa)
+
+
+@subkernel
+def _integrate_zone(
+    integrand: Integrand,
+    rules: Record,
+    found: Found,
+    zone: Record,
+    ranges_m: tuple[float, float],
+    books: Books,
+) -> int:
+    """Integrate part of a zone, in steps between the user's regions. Returns the new number of shares."""
+    (near_m, far_m), cell, count, kind, water = ranges_m, books.cell, books.count, zone["kind"], found.water
+    quiet_m = water.quiet_m if water.quiet_m < water.reach_m else math.inf
+    while near_m < far_m:
+        k, until_m = classed_at(found.crossings, near_m, far_m)
+        part, fate = integrate(integrand, rules, near_m, until_m), fate_of(kind, found.crossings, k, rules)
+        searched_m, near_m = _thickness_m(found.cuts, near_m, min(until_m, quiet_m)), until_m
+        cell["sa"] += part.sa
+        cell["noise_removed_sa"] += part.noise_sa
+        cell["motion_sa"] += part.motion_sa
+        rest_sa = part.sa if zone["solid"] else part.sa - part.fish_sa
+        count = _credit(books, count, kind, fate.owner, rest_sa)
+        # Once the user has said what lies between the single fish, it hides none that go uncounted.
+        named = fate.owner != NOBODY and kind != SINGLE_FISH
+        cell["dense_sa"][zone["band"]] += fate.counted * rest_sa if zone["solid"] or named else 0.0
+        if zone["solid"]:
+            cell["dense_m"] += searched_m
+            cell["flags"] |= DENSE if fate.fish else 0
+            continue
+        owner = fate_of(SINGLE_FISH, found.crossings, k, rules).owner
+        count = _credit(books, count, SINGLE_FISH, owner, part.fish_sa)
+        cell["occupied_m"] += part.occupied_m
+        cell["echo_sum"] += part.echo_sum
+        if named or zone["limit"] < LIMITS:
+            cell["limit_m"][0 if named else zone["limit"]] += searched_m
+    return count
+
+
+@subkernel
 def _integrate_layer(
-    integrand: Integrand, rules: Record, found: Found, near_m: float, far_m: float, cell: Record
-) -> None:
-    """Echo integration, with the backscatter of each zone given to its class."""
-    sounding, water = integrand.sounding, found.water
+    integrand: Integrand, rules: Record, found: Found, near_m: float, far_m: float, books: Books
+) -> int:
+    """Echo integration, with each zone's backscatter given to its class. Returns the new number of shares."""
+    sounding, water, (cell, layer, shares, count) = integrand.sounding, found.water, books
     thickness_m = _thickness_m(found.cuts, near_m, far_m)
     if thickness_m < 1e-6:
-        return
+        return count
     quiet_m = water.quiet_m if water.quiet_m < water.reach_m else math.inf
     cell["near_m"], cell["far_m"], cell["integrated_m"] = near_m, far_m, thickness_m
     cell["searched_m"] = _thickness_m(found.cuts, near_m, min(far_m, quiet_m))
@@ -112,26 +169,11 @@ def _integrate_layer(
         a, b = max(near_m, zone["near_m"]), min(far_m, zone["far_m"])
         if a >= b:
             break
-        part, kind = integrate(integrand, rules, a, b), zone["kind"]
-        cell["sa"] += part.sa
-        cell["noise_removed_sa"] += part.noise_sa
-        cell["motion_sa"] += part.motion_sa
-        cell["classes"][kind] += part.sa
-        if zone["solid"]:
-            cell["dense_m"] += _thickness_m(found.cuts, a, min(b, quiet_m))
-            if rules["is_fish"][kind]:
-                cell["flags"] |= DENSE
-                cell["dense_sa"][zone["band"]] += 0.0 if rules["has_length"][kind] else part.sa
-            continue
-        cell["classes"][kind] -= part.fish_sa
-        cell["classes"][SINGLE_FISH] += part.fish_sa
-        cell["occupied_m"] += part.occupied_m
-        cell["echo_sum"] += part.echo_sum
-        if zone["limit"] < LIMITS:
-            cell["limit_m"][zone["limit"]] += _thickness_m(found.cuts, a, min(b, quiet_m))
+        count = _integrate_zone(integrand, rules, found, zone, (a, b), Books(cell, layer, shares, count))
     loud = cell["echo_sum"] + cell["dense_m"] > 0
     if sounding.trace["clipping"] < math.inf and loud and _is_clipped_between(sounding, near_m, far_m):
         cell["flags"] |= CLIPPED
+    return count
 
 
 @subkernel
@@ -160,9 +202,14 @@ def _sv_above_dead_zone(integrand: Integrand, rules: Record, found: Found) -> tu
     bottom_m, sa, fish_sa = found.water.bottom_m, 0.0, 0.0
     from_m = max(found.water.top_m, bottom_m - _DEAD_ZONE_SAMPLE_M)
     for zone in found.zones[first_zone(found.zones, from_m) :]:
-        part = integrate(integrand, rules, max(from_m, zone["near_m"]), min(bottom_m, zone["far_m"]))
-        sa += part.sa
-        fish_sa += part.sa if rules["is_fish"][zone["kind"]] else 0.0 if zone["solid"] else part.fish_sa
+        near_m, far_m = max(from_m, zone["near_m"]), min(bottom_m, zone["far_m"])
+        while near_m < far_m:
+            k, until_m = classed_at(found.crossings, near_m, far_m)
+            part, near_m = integrate(integrand, rules, near_m, until_m), until_m
+            single_sa = 0.0 if zone["solid"] else part.fish_sa
+            sa += part.sa
+            fish_sa += single_sa * fate_of(SINGLE_FISH, found.crossings, k, rules).fish
+            fish_sa += (part.sa - single_sa) * fate_of(zone["kind"], found.crossings, k, rules).fish
     return sa / (bottom_m - from_m), fish_sa / (bottom_m - from_m)
 
 
@@ -178,11 +225,13 @@ def _dead_height_m(sounding: Sounding, found: Found, far_m: float) -> float:
 
 
 @subkernel
-def bin_layers(integrand: Integrand, rules: Record, found: Found, layers: Array, out: Array) -> None:
-    """Fill a blank cell for each layer."""
-    sounding, water = integrand.sounding, found.water
+def bin_layers(
+    integrand: Integrand, rules: Record, found: Found, layers: Array, out: tuple[Array, Array]
+) -> int:
+    """Fill a blank cell for each layer, and list the shares of the user's regions. Returns how many."""
+    sounding, water, (cells, shares), count = integrand.sounding, found.water, out, 0
     for k in range(len(layers)):
-        cell = out[k]
+        cell = cells[k]
         near_m, far_m = layer_ranges(layers[k], sounding.trace, water.seabed_m)
         if math.isnan(near_m):
             cell["flags"] |= NO_SEABED
@@ -190,7 +239,8 @@ def bin_layers(integrand: Integrand, rules: Record, found: Found, layers: Array,
         near_m, reach_m = max(near_m, water.top_m), min(far_m, water.reach_m)
         cell["doubts"] = _doubts(sounding, found, near_m, far_m)
         _note_cuts(found.cuts, near_m, min(far_m, water.bottom_m), cell)
-        _integrate_layer(integrand, rules, found, near_m, min(far_m, water.bottom_m), cell)
+        books = Books(cell, k, shares, count)
+        count = _integrate_layer(integrand, rules, found, near_m, min(far_m, water.bottom_m), books)
         if cell["integrated_m"] == 0:
             continue
         count_layer(sounding.ping, found.echoes, found.cuts, near_m, min(reach_m, water.quiet_m), cell)
@@ -204,6 +254,7 @@ def bin_layers(integrand: Integrand, rules: Record, found: Found, layers: Array,
                 cell["dead_zone_m"] * sv,
                 cell["dead_zone_m"] * fish_sv,
             )
+    return count
 
 
 @subkernel

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from dsp.arrays import Array, Record
 from dsp.jit import subkernel
+from dsp.ping.geometry import ranges_m
 from dsp.ping.trace import Sounding, range_at, sample_at
 from dsp.records import UNCALIBRATED
 from dsp.seabed.edge import foot
@@ -54,10 +55,13 @@ def water_ranges_m(trace: Record, sp: Array, rules: Record, verdict: Record) -> 
 
 
 @subkernel
-def bound_water(sounding: Sounding, rules: Record, verdict: Record) -> Water:
-    """The water of a ping, and how far into it fish can be counted."""
+def bound_water(sounding: Sounding, rules: Record, verdict: Record, surface_line_m: float) -> Water:
+    """The water of a ping, below the user's surface line if any, and how far into it fish can be counted."""
     trace, seabed_m = sounding.trace, verdict["seabed_m"] - sounding.trace["transducer_m"]
     top_m, bottom_m = water_ranges_m(trace, sounding.sp, rules, verdict)
+    if surface_line_m > 0:
+        near_m, far_m = ranges_m(trace, surface_line_m, math.inf)
+        top_m, bottom_m = max(top_m, near_m), min(bottom_m, far_m)
     top, bottom = sample_at(trace, top_m), sample_at(trace, bottom_m)
     # Nominal levels cannot say where noise hides level 1.
     quiet_m = math.inf if verdict["flags"] & UNCALIBRATED else _quiet_range_m(sounding, rules, bottom)

@@ -4,7 +4,7 @@ import numpy as np
 
 from dsp.arrays import Array, grown
 from dsp.jit import kernel
-from dsp.records import CLASSES, SUSPECT
+from dsp.records import CLASSES, NAMED_FISH, SUSPECT
 from dsp.tally.densities import CONVERSION, DENSITIES, GIVEN, raised_flags, work_out
 from dsp.tally.doubts import channel_doubts, row_doubts
 from dsp.tally.sums import BY_PING, weighting
@@ -24,6 +24,7 @@ def make_conversion(settings: Settings) -> Array:
     conversion["given_m2"] = (lengths_cm > 0) * 10 ** (scale.ts_db(np.maximum(lengths_cm, 1)) / 10)
     conversion["given_level"] = np.searchsorted(settings.sizing.lengths_cm, lengths_cm, "right")
     conversion["is_fish"] = grown(np.array(settings.class_is_fish), CLASSES)
+    conversion["is_fish"][:, NAMED_FISH] = True
     return conversion
 
 
@@ -43,6 +44,7 @@ def close_interval(channels: Array, sums: Array, conversion: Array, flags: int, 
             # Means are by distance if the ship slowed, and else by ping.
             way = weighting(interval)
             way = way if totals[way]["pings"] > 0 else BY_PING
+            row["way"] = way
             if totals[way]["pings"] > 0:
                 work_out(totals[way], channels[slot]["nearby"], conversion[0], row)
     for slot in range(len(found)):

@@ -15,6 +15,7 @@ from dsp.records import (
     LIMITS,
     LIMITS_DB,
     MASKED,
+    NAMED_FISH,
     SINGLE_FISH,
     UNCALIBRATED,
     UNKNOWN,
@@ -54,6 +55,7 @@ DENSITIES = record(
     ),
     ("flags", "i8"),
     ("doubts", "i8"),
+    ("way", "i8"),  # which of the totals gave the means
 )
 
 # One ping is enough for these flags. The others need a share of the pings, or they would be on every row.
@@ -103,7 +105,7 @@ def _fish_per_m2(nearby: Array, conversion: Record) -> float:
 
 
 @subkernel
-def _divide_nasc(sums: Record, conversion: Record, out: Record) -> None:
+def divide_nasc(sums: Record, conversion: Record, out: Record) -> None:
     """Share `nasc` among the classes. Where there is little but fish, the rest may come out below zero."""
     classes, fish = out["classes"], 0.0
     for kind in range(CLASSES):
@@ -178,7 +180,7 @@ def work_out(sums: Record, nearby: Array, conversion: Record, out: Record) -> No
     out["noise_nasc"], out["motion_nasc"] = per_ping * sums["noise_removed_sa"], per_ping * sums["motion_sa"]
     out["interference_nasc"] = per_ping * sums["pulses_removed_sa"]
     out["false_seabed_nasc"] = per_ping * sums["false_removed_sa"]
-    _divide_nasc(sums, conversion, out)
+    divide_nasc(sums, conversion, out)
     _count_singles(sums, out)
     unsized_nasc = per_ping * _convert_dense(sums, nearby, conversion, out)
     if unsized_nasc > _MIN_DENSE_SHARE * out["fish_nasc"]:
@@ -192,7 +194,8 @@ def work_out(sums: Record, nearby: Array, conversion: Record, out: Record) -> No
         out["nv"] = sums["echo_sum"] / sparse_m * fish_per_m2
     # One large fish can raise the mean Sp of a short interval. A crowd also fills the water with echoes.
     crowded = out["nv"] > conversion["max_nv"] and sums["occupied_m"] > 2 * conversion["max_nv"] * sparse_m
-    dense_nasc = max(out["fish_nasc"] - out["classes"][SINGLE_FISH], per_ping * _sum(sums["dense_sa"]))
+    may_be_single = out["classes"][SINGLE_FISH] + out["classes"][NAMED_FISH]
+    dense_nasc = max(out["fish_nasc"] - may_be_single, per_ping * _sum(sums["dense_sa"]))
     out["flags"] |= DENSE if crowded or dense_nasc > _MIN_DENSE_SHARE * out["fish_nasc"] else 0
     if sums["dead_zone_m"] > 0:
         out["dead_zone_m"] = sums["dead_zone_m"] / pings

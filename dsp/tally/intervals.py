@@ -230,6 +230,7 @@ def accumulate(
         pick["channel"], pick["ping"], channel["odometer_m"] = slot, channel["pings"], voyage["odometer_m"]
         pick["latitude"] = math.nan if math.isnan(voyage["longitude"]) else voyage["latitude"]
         pick["longitude"], pick["speed_m_s"] = voyage["longitude"], voyage["speed_m_s"]
+        pick["odometer_m"] = voyage["odometer_m"]
         speed_m_s = voyage["speed_m_s"] if course["weighted"] else math.nan
         add_pick(pick, cells[ping], speed_m_s, channel)
         channel["open"]["under_way"] |= voyage["fast_spans"] >= _UNDER_WAY_SPANS

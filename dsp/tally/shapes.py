@@ -8,6 +8,7 @@ import numpy as np
 from dsp.arrays import Array, record
 from dsp.records import MAX_CHANNELS, TIP
 from dsp.tally.densities import NASC_PER_SA
+from hw_config.classes import MAX_NAME_BYTES
 from hw_config.settings import Settings
 
 # `length_m`, `height_m` and `sv_db` are corrected for the beam and the pulse, and the two of the `image` are
@@ -21,7 +22,7 @@ SCHOOL = record(
     ("pings", "i4"),
     ("channel", "i2"),
     ("fish", "u1"),
-    ("name", "S32"),
+    ("name", f"S{MAX_NAME_BYTES}"),
 )
 
 _MIN_PINGS = 3

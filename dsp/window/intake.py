@@ -4,6 +4,7 @@ import math
 
 from dsp.arrays import Array, Bytes, Record
 from dsp.classify.speckle import SAMPLE, take_profile
+from dsp.count.regions import SEABED_LINE
 from dsp.jit import kernel, subkernel
 from dsp.ping.calibrate import GAIN, SPREAD, fill_tables, is_sound, unpack
 from dsp.ping.candidates import find_candidates
@@ -116,7 +117,7 @@ def take_in(
     It stops early at a ping for which the samples' buffer or the work space is too small.
     """
     window = Window(*arrays)
-    pings, data, replicas, slots, attitudes_deg, edits = block
+    pings, data, replicas, slots, attitudes_deg, lines = block
     rules, channels, tables, work = setup
     for k in range(start, len(pings)):
         p, count, slot = first + k - start, int(pings[k]["count"]), slots[pings[k]["channel"]]
@@ -128,7 +129,7 @@ def take_in(
         ping, trace = row["ping"], row["trace"]
         apply_override(ping, channels[slot]["override"])
         row["attitude_deg"][0], row["attitude_deg"][1] = attitudes_deg[k, 0], attitudes_deg[k, 1]
-        row["given_m"] = along_beam_m(ping, edits[k, 0]) if edits.shape[1] else math.nan
+        row["given_m"] = along_beam_m(ping, lines[min(k, len(lines) - 1), SEABED_LINE])
         _link(window, p, slot)
         _begin_row(row, calibration_flags(ping, channels[slot]["override"]))
         if not row["verdict"]["left_out"]:

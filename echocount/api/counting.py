@@ -27,6 +27,7 @@ def replay(
     calibration: Name | None = None,
     seabed: Name | Iterable[Name] | None = None,
     regions: Name | Iterable[Name] | None = None,
+    edits: Name | None = None,
     progress: Callable[[float, float], None] | None = None,
     **options: Unpack[Options],
 ) -> Count:
@@ -40,7 +41,8 @@ def replay(
     `progress` is told the bytes done and the bytes in all. A bad file is left out and named in `problems`.
 
     `calibration` is an Echoview .ecs, which overrides `config`. `seabed` are .evl or .bot files, of which the
-    last wins, and `regions` are .evr files of bad data. What is ignored in them is named in `warnings`.
+    last wins, and `regions` are .evr files of bad data and classes. What is ignored in them is named in
+    `warnings`. `edits` is the edits.json of a review, which wins over them.
     """
     from acquisition.reading.replaying import replay_into
 
@@ -54,5 +56,6 @@ def replay(
         calibration=Path(calibration) if calibration else None,
         seabed=as_paths(seabed),
         regions=as_paths(regions),
+        edits=Path(edits) if edits else None,
         progress=progress,
     )

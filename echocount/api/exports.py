@@ -35,7 +35,7 @@ __all__ = [
 
 KINDS = (
     *("seabed", "echoes", "tracks", "histogram", "classes", "schools"),
-    *("echogram", "netcdf", "raw", "evl", "echoview", "ices"),
+    *("echogram", "netcdf", "raw", "evl", "surface", "evr", "echoview", "ices"),
 )
 _OTHER_NAMES = {"sv": "netcdf", "nc": "netcdf"}
 _PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
@@ -175,8 +175,8 @@ def write_export(
 ) -> Export:
     """Write the file `out`, whole or not at all. No input or recording is overwritten.
 
-    `kind` is seabed, echoes, tracks, histogram, classes, schools, echogram, netcdf, raw, evl, echoview
-    or ices.
+    `kind` is seabed, echoes, tracks, histogram, classes, schools, echogram, netcdf, raw, evl, surface,
+    evr, echoview or ices.
     `pings` and `max_depth_m` frame an echogram, and `metadata` fills an ICES file's fields by name.
     """
     out, kind = Path(out), _OTHER_NAMES.get(kind.lower(), kind.lower())
@@ -186,7 +186,7 @@ def write_export(
         ("--pings", pings and kind != "echogram"),
         ("--max-depth-m", max_depth_m is not None and kind != "echogram"),
         ("--meta", metadata and kind != "ices"),
-        ("--channel", channel is not None and kind == "raw"),
+        ("--channel", channel is not None and kind in ("raw", "evr")),
     ):
         if misplaced:
             raise InputError(f"{flag} does not apply to --as {kind}. Leave it out.")
@@ -220,10 +220,14 @@ def _write(
         from echocount.export.pings import netcdf
 
         return netcdf.write(reader, path), "ping"
-    from echocount.export.tables import echoview, ices, rows
+    if kind in ("evl", "surface", "evr"):
+        from echocount.export import drawings
 
-    if kind == "evl":
-        return echoview.write_evl(reader, path), "point"
+        if kind == "evr":
+            return drawings.write_regions(reader, path), "region"
+        return (drawings.write_seabed if kind == "evl" else drawings.write_surface)(reader, path), "point"
+    from echocount.export.tables import ices, rows
+
     if kind == "ices":
         return ices.write(reader, path, metadata, own_layers), "record"
     return rows.write_csv(_frames(kind, reader), path), "row"

@@ -197,6 +197,10 @@ def _open(path: Path) -> tuple[Table, dict[str, Any]]:
                 from acquisition.reading.logs import is_mended
 
                 table.notes.append(problem if is_mended(problem) else f"Not all was counted. {problem}")
+            if path.with_name("edits.json").exists():
+                from acquisition.reading.stored import Stored
+
+                table.notes += Stored(path.parent).newer_edits()
             return table, summary
     except (ValueError, TypeError):
         pass

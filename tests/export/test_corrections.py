@@ -126,7 +126,7 @@ def test_sourcecals_go_by_frequency_or_else_by_order(tmp_path):
 def test_files_as_editors_save_them(tmp_path, encoding):
     line = read_evl(saved(tmp_path, "a", "\n" + EVL.replace("\n", " \n\n").replace("40.0", "40,5"), encoding))
     assert line.depths_m.tolist() == [40.5, 48] and np.diff(line.times_ns) == 10**10
-    regions, others = read_evr(
+    regions, _, others = read_evr(
         saved(tmp_path, "a", evr((0, 1, 2, 3, 0)).replace("Region 1", "").replace("note", "é"), encoding)
     )
     assert regions[0].depths_m.tolist() == [2, 3, 3, 2] and not others
@@ -185,7 +185,7 @@ def test_real_echoview_files(reference, dy1201, tmp_path):
         len(line.times_ns) == 3171 and line.depths_m[0] == 442.996834 and np.isnan(line.depths_m).sum() == 1
     )
     assert line.times_ns[0] == pd.Timestamp("2019-07-02T18:39:41.321Z").value
-    bad, others = read_evr(folder / "transect.evr")  # its header says 19
+    bad, _, others = read_evr(folder / "transect.evr")  # its header says 19
     assert len(bad) + others == 20 and bad[-1].depths_m.tolist() == [220, 350, 350, 220]
 
     # Its three SourceCals are for 18, 38 and 120 kHz, and this ship has 70 kHz in third place.

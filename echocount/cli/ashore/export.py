@@ -55,6 +55,8 @@ def export(
     netcdf     calibrated Sv, for xarray
     raw        a Simrad .raw file
     evl        the seabed as an Echoview line
+    surface    the top of the water that was integrated, likewise
+    evr        a review's regions and their classes, for Echoview
     echoview   integration by cells, as Echoview's CSV
     ices       NASC as the ICES acoustic database's CSV
     """

@@ -56,8 +56,12 @@ def replay(
     regions: Annotated[
         list[Path] | None,
         typer.Option(
-            metavar="FILE.evr", help="Echoview regions of bad data, or a folder of them. Repeatable."
+            metavar="FILE.evr",
+            help="Echoview regions of bad data or classes, or a folder of them. Repeatable.",
         ),
+    ] = None,
+    edits: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The edits.json of a review, to count with.")
     ] = None,
     jobs: Annotated[int, typer.Option(metavar="N", help="Files to measure at once.")] = 1,
     scheduler: Annotated[
@@ -78,6 +82,7 @@ def replay(
             calibration=calibration,
             seabed=seabed,
             regions=regions,
+            edits=edits,
             progress=report,
             config=config,
             interval=interval,

@@ -1,43 +1,15 @@
-"""Files for Echoview's users: a seabed line, and integration by cells."""
+"""Integration by cells, as Echoview exports it."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from acquisition.exchange.seabed_lines import NONE, UNVERIFIED
 from acquisition.reading.intervals import read_intervals
 from acquisition.reading.reader import Reader
 from echocount.export.tables.cells import in_layers, positions_at, separate_layers
 
-_HEADER = "EVBD 3 13.0.378.44817"  # the format, and the Echoview whose files we follow
-_USUAL_HZ = 38e3
-_NO_DATA, _NO_DEPTH_M, _NO_POSITION, _EMPTY_DB = -9.9e37, -10000.99, 999.0, -999.0
+_NO_DATA, _NO_POSITION, _EMPTY_DB = -9.9e37, 999.0, -999.0
 _YEAR_2000_S = 946_684_800
-_SURFACE_M = 0.001  # a line of the surface is kept below this, since zero is read as no line
-_PUNCTUATION = str.maketrans("T", " ", "-:.")
-
-
-def write_evl(reader: Reader, path: Path) -> int:
-    """One channel's seabed, a point for each ping. Returns the number of points."""
-    pinged = {number: channel for number, channel in reader.chosen.items() if reader.pings[channel]}
-    if not pinged:
-        raise reader.no_pings()
-    number = min(pinged, key=lambda k: abs(pinged[k].frequency_hz - _USUAL_HZ))
-    if len(pinged) > 1:
-        reader.warn(f"a line has one channel, and this is {pinged[number].id}. For another, give --channel.")
-    with path.open("w", encoding="utf-8-sig", newline="\r\n") as file:
-        file.write(f"{_HEADER}\n{reader.pings[pinged[number]]}\n")
-        for chunk in reader.rows("picks"):
-            picks = chunk[chunk["channel"] == number]
-            times = np.datetime_as_string(picks["time_ns"].astype("datetime64[ns]")).tolist()
-            for time, depth_m in zip(times, picks["seabed_m"].tolist(), strict=True):
-                depth_m, status = (
-                    (_NO_DEPTH_M, NONE) if np.isnan(depth_m) else (max(depth_m, _SURFACE_M), UNVERIFIED)
-                )
-                file.write(f"{time[:24].translate(_PUNCTUATION)}  {depth_m:.6f} {status}\n")
-    return reader.pings[pinged[number]]
 
 
 def _process_id(starts: pd.Series) -> int:
