@@ -8,8 +8,8 @@ from acquisition.counting.measurer import Measurement, Measurer
 from acquisition.counting.renaming import Rename
 from acquisition.counting.results import FORMAT_VERSION, Results
 from acquisition.counting.tally import Interval, Run, Tally
-from acquisition.runs import CORRECTION
 from acquisition.edits.layout import Edits
+from acquisition.runs import CORRECTION
 from dsp.arrays import Array
 from hw_config.settings import Settings
 

@@ -15,8 +15,8 @@ from acquisition.counting.compiling import compile_beside
 from acquisition.counting.store import RowStore
 from acquisition.decode.attitude import NO_ATTITUDE, read_attitudes
 from acquisition.decode.nmea import read_fixes
-from acquisition.runs import CORRECTION
 from acquisition.edits.layout import NO_EDITS, Edits, Laid
+from acquisition.runs import CORRECTION
 from dsp.arrays import Array, Bytes, from_bytes, grown
 from dsp.count.kernel import BANDS, FILLING, SETTLED, count_rows, work_space
 from dsp.records import BAND, CELL, ECHO, FIX, PICK, PIECE, PING, SHARE

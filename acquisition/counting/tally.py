@@ -15,8 +15,8 @@ from acquisition.counting.measurer import Measurement
 from acquisition.counting.rows import Row, iso_time, rounded
 from acquisition.counting.shares import ClassNasc, Shares, class_nascs
 from acquisition.counting.spelling import channel_rows
-from acquisition.runs import CORRECTION, run_after
 from acquisition.edits.layout import Edits
+from acquisition.runs import CORRECTION, run_after
 from dsp.arrays import Array, Record, grown
 from dsp.records import MAX_CHANNELS
 from dsp.tally.closing import close_interval, make_conversion, unknown_densities

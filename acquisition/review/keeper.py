@@ -9,6 +9,7 @@ from isal import isal_zlib
 
 from acquisition.counting.counter import Counter
 from acquisition.counting.measurer import Measurement
+from acquisition.counting.renaming import Rename
 from acquisition.counting.results import Results
 from acquisition.counting.rows import by_level
 from acquisition.counting.tally import Interval, Tally
@@ -56,11 +57,14 @@ class Findings(Results):
     """Takes a count's results in place of its files, and holds them until `store`."""
 
     def __init__(self) -> None:
-        self.files = []
+        self.files, self.renames = [], list[Rename]()
         self._rows, self._ended = list[tuple[str, str, str]](), list[Array]()
 
     def add(self, measured: Measurement) -> None:
         pass
+
+    def rename(self, rename: Rename) -> None:
+        self.renames.append(rename)
 
     def add_school(self, school: Array) -> None:
         self._ended.append(school)

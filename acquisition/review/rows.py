@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from acquisition.counting.renaming import Rename
 from acquisition.review.cache import Cache
 from acquisition.review.keeper import ROW_COLUMNS
 
@@ -29,6 +30,7 @@ class RowTables:
 
     def __init__(self, cache: Cache) -> None:
         self._cache, self.changes = cache, 0
+        self._renames = [Rename(*fields) for fields in cache.fact("renames")]
         self._kept: OrderedDict[tuple[str, str], tuple[Rows, set[int]]] = OrderedDict()
 
     def forget(self, step: int) -> None:
@@ -64,6 +66,11 @@ class RowTables:
             else np.array([row[k] for row in cells], float)
             for k, name in enumerate(ROW_COLUMNS)
         }
+        stratum, transect = columns["stratum"], columns["transect"]
+        for rename in self._renames:  # marks that were corrected aboard, after their rows had been made
+            for k in np.flatnonzero((stratum == rename.old[0]) & (transect == rename.old[1])):
+                if rename.covers(columns["start"][k], columns["end"][k]):
+                    stratum[k], transect[k] = rename.new
         for name in ("start", "end"):
             times = np.array([time.rstrip("Z") for time in columns[name]], "datetime64[ns]")
             columns[f"{name}_ns"] = times.astype(np.int64)

@@ -18,7 +18,7 @@ from tests.review.edits import at, box, line, named, result_bytes, span
 from tests.schools.sea import SCENE
 
 OPTIONS = {"interval": "40s", "layers": ["water", "seabed:0-8"]}
-SECONDS = 900
+SECONDS = 1500
 
 
 @pytest.fixture(scope="module")
@@ -155,7 +155,7 @@ from acquisition.review.review import Review
 from echocount.core.options import make_overrides
 from tests.review.edits import line
 review = Review(Path(sys.argv[1]), [Path(sys.argv[2])], overrides=make_overrides(%r))
-review.change([line("seabed", (0, 30), (900, 25))])
+review.change([line("seabed", (0, 30), (1500, 25))])
 while review.status["progress"] in (0, 1):
     time.sleep(0.001)
 os.kill(os.getpid(), signal.SIGKILL)

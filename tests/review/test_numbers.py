@@ -55,7 +55,7 @@ def test_nasc_in_view_is_the_mean_over_its_pings(review, first_s, last_s, pings,
 
 
 @pytest.mark.parametrize(
-    ("of", "options"), [("class:Cod", {"class_name": "Cod"}), ("fish", {"value": "fish_nasc"}), ("count", {})]
+    ("of", "options"), [("class:Cod", {"class_name": "Cod"}), ("fish", {"value": "fish_nasc"})]
 )
 def test_the_estimate_is_the_commands(review, of, options):
     found, expected = (
@@ -64,6 +64,12 @@ def test_the_estimate_is_the_commands(review, of, options):
     )
     for name in ("mean", "total", "ci_high", "transects"):
         assert found[name] == pytest.approx(getattr(expected, name), rel=1e-6)
+
+
+def test_a_count_that_cannot_be_made_says_why_and_an_unknown_stratum_is_left_out(review):
+    assert "too dense to count" in Numbers(review, STRATA).estimate(0, LAYER, "count")["problem"]
+    found = Numbers(review, {"A": 10.0}).estimate(0, LAYER, "class:Cod")
+    assert found["mean"] == pytest.approx(10 * PER_M / 4, rel=0.02) and "B" in " ".join(found["warnings"])
 
 
 def test_the_work_list_is_in_order_of_what_is_at_stake(review):

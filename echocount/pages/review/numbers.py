@@ -72,7 +72,7 @@ class Numbers:
         return dict(plain({"checked_share": share, "items": work_items(table, stakes, checked)}))
 
     def intervals(self, channel: int, layer: str, first_ns: int, last_ns: int, most: int) -> dict[str, Any]:
-        """Columns for the intervals that reach between two times, merged until there are at `most` so many."""
+        """Columns for the intervals that reach between two times, merged down to at `most` so many."""
         table = self._review.rows(channel, layer).table
         rows = np.flatnonzero((table["end_ns"] >= first_ns) & (table["start_ns"] <= last_ns))
         if not len(rows):
@@ -144,7 +144,7 @@ class Numbers:
 
     def _work_out(self, channel: int, layer: str, of: str, _stamp: object) -> Estimate | str:
         """The estimate, or why there is none."""
-        review, choices = self._review, dict[str, Any](quick=True)
+        review, choices = self._review, dict[str, Any](quick=True, skip_unknown_strata=True)
         try:
             if of == COUNT:
                 return estimate(

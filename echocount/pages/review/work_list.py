@@ -35,7 +35,8 @@ def stakes_of(sample: Sample | None, count: int) -> Stakes:
     """For a table of `count` rows. Those that the sample leaves out have none.
 
     The cluster variance is a sum of squares over transects, z² for z = Σ w (y - mean). A row's part of it is
-    z w (y - mean), so that the parts add up to the whole.
+    z w (y - mean), so that the parts add up to the whole. Only rows above the mean keep theirs, as the
+    many empty ones are no place to look.
     """
     stakes = Stakes(*np.zeros((3, count)))
     if sample is None:
@@ -51,7 +52,7 @@ def stakes_of(sample: Sample | None, count: int) -> Stakes:
     if (total := share @ values) > 0:
         stakes.total[sample.rows], stakes.usual[sample.rows] = share * values / total, share * mean / total
     if variance.sum() > 1e-12 * (residual @ residual):
-        stakes.variance[sample.rows] = (variance / variance.sum()).clip(0, 1)
+        stakes.variance[sample.rows] = (variance / variance.sum()).clip(0, 1) * (residual > 0)
     return stakes
 
 
