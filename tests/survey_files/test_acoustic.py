@@ -78,6 +78,10 @@ def test_a_csv_from_a_spreadsheet(save):
     assert estimate(save(text.lower().encode("utf-16"), "a.csv"), "HER").mean == 8
 
 
+def test_an_empty_log_reading_does_not_split_an_interval(save):
+    assert estimate(save(ICES_ACOUSTIC_CSV.replace("1.5", "", 1), "a.csv"), "HER").mean == 8
+
+
 def test_a_zip_of_two_ships(tmp_path):
     with zipfile.ZipFile(tmp_path / "both.zip", "w") as archive:
         archive.writestr("a.xml", LUF20)
@@ -180,5 +184,7 @@ def test_listed_transects_replace_a_tables_own(save):
     assert result.sample.table.text("transect").tolist() == ['A, "east"', "B", ""]
     with pytest.raises(DataError, match=r"row 2: transect B starts before A"):
         echocount.estimate(table, transects=listing.assign(end="2020-01-01 11:30"))
+    with pytest.raises(DataError, match="no column 'end'"):
+        echocount.estimate(table, transects=listing.drop(columns="end"))
     with pytest.raises(DataError, match="Check that the times are UTC"):
         echocount.estimate(table, transects=listing.replace("2020", "2021", regex=True))

@@ -106,6 +106,12 @@ def test_files_of_several_ships(tmp_path):
     assert "Haul 101, 102 is there twice" in biotic.notes[0]
 
 
+def test_fish_with_no_length_are_counted_as_lost(tmp_path):
+    (tmp_path / "notes.txt").write_bytes(b"not\0text at all")
+    biotic = read(tmp_path, made.ICES_BIOTIC_CSV.replace("halfcm,205,3", "halfcm,,3"))
+    assert ("126417", "Left out: 3 fish of 126417 with no LengthClass.") in biotic.species_notes
+
+
 def test_hauls_with_no_catch_at_all(tmp_path):
     biotic = read(tmp_path, made.ICES_BIOTIC_CSV.partition("Catch,")[0])
     assert (len(biotic.hauls), biotic.species) == (3, [])

@@ -89,14 +89,14 @@ def _holding(node: Any, key: str) -> Iterator[dict[str, Any]]:
 def _spans(listing: Table, table: Table) -> tuple[Floats, Floats, Floats]:
     """Where each listed span starts and ends, and where each interval starts: in time, or else by the log."""
     if first := listing.find(*_START_NAMES):
-        last = listing.find(*_END_NAMES) or first
+        last = _end_column(listing, first, _END_NAMES)
         start, end = seconds(listing.times(first)), seconds(listing.times(last))
         spans = read_spans(table, np.ones(len(table), bool))
         if spans is None:
             raise DataError(f"{table.origin} has no times to match with {listing.origin}. Add a column time.")
         moment = spans.start_s
     elif first := listing.find(*_LOG_START_NAMES):
-        last = listing.find(*_LOG_END_NAMES) or first
+        last = _end_column(listing, first, _LOG_END_NAMES)
         start, end = listing.numbers(first), listing.numbers(last)
         moment = table.numbers(table.require("log_nmi", "log_start", "vl_start"))
     else:
@@ -108,6 +108,12 @@ def _spans(listing: Table, table: Table) -> tuple[Floats, Floats, Floats]:
         place = listing.place(int(wrong.argmax()))
         raise DataError(f"{place}: {first} or {last} is empty, or they are in the wrong order. Correct them.")
     return start, end, moment
+
+
+def _end_column(listing: Table, first: str, names: tuple[str, ...]) -> str:
+    """A row that gives a moment, and not a start, is one interval and needs no end."""
+    is_moment = first == listing.find("time", "date_time", "log_nmi")
+    return (listing.find(*names) or first) if is_moment else listing.require(*names)
 
 
 def _by_cruise(listing: Table, table: Table) -> Iterator[tuple[Codes, Codes]]:

@@ -35,6 +35,10 @@ def read_nasc(documents: list[Document], origin: str, notes: list[str]) -> Table
     if frame.empty:
         kind = documents[0].kind
         raise DataError(f"{origin} is {kind and kind.value} with no valid interval. Export it again.")
+    for name, other in (("log_nmi", "time"), ("time", "log_nmi")):
+        if frame[name].isna().any():  # an empty cell must not part a row from the rest of its interval
+            place = frame.groupby(["cruise", other, "latitude", "longitude"], dropna=False)[name]
+            frame[name] = frame[name].fillna(place.transform("first"))
     placed = frame[["log_nmi", "time"]].notna().any(axis=1).all()
     key = _INTERVAL if placed else [*_INTERVAL, "latitude", "longitude"]
     frame["interval"] = frame.groupby(key, sort=False, dropna=False).ngroup() + 1

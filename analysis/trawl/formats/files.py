@@ -29,18 +29,23 @@ def find_biotic(path: Path, notes: list[str]) -> list[Document]:
     for file in sorted(path.iterdir()):
         if file.is_file() and file.suffix.lower() in _PACKED_OR_XML + _TEXT and file.name[0] not in ".~":
             said: list[str] = []
-            if documents := find_biotic(file, said) if _may_be_biotic(file) else []:
-                found += documents
-                notes += said
+            try:
+                documents = find_biotic(file, said)
+            except DataError:
+                if _may_be_biotic(file):
+                    raise
+                continue
+            found += documents
+            notes += said if documents else []
     return found
 
 
-def _may_be_biotic(file: Path) -> bool:
-    """A sound zip of something else, such as the strata's shapefile, is no fault."""
-    if file.suffix.lower() != ".zip" or not zipfile.is_zipfile(file):
-        return True
-    with zipfile.ZipFile(file) as archive:
-        return any(name.lower().endswith((".xml", ".csv", ".txt")) for name in archive.namelist())
+def _may_be_biotic(unreadable: Path) -> bool:
+    """A folder may also hold notes, or a sound zip of something else, such as a shapefile."""
+    if unreadable.suffix.lower() != ".zip" or not zipfile.is_zipfile(unreadable):
+        return unreadable.suffix.lower() in _PACKED_OR_XML
+    with zipfile.ZipFile(unreadable) as archive:
+        return any(name.lower().endswith(".xml") and ".shp" not in name for name in archive.namelist())
 
 
 def read_biotic(documents: list[Document], origin: str, notes: list[str]) -> Biotic:

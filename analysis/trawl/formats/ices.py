@@ -61,6 +61,9 @@ def read_ices_biotic(document: Document) -> Catches:
         read.species_notes.append((species, said))
     read.samples = rows.groupby(SAMPLE_KEY, sort=False, as_index=False)[[*TOTALS, "by_total_length"]].first()
     read.lengths = rows[rows["length_cm"].notna() & (rows["number"] > 0)]
+    unsized = rows["length_cm"].isna() & (rows["number"] > 0) & _keys(rows).isin(_keys(read.lengths))
+    for species, count in rows[unsized].groupby("species")["number"].sum().items():
+        read.species_notes.append((species, f"Left out: {count:g} fish of {species} with no LengthClass."))
     fish = _with_ages(_in_samples(fish, rows), read)
     read.fish = pd.concat([fish, _weighed_together(read.lengths, fish, document.origin)])
     return read
