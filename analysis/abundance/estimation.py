@@ -48,12 +48,16 @@ def estimate_survey(
     replicates: int = REPLICATES,
     seed: int | None = None,
     quick: bool = False,
+    to_fish: bool = True,
 ) -> Estimate:
-    """Estimate one layer, channel and year. `quick` leaves out the other estimators, layers and years."""
+    """Estimate one layer, channel and year. `quick` leaves out the other estimators, layers and years.
+
+    Without `to_fish` there is no `abundance`, for a caller that has its own way to one.
+    """
     choices, biology = choices or Choices(), biology or Biology()
     _check(choices, method, replicates)
     sample = read_sample(table, strata, choices)
-    sized = _size(sample, biology)
+    sized = _size(sample, biology) if to_fish else None
     frame = arrange(sample)
     values, design = frame.values, frame.whole
     fit = stratified_mean(values, design)
@@ -98,6 +102,7 @@ def estimate_survey(
         if sample.counts_fish or per_strata_area
         else f"{unit} × {sample.strata.unit.replace('2', '²')}"
     )
+    area_m2, estimator = area * M2_PER[sample.strata.unit], estimator_of(method, lines)
     return Estimate(
         **methods.loc[method].astype(float).to_dict(),
         df=fit.df,
@@ -117,14 +122,7 @@ def estimate_survey(
         intervals=len(values),
         strata=_strata_table(sample, frame, by_stratum, variances),
         methods=methods.rename_axis("method").reset_index(),
-        abundance=convert(
-            sample,
-            frame.by_area,
-            area * M2_PER[sample.strata.unit],
-            biology,
-            sized,
-            estimator_of(method, lines),
-        ),
+        abundance=convert(sample, frame.by_area, area_m2, biology, sized, estimator) if to_fish else None,
         delta_lognormal=delta_lognormal(values) if skewed else None,
         negative_binomial=_clumping(sample, choices) if skewed else None,
         layers=pd.DataFrame() if quick else _layers(table, strata, choices, sample, biology, sized),

@@ -11,6 +11,7 @@ from analysis.abundance.biomass import Abundance, Biology
 from analysis.abundance.inputs.sample import Sample
 from analysis.abundance.sizes.rice import Fluctuation
 from analysis.abundance.tows.skewed import DeltaLognormal, NegativeBinomial
+from analysis.trawl.result import TrawlEstimate
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,10 @@ class Estimate:
     """The NASC of the same intervals, if they are a cruise's."""
     biology: Biology | None = field(default=None, repr=False)
     """What turned echoes into fish."""
+    trawl: TrawlEstimate | None = None
+    """The fish by length and age, if hauls were given."""
+    whole_error: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    """The errors of sampling, calibration and target strength, if either of the last two was stated."""
 
     def to_dict(self) -> dict[str, Any]:
         """The results, without the input they came from."""

@@ -2,12 +2,14 @@
 
 import math
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from analysis.abundance.result import Estimate
+from analysis.abundance.variance.cluster import divide
 from analysis.errors import DataError
 from analysis.outputs import earlier_name
 from analysis.tables import read_table, write_table
@@ -16,13 +18,16 @@ from analysis.wording import some
 _NUMBERS = ("year", "index", "se", "cv")
 
 
-def add_to_series(estimate: Estimate, path: Path, year: int | None = None) -> pd.DataFrame:
+def add_to_series(
+    estimate: Estimate, path: Path, year: int | None = None, of: str | None = None
+) -> pd.DataFrame:
     """Add or replace the year's row (or every year's, from a table of several), and return the series.
 
-    The index is the total, or the mean where there are no areas. Other rows and columns are kept.
+    The index is the total, or the mean where there are no areas. It may instead be `of` the numbers or the
+    biomass. Other rows and columns are kept.
     """
-    if path.suffix.lower() in (".xlsx", ".gz"):
-        raise DataError(f"{path}: a series is written as plain CSV. Give it a name that ends in .csv.")
+    if of:
+        estimate = _with_total_of(estimate, of)
     rows = estimate.years
     if year is not None or rows.empty:
         rows = pd.DataFrame(
@@ -64,6 +69,21 @@ def add_to_series(estimate: Estimate, path: Path, year: int | None = None) -> pd
         )
     write_table(new, path)
     return new
+
+
+def _with_total_of(estimate: Estimate, of: str) -> Estimate:
+    fish = estimate.abundance
+    total = None if fish is None else fish.numbers if of == "numbers" else fish.biomass_t
+    if total is None or math.isnan(total.estimate):
+        raise DataError(f"this estimate has no {of}, so a series cannot hold it. Leave out --series-of.")
+    return replace(
+        estimate,
+        total=total.estimate,
+        total_se=total.se,
+        cv=float(divide(total.se, total.estimate)),
+        total_unit="fish" if of == "numbers" else "t",
+        years=pd.DataFrame(),
+    )
 
 
 def _read_series(path: Path) -> pd.DataFrame:

@@ -74,6 +74,10 @@ class Folder:
             return tables
         raise DataError(f"{self.origin} has no survey_biomass.csv. Add it (year, index), or give --survey.")
 
+    def catch_ages(self) -> list[int]:
+        """The ages that the catches are given at."""
+        return sorted(set(_cells(self.table("catch_at_age"), "catch", "number", "numbers")["age"].tolist()))
+
     def stock(
         self,
         first_year: int | None = None,

@@ -14,7 +14,7 @@ _TEXT = ("haul", "species", "sample", "station", "gear", "stratum", "sex", "matu
 HAULS = ("haul", "station", "time", "latitude", "longitude", "gear", "tow_distance_nmi", "stratum")
 SAMPLES = (*SAMPLE_KEY, "catch_weight_kg", "sample_weight_kg", "catch_number", "sample_number")
 LENGTHS = (*SAMPLE_KEY, "length_cm", "length_step_cm", "number")
-FISH = (*SAMPLE_KEY, "length_cm", "weight_g", "age", "sex", "maturity")
+FISH = (*SAMPLE_KEY, "length_cm", "weight_g", "age", "sex", "maturity", "number")
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Biotic:
     lengths: pd.DataFrame = field(repr=False)
     """The `number` of fish measured in each length group of a sample. `length_cm` is the lower edge."""
     fish: pd.DataFrame = field(repr=False)
-    """A row for each fish that was recorded singly. These are among the `lengths`, and may be all of them."""
+    """Fish recorded singly, or a `number` that are alike. They are among the `lengths`, and may be all."""
     notes: list[str] = field(default_factory=list)
     """What the reader had to assume or leave out. The user sees these as warnings."""
     species_names: dict[str, str] = field(default_factory=dict)
@@ -56,8 +56,9 @@ class Biotic:
         have a `length_step_cm` for that. Samples and hauls that only another table names get a row.
         """
         measured = _shaped(fish, (*FISH, "length_step_cm")).dropna(subset="length_cm")
+        measured = measured.fillna({"number": 1.0})
         groups = _shaped(lengths, LENGTHS).dropna(subset="length_cm")
-        uncounted = measured[~_keys(measured).isin(_keys(groups))].assign(number=1.0)
+        uncounted = measured[~_keys(measured).isin(_keys(groups))]
         groups = pd.concat([groups, uncounted[list(LENGTHS)]])
         groups = groups.groupby(list(LENGTHS[:-1]), sort=False, dropna=False, as_index=False)["number"].sum()
         named = pd.concat([groups[SAMPLE_KEY], measured[SAMPLE_KEY]])

@@ -50,10 +50,41 @@ def estimate_tapas(
     return tapas.estimate_tapas(read_table(source), track_nmi, area, value)
 
 
-def add_to_series(result: Estimate, path: PathLike, year: int | None = None) -> pd.DataFrame:
-    """Add or replace the year's row in a CSV of year, index, se, cv and unit. Returns the whole series."""
-    _protect_inputs(result, Path(path))
-    return _add_to_series(result, Path(path), year)
+def add_to_series(
+    result: Estimate,
+    path: PathLike,
+    year: int | None = None,
+    *,
+    of: str | None = None,
+    survey: str | None = None,
+    ages: str | None = None,
+    timing: str | float | None = None,
+) -> pd.DataFrame:
+    """Add or replace the year's row in a CSV of year, index, se, cv and unit. Returns the whole series.
+
+    The index may be `of` the "numbers" or the "biomass". With hauls it is by default of the "ages", as
+    `assess_vpa` reads them: `survey` names the series, `ages` is a span like "1-8+", and `timing` is
+    "jan1", "mean" or a share of the year.
+    """
+    target = Path(path)
+    _protect_inputs(result, target)
+    if target.suffix.lower() in (".xlsx", ".gz"):
+        raise DataError(f"{target}: a series is written as plain CSV. Give it a name that ends in .csv.")
+    if of not in (None, "ages", "numbers", "biomass"):
+        raise DataError(f"a series cannot be of '{of}'. Choose from: ages, numbers, biomass.")
+    if result.trawl:
+        from analysis.trawl.index import add_to_index, is_index_at_age
+
+        has_ages = result.trawl.by_age["age"].notna().any()
+        at_age = is_index_at_age(target)
+        of = of or ("ages" if at_age or (at_age is None and has_ages) else "numbers")
+        if of == "ages":
+            return add_to_index(result, target, year, survey, ages, None if timing is None else str(timing))
+    if of == "ages" or survey or ages or timing is not None:
+        raise DataError(
+            "--survey, --ages and --timing describe an index at age, which needs --trawl with aged fish."
+        )
+    return _add_to_series(result, target, year, of)
 
 
 def write_report(
@@ -73,4 +104,5 @@ def write_report(
 
 
 def _protect_inputs(result: Estimate, target: Path) -> None:
-    refuse_overwrite([target], [result.sample.table.origin, result.sample.strata.origin])
+    hauls = result.trawl.files if result.trawl else []
+    refuse_overwrite([target], [result.sample.table.origin, result.sample.strata.origin, *hauls])

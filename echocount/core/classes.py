@@ -14,10 +14,14 @@ from analysis.tables import Table
 from analysis.wording import counted
 
 
+def classes_beside(table: Table) -> list[str]:
+    """The classes that are stored for one of our own tables of intervals, if any."""
+    return list(stored_classes(stored)) if (stored := _results_beside(table)) else []
+
+
 def read_class_nasc(table: Table, wanted: Sequence[str]) -> ClassNasc:
     """The `wanted` classes' NASC in each row of one of our own tables of intervals."""
-    stored = Stored(Path(table.origin).parent)
-    if not (Path(table.origin).is_file() and stored.has("classes") and stored.summary_path.is_file()):
+    if (stored := _results_beside(table)) is None:
         raise DataError(
             f"{table.origin} has no classes stored beside it, so --class cannot be applied. Give the folder "
             "of a cruise or a replay. If that was counted before classes were stored, replay it."
@@ -26,9 +30,18 @@ def read_class_nasc(table: Table, wanted: Sequence[str]) -> ClassNasc:
     names = match_classes(wanted, list(known), str(stored.folder))
     whole = table.numbers("nasc")
     nasc = class_nasc(stored, names, table.numbers("volume_m3"), whole)
-    if (strange := np.isnan(nasc) & ~np.isnan(whole)).any():
+    if (strange := np.isnan(nasc[0]) & ~np.isnan(whole)).any():
         table.note(
             f"{table.place(int(strange.argmax()))}: this row is not among the results stored beside it, so "
             f"its classes are unknown ({counted(int(strange.sum()), 'row')} in all). Replay the recording."
         )
     return ClassNasc(names, nasc, all(known[name] for name in names))
+
+
+def _results_beside(table: Table) -> Stored | None:
+    stored = Stored(Path(table.origin).parent)
+    return (
+        stored
+        if Path(table.origin).is_file() and stored.has("classes") and stored.summary_path.is_file()
+        else None
+    )

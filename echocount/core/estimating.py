@@ -5,7 +5,7 @@ import os
 import re
 import tempfile
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,9 +22,15 @@ from analysis.abundance.inputs.values import Choices, area_unit_of, is_ours, val
 from analysis.abundance.result import Estimate
 from analysis.abundance.sizes.survey import EchoSizes
 from analysis.abundance.variance.bootstrap import REPLICATES
+from analysis.abundance.whole_error import check_uncertainty, whole_error
 from analysis.errors import DataError
 from analysis.samples.roles import Role, role_of
 from analysis.tables import Table, TableSource, read_table, read_text
+from analysis.trawl.estimation import add_trawl
+from analysis.trawl.inputs.choosing import choose
+from analysis.trawl.inputs.folder import strata_beside
+from analysis.trawl.inputs.strength import Relation
+from analysis.trawl.options import Trawling, flag
 from hw_config.errors import InputError
 from hw_config.sizing import INTERCEPTS_DB, Sizing, read_fluctuation
 
@@ -46,6 +52,9 @@ def estimate(
     seed: int | None = None,
     quick: bool = False,
     fluctuation: float | str | None = None,
+    trawl: Any = None,
+    calibration_sd_db: float | None = None,
+    ts_sd_db: float | None = None,
     **choices: Any,
 ) -> Estimate:
     """The stratified mean and total, with transects as clusters, and what follows from them.
@@ -61,7 +70,15 @@ def estimate(
     `tows`, `layer`, `channel`, `year`, `region_class`, `exclude_flags`, `add` and `sample`
     (tuples), and `where`, which maps a column to the value to take, or to a list of values. `class_name` is
     `--class`: a class of backscatter, or a list of them.
+
+    `trawl` is a folder or file of hauls, or a mapping of its tables' names to tables. `species`,
+    `length_step_cm`, `assign` and the other options in docs/trawl.md go with it. `calibration_sd_db` and
+    `ts_sd_db` are standard deviations, which the result's `whole_error` sets beside that of sampling.
     """
+    check_uncertainty(calibration_sd_db, ts_sd_db)
+    trawling = _trawling(trawl, lengths, choices)
+    if trawl is not None and strata is None:
+        strata = strata_beside(trawl)
     areas = None if strata is None else read_strata(strata, area_unit)
     path = Path(source) if isinstance(source, str | os.PathLike) else None
     with ExitStack() as stack:
@@ -69,6 +86,16 @@ def estimate(
         table, summary = _open(counted) if counted else (read_table(source), {})
         echoes = _echo_sizes(table, fluctuation)
         chosen, measured = Choices(**choices), None
+        sizing, hauls = _sizing(summary, table), None
+        given = {"intercept_db": ts_intercept_db, "slope": ts_slope, "depth_slope": trawling.ts_depth_slope}
+        if ts_intercept_db is None:
+            ts_intercept_db = sizing.intercept_db or INTERCEPTS_DB[sizing.relation]
+        slope = sizing.slope if ts_slope is None else ts_slope
+        if trawl is not None:
+            usual = Relation("", "", ts_intercept_db, slope)
+            stated = {name: value for name, value in given.items() if value is not None}
+            hauls = choose(trawl, trawling, table, chosen, _stored_classes(table), usual, stated)
+            chosen = hauls.choices
         if chosen.class_name and is_ours(table):
             from echocount.core.classes import read_class_nasc
 
@@ -77,10 +104,6 @@ def estimate(
             table.origin = f"the replay of {path}"
         if isinstance(lengths, int | float):
             lengths = Table(pd.DataFrame({"length_cm": [lengths]}), "--length-cm")
-        sizing = _sizing(summary, table)
-        if ts_intercept_db is None:
-            ts_intercept_db = sizing.intercept_db or INTERCEPTS_DB[sizing.relation]
-        slope = sizing.slope if ts_slope is None else ts_slope
         if lengths is not None:
             chosen, measured = _measured_fish(read_table(lengths), table, chosen)
         per_area, said = _per_area(table, chosen), []
@@ -101,10 +124,41 @@ def estimate(
             replicates=replicates,
             seed=seed,
             quick=quick,
+            to_fish=hauls is None,
         )
+        if hauls:
+            result = add_trawl(
+                result, replace(hauls, choices=chosen), length_weight, 0 if quick else replicates, seed
+            )
+        if calibration_sd_db is not None or ts_sd_db is not None:
+            result = replace(result, whole_error=whole_error(result, biology, calibration_sd_db, ts_sd_db))
+            result.notes.append(
+                f"The whole error allows for an SD of {calibration_sd_db or 0:g} dB in calibration, "
+                f"and of {ts_sd_db or 0:g} dB in target strength."
+            )
         result.warnings.extend(said + (measured.notes if measured else []))
         backscatter = measure_backscatter(result.sample, summary.get("accounts") or ())
         return replace(result, source=path, summary=summary, backscatter=backscatter, biology=biology)
+
+
+def _trawling(trawl: Any, lengths: Any, choices: dict[str, Any]) -> Trawling:
+    """Take the options that go with hauls out of the `choices`."""
+    given = {part.name: choices.pop(part.name, None) for part in fields(Trawling)}
+    given = {name: value for name, value in given.items() if value is not None}
+    if trawl is None and given:
+        other = " To choose a table's rows, give --where species=NAME." * ("species" in given)
+        raise DataError(f"{flag(next(iter(given)))} goes with hauls. Give --trawl too.{other}")
+    if trawl is not None and lengths is not None:
+        raise DataError("the hauls give the fish's lengths. Leave out --lengths and --length-cm, or --trawl.")
+    return Trawling(**given)
+
+
+def _stored_classes(table: Table) -> list[str]:
+    if not is_ours(table):
+        return []
+    from echocount.core.classes import classes_beside
+
+    return classes_beside(table)
 
 
 def _measured_fish(lengths: Table, survey: Table, choices: Choices) -> tuple[Choices, Table]:

@@ -1,6 +1,7 @@
 """An Echoview integration export, turned from a row per cell into a row per interval."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -33,8 +34,18 @@ def is_echoview(table: Table) -> bool:
     return table.has("interval") and bool(table.find("nasc", "prc_nasc")) and bool(table.find(*_MARKS))
 
 
-def sum_cells(table: Table, choices: Choices, notes: list[str], warnings: list[str]) -> tuple[Table, str]:
-    """Add up each interval's layers and regions, which do not overlap. Returns the table and its value."""
+class Cells(NamedTuple):
+    """An export's own rows, their values, and the row of the table of intervals that each went to, or -1."""
+
+    table: Table
+    values: np.ndarray
+    interval: Codes
+
+
+def sum_cells(
+    table: Table, choices: Choices, notes: list[str], warnings: list[str]
+) -> tuple[Table, str, Cells]:
+    """Add up each interval's layers and regions, which do not overlap. Also names the value's column."""
     by_region = table.has("prc_nasc") and (table.has("region_id") or not table.has("nasc"))
     name = value_column(table, choices.value or ("prc_nasc" if by_region else "nasc"))
     values = table.numbers(name)
@@ -47,6 +58,7 @@ def sum_cells(table: Table, choices: Choices, notes: list[str], warnings: list[s
     keys = [key for key in _KEYS if key in cells]
     groups = cells.assign(**{name: values})[rows].groupby(keys, sort=False, dropna=False)
     frame = groups.first().assign(**{name: groups[name].sum(min_count=1)}).reset_index()
+    frame["group"] = frame.index
     if "moment" in frame:
         frame["export"] = _exports_by_time(frame)
     listing = Path(table.origin.replace("(cells)", "(intervals)"))
@@ -67,7 +79,10 @@ def sum_cells(table: Table, choices: Choices, notes: list[str], warnings: list[s
             frame["transect"] = frame["file"] if exports == ["file"] else (export + 1).astype(str)
             notes.append("Each exported file is taken as one transect.")
     notes.append(f"Echoview export: {name} is summed over each interval's cells.")
-    return Table(frame.drop(columns=["moment", "export"], errors="ignore"), table.origin), name
+    places, interval = frame["group"].dropna().drop_duplicates(), np.full(len(table), -1)
+    interval[rows] = pd.Series(places.index, places).reindex(groups.ngroup(), fill_value=-1)
+    frame = frame.drop(columns=["moment", "export", "group"], errors="ignore")
+    return Table(frame, table.origin), name, Cells(table, values, interval)
 
 
 def _choose(

@@ -58,10 +58,13 @@ def choose_fish(table: Table, where: Mapping[str, Any], add: Sequence[str]) -> T
     return table.take(np.flatnonzero(rows))
 
 
-def read_lengths(table: Table) -> tuple[Floats, Floats, Floats]:
+def read_lengths(
+    table: Table, known: Sequence[str | None] = (), by_haul: bool = False
+) -> tuple[Floats, Floats, Floats]:
     """For each row: the length in cm, the number of fish, and their weight in g or NaN.
 
-    A row with no length has no fish.
+    A row with no length has no fish. The `known` columns are the caller's to use. Tables `by_haul` hold
+    thousands of fish as they were recorded, so one odd weight among them gets a note and not an error.
     """
     name, cm_per = _find(table, _LENGTHS, _CM_PER) or (table.require("length_cm"), None)
     counts, weights = _count_column(table), _find(table, _WEIGHTS, _GRAMS_PER)
@@ -79,9 +82,9 @@ def read_lengths(table: Table) -> tuple[Floats, Floats, Floats]:
         raise DataError(f"{table.origin} holds no fish. Add a row for each length.")
     length[count == 0] = length[count > 0][0]
     _check_lengths(table, name, length, count, stated=bool(cm_per or code))
-    grams = _weights(table, *weights, length, count) if weights else np.full(len(table), np.nan)
+    grams = _weights(table, *weights, length, count, by_haul) if weights else np.full(len(table), np.nan)
     roles = Roles.of(table, {})
-    used = [name, counts, code, "SubFactor", weights and weights[0], *roles.having(*_USUALLY_IGNORED)]
+    used = [*known, name, counts, code, "SubFactor", weights and weights[0], *roles.having(*_USUALLY_IGNORED)]
     if ignored := unused_numbers(table, used):
         each = f"The number of fish is {counts}." if counts else "Each row is one fish."
         cure = "" if counts else " If a column holds the number of fish, name it count."
@@ -146,7 +149,9 @@ def _check_lengths(table: Table, name: str, length: Floats, count: Floats, state
         table.note(f"{place}: this fish is {length.max():g} cm, among others of {median:g}. Check its unit.")
 
 
-def _weights(table: Table, name: str, grams_per: float | None, length: Floats, count: Floats) -> Floats:
+def _weights(
+    table: Table, name: str, grams_per: float | None, length: Floats, count: Floats, lenient: bool
+) -> Floats:
     """Each fish's weight in g. Its length shows whether the unit is right, and whose weight it is."""
     grams = measurements(table, name) * (grams_per or 1)
     refuse_negative(table, name, grams)
@@ -173,10 +178,16 @@ def _weights(table: Table, name: str, grams_per: float | None, length: Floats, c
         )
         if in_kg:
             grams, condition, median = grams * 1000, condition * 1000, median * 1000
-    if low <= median <= high:
+    if usual := low <= median <= high:
         low, high = _POSSIBLE_CONDITION
     if (wrong := (condition < low) | (condition > high)).any():
         row = int(wrong.argmax())
+        if usual and lenient:
+            table.note(
+                f"{table.place(row)}: no fish of {length[row]:g} cm weighs {grams[row]:g} g, but it was used "
+                f"({counted(int(wrong.sum()), 'row')} in all). Correct the weight, or empty its cell."
+            )
+            return grams
         raise DataError(
             f"{table.place(row)}: no fish of {length[row]:g} cm weighs {grams[row]:g} g. "
             "Give one fish's weight, and name each column by its unit: "

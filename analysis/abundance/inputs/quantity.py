@@ -40,7 +40,11 @@ def read_values(sample: "Sample", keep: Mask, choices: Choices) -> Floats:
     if classes := choices.class_nasc:
         if family not in ("", "nasc"):
             raise DataError(f"only NASC is stored by class, and not {choices.value}. Leave out --value.")
-        sample.value, sample.unit, values = f"nasc of {' and '.join(classes.names)}", "nasc", classes.nasc
+        sample.value, sample.unit, values = (
+            f"nasc of {' and '.join(classes.names)}",
+            "nasc",
+            classes.each.sum(axis=0),
+        )
         sample.notes.append(
             "The value is the class's NASC, and an interval without it is a zero. The counted densities "
             "and sizes are of all fish together, so they play no part."

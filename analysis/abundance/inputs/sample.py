@@ -9,7 +9,7 @@ import pandas as pd
 from analysis.abundance.inputs import rows as choose
 from analysis.abundance.inputs.channels import FREQUENCY_NAMES
 from analysis.abundance.inputs.classes import match_classes, require_class_column
-from analysis.abundance.inputs.echoview import is_echoview, sum_cells
+from analysis.abundance.inputs.echoview import Cells, is_echoview, sum_cells
 from analysis.abundance.inputs.handover import share_effort
 from analysis.abundance.inputs.positions import positions
 from analysis.abundance.inputs.quantity import add_up_samples, name_unused, per_effort, read_values
@@ -76,6 +76,8 @@ class Sample:
     """The classes of backscatter that were asked for."""
     unknown_strata: list[str] = field(default_factory=list)
     """The names whose rows were left out by `skip_unknown_strata`."""
+    cells: Cells | None = None
+    """The Echoview export that `table` was summed from."""
 
     def column(self, name: str) -> Floats:
         """Another column of these rows, NaN if the table has none."""
@@ -118,7 +120,7 @@ def read_sample(table: Table, strata: Strata | None, choices: Choices) -> Sample
     elif choices.class_nasc:
         sample.classes = choices.class_nasc.names
     if not along_track and is_echoview(table):
-        table, value = sum_cells(table, choices, sample.notes, sample.warnings)
+        table, value, sample.cells = sum_cells(table, choices, sample.notes, sample.warnings)
         choices = replace(
             choices,
             value=value,

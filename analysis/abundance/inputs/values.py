@@ -52,7 +52,8 @@ class ClassNasc:
     """The backscatter of some classes in each row of an intervals.csv, which is stored apart from it."""
 
     names: list[str]
-    nasc: Floats
+    each: Floats
+    """[class, row]"""
     is_fish: bool
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from echocount.cli.abundance import trawl as hauls
 from echocount.cli.common import (
     Add,
     Channel,
@@ -105,6 +106,29 @@ def estimate(
     fluctuation: Annotated[
         str | None, option("GAMMA", "Rice's gamma of the echoes, from 0 (Rayleigh), or none, or auto.")
     ] = None,
+    calibration_sd_db: Annotated[
+        float | None, option("DB", "The calibration's standard deviation, for the whole error.")
+    ] = None,
+    ts_sd_db: Annotated[float | None, option("DB", "That of the target strength.")] = None,
+    trawl: hauls.Trawl = None,
+    species: hauls.Species = None,
+    length_step_cm: hauls.LengthStep = None,
+    ts: hauls.Ts = None,
+    ts_depth_slope: hauls.TsDepthSlope = None,
+    mixed: hauls.Mixed = None,
+    assign: hauls.Assign = None,
+    haul_weight: hauls.HaulWeight = None,
+    split_weight: hauls.SplitWeight = None,
+    haul_radius_nmi: hauls.HaulRadius = None,
+    haul_lengths: hauls.HaulLengths = None,
+    raise_by: hauls.RaiseBy = None,
+    share: hauls.Share = None,
+    sweep_width: hauls.SweepWidth = None,
+    resampling: hauls.Resampling = None,
+    series_of: hauls.SeriesOf = None,
+    survey_name: hauls.Survey = None,
+    ages: hauls.Ages = None,
+    timing: hauls.Timing = None,
     replicates: Annotated[int, option("N", "Bootstrap replicates; 0 for none.")] = 2000,
     seed: Seed = None,
     as_json: Json = False,
@@ -115,6 +139,8 @@ def estimate(
 
     if lengths and length_cm is not None:
         raise DataError("give --lengths or --length-cm, not both.")
+    if not series and (series_of or survey_name or ages or timing):
+        raise DataError("--series-of, --survey, --ages and --timing describe a series. Give --series too.")
     result = survey.estimate(
         source,
         strata,
@@ -144,6 +170,23 @@ def estimate(
         where=split_where(where),
         add=tuple(add or ()),
         sample=tuple(sample or ()),
+        calibration_sd_db=calibration_sd_db,
+        ts_sd_db=ts_sd_db,
+        trawl=trawl,
+        species=species,
+        length_step_cm=length_step_cm,
+        ts=ts,
+        ts_depth_slope=ts_depth_slope,
+        mixed=mixed or None,
+        assign=assign,
+        haul_weight=haul_weight,
+        split_weight=split_weight,
+        haul_radius_nmi=haul_radius_nmi,
+        haul_lengths=haul_lengths,
+        raise_by=raise_by,
+        share=share,
+        sweep_width=sweep_width,
+        resampling=resampling,
     )
     for message in result.warnings:
         warn(message)
@@ -151,7 +194,7 @@ def estimate(
         survey.write_report(result, report, title)
     if series:
         said = len(result.warnings)
-        survey.add_to_series(result, series, year)
+        survey.add_to_series(result, series, year, of=series_of, survey=survey_name, ages=ages, timing=timing)
         for message in result.warnings[said:]:
             warn(message)
     if as_json:
@@ -165,10 +208,12 @@ def estimate(
 def print_estimate(result: "Estimate") -> None:
     """Print the answer, then the tables behind it."""
     subject = [result.value, result.layer, result.channel and f"channel {result.channel}", result.year]
+    subject += [f"species {result.trawl.species}"] if result.trawl and result.trawl.species else []
     print(", ".join(str(part) for part in subject if part))
-    if result.total_unit:
+    if result.total_unit and not result.trawl:
         print(_line("Total", result.total_unit, result.total, result.total_se, result.ci_low, result.ci_high))
-    print(_line("Mean", result.unit, result.mean, result.se, result.mean_ci_low, result.mean_ci_high))
+    mean = (result.mean, result.se, result.mean_ci_low, result.mean_ci_high)
+    print(_line("NASC" if result.trawl else "Mean", result.unit, *mean))
     if fish := result.abundance:
         for name, unit, each in (("Numbers", "fish", fish.numbers), ("Biomass", "t", fish.biomass_t)):
             if unit != result.total_unit and not math.isnan(each.estimate):
@@ -184,7 +229,12 @@ def print_estimate(result: "Estimate") -> None:
         print(f"{'':8}{remark}")
     cv = "unknown" if math.isnan(result.cv) else f"{result.cv:.1%}"
     rows = "" if result.clusters == "tows" else f", intervals {result.intervals:,}"
+    cv += " of the NASC," * bool(result.trawl)
     print(f"{'CV':8}{cv} by the {result.method} method; {result.clusters} {result.transects:,}{rows}")
+    _print_frame(result.whole_error, " ".join(result.whole_error), quantity="whole error")
+    if result.trawl:
+        hauls.print_trawl(result.trawl)
+        print("\nThe NASC, before it is turned into fish:")
     _print_frame(result.strata, "stratum area transects mean se cv total delta", transects=result.clusters)
     for advice, names in result.strata.groupby("advice")["stratum"]:
         if advice:

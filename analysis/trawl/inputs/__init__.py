@@ -1,0 +1,1 @@
+"""What a trawl estimate reads: the hauls, their assignment, target strength, and NASC by depth."""
