@@ -10,7 +10,7 @@ from analysis.trawl.inputs.assignment import Assignment
 from analysis.trawl.inputs.categories import UNSORTED
 from analysis.trawl.result import TrawlEstimate
 from analysis.trawl.survey import Survey
-from analysis.wording import counted, some
+from analysis.wording import counted, percent, some
 
 # A share of the fish or of the backscatter that is worth a warning, and not only a note.
 _MUCH = 0.05
@@ -70,6 +70,7 @@ def caution(survey: Survey, found: TrawlEstimate, unweighed: Floats) -> None:
     """Add to the sample's notes and warnings. `unweighed` are the numbers with no weight, by length."""
     sample, tables = survey.sample, survey.chosen.data.tables
     sample.warnings[:0] = [note for table in tables.values() for note in table.notes] + survey.biotic.notes
+    sample.warnings += [note for species, note in survey.biotic.species_notes if species in survey.species]
     _describe(survey)
     _question_catches(survey)
     _question_depths(survey)
@@ -77,7 +78,7 @@ def caution(survey: Survey, found: TrawlEstimate, unweighed: Floats) -> None:
     if found.numbers_unaged and found.numbers_unaged < found.numbers * (1 - 1e-9):
         share = found.numbers_unaged / found.numbers
         (sample.warnings if share > _MUCH else sample.notes).append(
-            f"{share:.2%} of the fish are of lengths at which none was aged, and have no age. "
+            f"{percent(share)} of the fish are of lengths at which none was aged, and have no age. "
             "A larger --length-step-cm would give more of them one."
         )
     lone = [
@@ -126,7 +127,7 @@ def _question_catches(survey: Survey) -> None:
                 f"Haul {some(unmeasured)} caught species {catches.species}, but has no lengths of it, "
                 "and counts as having none."
             )
-    known = {each.species for members in survey.members.values() for each in members}
+    known = survey.species
     weights_kg = samples.groupby(samples["species"].isin(known))["catch_weight_kg"].sum()
     if UNSORTED in survey.members and (others := set(biotic.species) - known):
         share = weights_kg.get(False, 0) / weights_kg.sum() if weights_kg.sum() else np.nan
@@ -171,5 +172,5 @@ def _question_weights(survey: Survey, found: TrawlEstimate, unweighed: Floats) -
         tonnes = unweighed @ (a * survey.catches.middle_cm**b) / 1e6
         cure = f"By the fish weighed, they are {tonnes:,.4g} t. " + cure.replace("A B", f"{a:.4g} {b:.4g}")
     (sample.warnings if share > _MUCH / 5 else sample.notes).append(
-        f"{share:.2%} of the fish have no weight, and add nothing to the biomass. {cure}"
+        f"{percent(share)} of the fish have no weight, and add nothing to the biomass. {cure}"
     )

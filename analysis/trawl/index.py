@@ -12,6 +12,7 @@ from analysis.assessment.folder import Folder
 from analysis.errors import DataError
 from analysis.outputs import earlier_name
 from analysis.tables import Table, read_table, write_table
+from analysis.wording import percent
 
 SURVEY = "acoustic"
 
@@ -39,7 +40,7 @@ def add_to_index(
     if timing is None:
         usual = next(iter(old.loc[ours, "timing"]), None)
         is_dated = middle is not None and usual not in ("jan1", "mean")
-        timing = f"{min(middle.dayofyear / 366, 0.99):.2f}" if middle and is_dated else usual or "mean"
+        timing = f"{min(middle.day_of_year / 366, 0.99):.2f}" if middle and is_dated else usual or "mean"
     elif not re.fullmatch(r"jan1|mean|[01](\.0)?|0?\.\d+", timing):
         raise DataError(f"--timing cannot be '{timing}'. Give jan1, mean, or a share of the year like 0.75.")
     new = _at_ages(estimate, ages or _ages_of_catch(path.parent))
@@ -89,8 +90,8 @@ def _at_ages(estimate: Estimate, span: str | None) -> pd.DataFrame:
         )
     if (left_out := 1 - value.sum() / estimate.trawl.numbers) > 1e-9:
         estimate.warnings.append(
-            f"The index is of ages {youngest} to {oldest}{bounds[3]}, and leaves out {left_out:.2%} of the "
-            "fish, which have another age or none."
+            f"The index is of ages {youngest} to {oldest}{bounds[3]}, and leaves out {percent(left_out)} of "
+            "the fish, which have another age or none."
         )
     return pd.DataFrame({"age": rows.index, "value": value.to_numpy(), "cv": cv.to_numpy()})
 

@@ -63,6 +63,11 @@ class Survey:
         self.sampled = np.unique(self.transects.stratum)
         self.strata = [self._stratum(index) for index in self.sampled]
 
+    @property
+    def species(self) -> set[str]:
+        """Those that get any of the NASC."""
+        return {each.species for members in self.members.values() for each in members}
+
     def cells_of(self, stratum: Stratum, category: str) -> pd.DataFrame:
         """A category's cells in a stratum, with `transect` counted within it."""
         cells = self.cells[

@@ -68,8 +68,17 @@ def test_baltic_split(reference):
 )
 def test_weightings_give_the_weights_that_stox_stored(reference, name, options):
     found, expected = run(reference, name, quick=True, **options)
-    # StoX's inverse counts species that the Baltic tables leave out.
-    assert found.numbers == pytest.approx(expected["stox"]["numbers"], 1e-9 if "sandeel" in name else 0.01)
+    assert found.numbers == pytest.approx(expected["stox"]["numbers"], 1e-9)
+
+
+def test_a_biotic_file_and_outlines_in_place_of_the_tables(reference):
+    folder = reference / "trawl" / "baltic_2018"
+    options = {"species": "HER", "ts": folder / "ts.csv", "split_weight": "inverse", "quick": True}
+    result = echocount.estimate(
+        folder / "nasc.csv", folder / "strata.geojson", trawl=folder / "original", **options
+    )
+    expected = json.loads((folder / "expected.json").read_text())["stox"]["numbers"]
+    assert result.trawl.numbers == pytest.approx(expected, 0.0013)  # StoX's areas are in another projection
 
 
 def test_the_bootstrap(reference):

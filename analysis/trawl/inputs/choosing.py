@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,11 @@ def choose(
     """`usual` is the target strength if there is no table of it. `given` terms replace the species' own."""
     year = choices.year or max(years_in(table), default=None)
     data = read_trawl(source, year)
+    if isinstance(options.assign, str) and not (is_rule(options.assign) or Path(options.assign).exists()):
+        raise DataError(
+            f"--assign cannot be '{options.assign}'. Give stratum, nearest, a radius like 15nmi, "
+            "or a table's file."
+        )
     for name, other in (
         ("ts", options.ts),
         ("assignment", None if is_rule(options.assign) else options.assign),

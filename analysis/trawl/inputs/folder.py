@@ -2,14 +2,16 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from analysis.errors import DataError
 from analysis.tables import Table, name_key, read_table
+from analysis.trawl.formats import find_biotic, read_biotic
 from analysis.trawl.hauls import Biotic
 from analysis.trawl.inputs.plain import read_plain
 from analysis.wording import some
@@ -27,6 +29,7 @@ _NAMES = {
 _BIOTIC = ("individuals", "lengths", "catches", "hauls")
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _STRATA_SUFFIXES = (*_SUFFIXES, ".geojson", ".shp", ".wkt")
+_LONGEST_SURVEY = pd.Timedelta(days=270)
 
 
 @dataclass(frozen=True)
@@ -41,17 +44,31 @@ class TrawlData:
 
 def read_trawl(source: Any, year: int | None = None) -> TrawlData:
     """Of tables that have a column `year`, only the rows of this one are read."""
-    sources = _sources(source)
-    origin = str(source) if isinstance(source, str | os.PathLike) else "the trawl tables"
-    tables = {name: of_year(_read(name, each), year) for name, each in sources.items()}
-    files = [str(each) for each in sources.values() if isinstance(each, str | os.PathLike)]
-    if not {"individuals", "lengths"} & set(tables):
+    sources, notes = _sources(source), list[str]()
+    is_path = isinstance(source, str | os.PathLike)
+    origin = str(source) if is_path else "the trawl tables"
+    has_plain = bool({"individuals", "lengths"} & set(sources))
+    documents = (
+        find_biotic(Path(source), notes) if is_path and (Path(source).is_file() or not has_plain) else []
+    )
+    if not (documents or has_plain):
         raise DataError(
-            f"{origin} has no individuals.csv or lengths.csv. "
+            f"{origin} has no individuals.csv or lengths.csv, and no ICES or NMD biotic file. "
             "Add a table of the fish measured, with the columns haul and length_cm."
         )
-    biotic = read_plain(origin, {name: tables[name] for name in _BIOTIC if name in tables})
-    return TrawlData(biotic, tables, files)
+    files = [str(each) for each in sources.values() if isinstance(each, str | os.PathLike)]
+    wanted = {name: each for name, each in sources.items() if not (documents and name in _BIOTIC)}
+    tables = {name: of_year(_read(name, each), year) for name, each in wanted.items()}
+    if documents:
+        files += [
+            str(path)
+            for path in Path(source).glob("*")
+            if any(str(path) in each.origin for each in documents)
+        ]
+        return TrawlData(_hauls_of_year(read_biotic(documents, origin, notes), year), tables, files)
+    return TrawlData(
+        read_plain(origin, {name: tables[name] for name in _BIOTIC if name in tables}), tables, files
+    )
 
 
 def strata_beside(source: Any) -> Path | None:
@@ -76,6 +93,24 @@ def of_year(table: Table, year: int | None) -> Table:
         fault = "has several years" if year is None else f"has no year {year}"
         raise DataError(f"{table.origin} {fault}. Give --year, with one of: {some(found, 60)}.")
     return table.take(np.flatnonzero(years == year))
+
+
+def _hauls_of_year(biotic: Biotic, year: int | None) -> Biotic:
+    """One survey may run over New Year, but hauls that are further apart are of several."""
+    times = biotic.hauls["time"]
+    if not times.max() - times.min() > _LONGEST_SURVEY:
+        return biotic
+    if not (times.dt.year == year).any():
+        found = [f"{each:g}" for each in sorted(times.dt.year.dropna().unique())]
+        raise DataError(
+            f"{biotic.origin} has hauls of several years. Give --year, with one of: {some(found, 60)}."
+        )
+    kept = biotic.hauls["haul"][times.dt.year == year]
+    frames = {name: getattr(biotic, name) for name in ("hauls", "samples", "lengths", "fish")}
+    return replace(
+        biotic,
+        **{name: each[each["haul"].isin(kept)].reset_index(drop=True) for name, each in frames.items()},
+    )
 
 
 def _read(name: str, source: Any) -> Table:
