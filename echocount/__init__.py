@@ -19,6 +19,7 @@ _TOPICS = (
     "live",
     "watching",
     "emulation",
+    "trawling",
     "exports",
     "calibration",
     "survey",
@@ -59,6 +60,7 @@ if TYPE_CHECKING:
     from echocount.api.recordings import *
     from echocount.api.stock import *
     from echocount.api.survey import *
+    from echocount.api.trawling import *
     from echocount.api.watching import *
 else:
     __getattr__, __dir__ = _load, _public_names

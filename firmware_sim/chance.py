@@ -17,6 +17,7 @@ class Stream(IntEnum):
     BUBBLES = 5
     TRANSIENTS = 6
     OTHER_SOUNDERS = 7
+    TRAWL = 8
 
 
 def uniform(seed: tuple[int, ...], numbers: ArrayLike) -> NDArray[np.float64]:

@@ -90,6 +90,9 @@ def add_trawl(
         by_transect=tables.by_transect(survey, cells),
         split=tables.split(survey, cells),
         hauls=tables.by_haul(survey, of_hauls),
+        target_strength=list(
+            {(one.species, str(one)): None for each in survey.members.values() for one in each}
+        ),
         files=chosen.data.files,
     )
     caution(survey, found, unweighed)

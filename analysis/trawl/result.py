@@ -38,5 +38,7 @@ class TrawlEstimate:
     """Each species' part of the mixed NASC of each transect."""
     hauls: pd.DataFrame = field(repr=False)
     """What each haul caught of the species, and the share of the numbers that takes its lengths from it."""
+    target_strength: list[tuple[str, str]] = field(repr=False)
+    """Each species that got any NASC, and its relation in words."""
     files: list[str] = field(default_factory=list, repr=False)
     """Those that were read."""

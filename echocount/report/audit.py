@@ -63,7 +63,8 @@ def audit(result: Estimate) -> Audit:
         "strata": result.sample.strata.origin,
         "lengths": lengths.origin if lengths is not None else "",
     }
-    own = [file_now(role, Path(name)) for role, name in tables.items() if Path(name).is_file()]
+    named = [*tables.items(), *(("hauls", name) for name in (result.trawl.files if result.trawl else ()))]
+    own = [file_now(role, Path(name)) for role, name in named if Path(name).is_file()]
     channels = len(result.summary.get("channels") or ())
     if not result.summary.get("sources"):
         return Audit(
@@ -158,7 +159,11 @@ def ts_relations(result: Estimate) -> Iterator[str]:
             f"Foote's (1987) for {sizing['relation']}s at 38 kHz" if preset else "as given in the settings"
         )
         yield f"Echoes were sized by {_relation(*counted_by)}, {origin}."
-    if result.biology and result.abundance and result.sample.unit == "nasc":
+    if result.trawl:
+        for species, relation in result.trawl.target_strength:
+            fish = f"fish of species {species}" if species else "fish"
+            yield f"NASC was turned into {fish} by {relation}, with L in cm."
+    elif result.biology and result.abundance and result.sample.unit == "nasc":
         relation = _relation(result.biology.ts_slope, result.biology.ts_intercept_db)
         yield f"NASC was turned into fish by {relation}."
 

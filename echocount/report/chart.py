@@ -15,6 +15,7 @@ from analysis.abundance.result import Estimate
 from analysis.abundance.variance.cluster import Floats
 from analysis.errors import DataError
 from echocount.report.figures import ACCENT, INK, MUTED, WARM, WIDTH_IN, shorten
+from echocount.report.trawl import draw_hauls, haul_places
 from echocount.report.wording import number
 
 # Beyond this many intervals, those that would be drawn on top of each other are averaged.
@@ -44,7 +45,9 @@ def map_figure(result: Estimate) -> Figure | None:
         middle = float(shapely.total_bounds(list(polygons.values()))[::2].mean())
     x = (x - middle + 180) % 360 - 180 + middle
     outline = shapely.get_coordinates(list(polygons.values())) if polygons else np.empty((0, 2))
-    corners = np.vstack([outline, [[x.min(), y.min()], [x.max(), y.max()]]])
+    hauls = haul_places(result, middle)
+    served = hauls.loc[hauls["transects"] > 0, ["longitude", "latitude"]]
+    corners = np.vstack([outline, served, [[x.min(), y.min()], [x.max(), y.max()]]])
     centre = (corners.min(axis=0) + corners.max(axis=0)) / 2
     squeeze = max(math.cos(math.radians(centre[1])), 0.05)
     width, height = np.ptp(corners, axis=0) * (squeeze, 1) * 1.16 + 0.002
@@ -67,6 +70,7 @@ def map_figure(result: Estimate) -> Figure | None:
                 polygons.get(name)
                 or shapely.convex_hull(shapely.multipoints(points[:: len(points) // 500 + 1])),
             )
+    draw_hauls(axes, hauls)
     _draw_values(axes, *_thinned(x, y, values), unit, result.clusters == "tows")
     _graticule(axes, width * 60)
     return figure

@@ -76,7 +76,7 @@ def _axes(height_in: float) -> tuple[Figure, Any]:
     return figure, figure.subplots()
 
 
-def _label(axis: Any, text: str, largest: float) -> None:
+def label_axis(axis: Any, text: str, largest: float) -> None:
     size, word = scale_of(largest)
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / size:,.10g}"))
     axis.set_label_text(f"{text}, {word}s" if word else text)
@@ -100,7 +100,7 @@ def methods_figure(result: Estimate, truth: float | None) -> Figure | None:
     axes.set_ylim(len(table) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
     axes.grid(axis="x")
-    _label(axes.xaxis, shorten(result.total_unit or result.unit, 70), table[keys[2]].max())
+    label_axis(axes.xaxis, shorten(result.total_unit or result.unit, 70), table[keys[2]].max())
     return figure
 
 
@@ -160,5 +160,5 @@ def years_figure(result: Estimate) -> Figure | None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set_ylim(bottom=min(0, middle.min()))
     axes.grid(axis="y")
-    _label(axes.yaxis, shorten(result.total_unit or result.unit, 30), high.max())
+    label_axis(axes.yaxis, shorten(result.total_unit or result.unit, 30), high.max())
     return figure

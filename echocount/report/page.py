@@ -15,6 +15,7 @@ from echocount._version import __version__
 from echocount.report import figures, wording
 from echocount.report.audit import audit, results_folder, ts_relations
 from echocount.report.chart import MAX_POINTS, map_figure
+from echocount.report.trawl import trawl_pictures
 from hw_config.errors import InputError
 
 _ASSUMES = {
@@ -65,6 +66,7 @@ def render(result: Estimate, title: str | None = None, truth: float | None = Non
             "lengths": figures.data_url(figures.lengths_figure(result)),
             "methods": figures.data_url(figures.methods_figure(result, truth)),
             "years": figures.data_url(figures.years_figure(result)),
+            **trawl_pictures(result),
         }
     return pages.get_template("report.html").render(
         e=result,

@@ -61,7 +61,11 @@ class Patch(Extent):
         0.01,
         3.0,
     )
-    """a and b in W = a L^b, with W in grams and L in cm. Only the truth uses them."""
+    """a and b in W = a L^b, with W in grams and L in cm. Only the truth and the trawl use them."""
+    species: str = Field(default="fish", min_length=1, max_length=100)
+    """What a trawl's catch of them is called. All species echo alike, but for `response_db`."""
+    ages: tuple[Annotated[int, Field(ge=0, le=200)], ...] | None = None
+    """The age of the fish of each entry of `lengths_cm`, for a trawl."""
 
     @model_validator(mode="after")
     def _a_share_each(self) -> Self:
@@ -69,6 +73,8 @@ class Patch(Extent):
             raise ValueError(
                 f"shares needs {len(self.lengths_cm)} numbers, one for each length, not all zero."
             )
+        if self.ages is not None and len(self.ages) != len(self.lengths_cm):
+            raise ValueError(f"ages needs {len(self.lengths_cm)} numbers, one for each length.")
         return self
 
     @model_validator(mode="after")
