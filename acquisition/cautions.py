@@ -43,6 +43,8 @@ _TIDE_M, _TIDE_SHARE = 2.0, 0.02
 _WRONG_HEAVE = 1.4
 _MIN_HEAVES, _MIN_HEAVE_SQUARES_M2 = 20, 0.5  # less is lost in the scatter of the picks
 
+_FORMER_DB_PER_COUNT = 0.3
+
 
 def cautions(checks: Record) -> list[str]:
     """Sentences about one channel, from its CHECKS."""
@@ -88,6 +90,17 @@ def channel_warnings(accounts: Iterable[Mapping[str, Any]]) -> list[str]:
         for caution in entry.get("cautions", ()):
             whose.setdefault(caution, []).append(f"{entry['frequency_hz'] / 1e3:g}")
     return [f"at {', '.join(khz)} kHz {caution}" for caution, khz in whose.items()]
+
+
+def outdated_settings(settings: Settings) -> list[str]:
+    """A warning for a value that an earlier release wrote into logs and settings files, wrongly."""
+    if settings.sounder.format != "open-echo" or settings.sounder.db_per_count != _FORMER_DB_PER_COUNT:
+        return []
+    return [
+        f"db_per_count is {_FORMER_DB_PER_COUNT}, as release 0.1.0 supposed, but the stock Open Echo has "
+        "0.66, so deep fish read too strong beside shallow ones. "
+        "Set db_per_count = 0.66 under [sounder], and replay."
+    ]
 
 
 def unused_settings(settings: Settings, channels: Sequence[Channel]) -> list[str]:

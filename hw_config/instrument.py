@@ -44,7 +44,7 @@ class Sounder(Section):
     full_scale_v: float = Field(default=10.0, gt=0, le=1000)
     """The voltage of that sample."""
     db_per_count: float = Field(default=0.3, gt=0, le=1)
-    """The step of Open Echo's logarithmic samples."""
+    """The step of Open Echo's samples: the volts in a count, over its logarithmic receiver's volts per dB."""
     offset_db: float = Field(default=-40.8, ge=-250, le=50)
     """Added to a sample's level in dB, after range gain, to give Sp. For the ADC, the Sp of one volt."""
     calibrated: bool = True

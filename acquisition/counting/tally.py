@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from acquisition.block import RUN_END, RUN_START, Channel
-from acquisition.cautions import channel_warnings, unused_settings
+from acquisition.cautions import channel_warnings, outdated_settings, unused_settings
 from acquisition.counting.account import account
 from acquisition.counting.legs import Legs, Names
 from acquisition.counting.measurer import Measurement
@@ -205,8 +205,9 @@ class Tally:
 
     @property
     def warnings(self) -> list[str]:
-        """The channels' cautions, and one for each setting that none of the channels so far can use."""
-        return channel_warnings(self.accounts) + unused_settings(self.settings, self.channels)
+        """The channels' cautions, and one for each setting that is outdated or of no use to the channels."""
+        settings = unused_settings(self.settings, self.channels) + outdated_settings(self.settings)
+        return channel_warnings(self.accounts) + settings
 
     @property
     def pings(self) -> list[int]:

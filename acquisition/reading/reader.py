@@ -24,6 +24,8 @@ from hw_config.errors import InputError
 from hw_config.loading import Overrides
 from hw_config.settings import Settings
 
+_OPEN_ECHO_SCALE = ("db_per_count", "frequency_hz", "pulse_duration_s")
+
 
 class Reader(ExitStack):
     """Reads a recording, or a folder of results. Nothing is counted until results are asked for.
@@ -188,6 +190,10 @@ class Reader(ExitStack):
             self.recordings = [self.path / name for name in summary["sources"]]
             given = summary.get("given", {"profile": None, "changes": []})
             earlier = [("config", {**values}) for values in given["changes"]]
+            if str(given["profile"] or Overrides([*earlier]).profile).lower() == "open-echo":
+                # Its profile has been corrected, and a capture's pings must stay those that were counted.
+                sounder = {name: summary["settings"]["sounder"][name] for name in _OPEN_ECHO_SCALE}
+                earlier.insert(0, ("config", {"sounder": sounder}))
             self.overrides = Overrides([*earlier, *self.overrides.changes], len(earlier))
             self._unchanged &= self.profile in (None, given["profile"], summary["settings"]["profile"])
             self.profile = self.profile or given["profile"]

@@ -33,16 +33,29 @@ class Link(Protocol):
         """Let go of it."""
 
 
+def _keep_alive(connection: socket.socket) -> None:
+    """Have the system notice a peer that has vanished. Older Windows refuses some of this."""
+    with suppress(OSError):
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    for option, seconds in (("TCP_KEEPIDLE", 5), ("TCP_KEEPINTVL", 2)):
+        with suppress(OSError, AttributeError):
+            connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), seconds)
+
+
 class SerialLink:
     """A serial port, or any pyserial URL."""
 
     def __init__(self, name: str, baud: int) -> None:
+        remote = name.lower().startswith("rfc2217://")
+        limits = {"timeout": WAIT_S, "write_timeout": None if remote else 0.2}  # pyserial refuses one there
         try:
-            self._port = serial.serial_for_url(name, baud, timeout=WAIT_S, write_timeout=0.2, exclusive=True)
+            self._port = serial.serial_for_url(name, baud, **limits, exclusive=True)
         except OSError:
             raise
         except Exception as error:  # termios has an error of its own, and a refused baud rate is a ValueError
             raise OSError(f"cannot be set to {baud} baud: {error}") from None
+        if remote and (connection := getattr(self._port, "_socket", None)):
+            _keep_alive(connection)
         if hasattr(self._port, "set_buffer_size"):
             self._port.set_buffer_size(rx_size=1 << 20)  # Windows keeps only 4 kB by default
 
@@ -62,7 +75,7 @@ class SerialLink:
 
     def send_break(self) -> None:
         """Start a Ping device's baud detection. Not every port can."""
-        with suppress(OSError):
+        with suppress(OSError, ValueError):  # the second is a terminal server's refusal
             self._port.break_condition = True
             time.sleep(0.002)
             self._port.break_condition = False
@@ -85,10 +98,7 @@ class TcpLink:
         if connection.getsockname() == connection.getpeername():
             connection.close()
             raise ConnectionRefusedError("nothing listens there")  # on loopback, a socket can meet itself
-        connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-        for option, seconds in (("TCP_KEEPIDLE", 5), ("TCP_KEEPINTVL", 2)):
-            if hasattr(socket, option):
-                connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), seconds)
+        _keep_alive(connection)
         connection.setblocking(False)
         return connection
 

@@ -1,7 +1,9 @@
 """Properties of every decoder, on emulated streams that are cut up and damaged at random."""
 
 import random
+from functools import reduce
 from itertools import pairwise
+from operator import xor
 
 import numpy as np
 import pytest
@@ -90,6 +92,8 @@ def test_damage_costs_only_the_damaged_frame(name, seed):
     found = samples_of(decode(name, chunked(b"".join(pieces), rng), live=True))
     assert len(spared) >= 11
     assert [ping for ping in found if ping in spared] == spared
+    if name == "open-echo" and len(frame := pieces[victim]) == 1808 and not reduce(xor, frame[1:]):
+        sound.append(frame[7:-1])  # an XOR is blind to a like change in two bytes
     if not name.startswith("ek"):  # Simrad datagrams have no checksum
         assert set(found) <= set(sound)
 

@@ -65,8 +65,8 @@ def test_open_echo_frames():
     frames = np.frombuffer(record("open-echo", SCENE, pings=4)[0], "u1").reshape(4, 1808)
     assert all(frame[0] == 0xAA and reduce(xor, frame[1:]) == 0 for frame in frames)
     counts = frames[0, 7:-1]
-    assert np.flatnonzero(counts == counts.max()).mean() * 13.2e-6 * 720 == pytest.approx(9.029, abs=0.01)
-    assert sp_db(counts.max() * 0.3, 200e3, -125) == pytest.approx(-32, abs=0.15)
+    assert np.flatnonzero(counts == counts.max()).mean() * 13.2e-6 * 720 == pytest.approx(9.144, abs=0.01)
+    assert sp_db(counts.max() * 0.66, 40e3, -125) == pytest.approx(-32, abs=0.33)
 
 
 def test_a_ping1d_keeps_its_own_range_until_it_is_in_manual_mode():
