@@ -14,8 +14,9 @@ from typing import Any
 
 from acquisition.block import EVENT, Block, cut
 from acquisition.files import write_whole
+from acquisition.log.missing import last_begun
 from acquisition.log.reader import open_segment
-from acquisition.log.segment import DAMAGED, FOLDER, JOURNAL, SEALED, segment_numbers, segment_path
+from acquisition.log.segment import FOLDER, JOURNAL, SEALED, segment_numbers, segment_path
 from acquisition.runs import MarkedRun, follow_marks, run_after
 
 _VERSION = 1
@@ -63,6 +64,7 @@ def end_of_log(cruise: Path, follows_folder: bool) -> Bookmark:
     log = cruise / FOLDER
     numbers = segment_numbers(log)
     place = _load(cruise)
+    last = last_begun(log, quickly=place is not None)  # even if it was moved away: no number is used twice
     if place is None:
         first = next((number for number in reversed(numbers) if _has_pings(log, number)), 0)
         place = Bookmark(first, followed=None if first else {})
@@ -74,7 +76,6 @@ def end_of_log(cruise: Path, follows_folder: bool) -> Bookmark:
     for number in numbers:
         if number >= place.segment:
             _go_past(place, log, number)
-    last = max(segment_numbers(log, (JOURNAL, SEALED, DAMAGED)), default=0)
     place.segment = max(place.segment, last + 1)
     return place
 
@@ -117,10 +118,10 @@ def _go_past(place: Bookmark, log: Path, number: int) -> None:
 
 def _followed_in(log: Path, number: int) -> dict[str, int]:
     """A sealed segment has this in an attribute, which saves unpacking its samples."""
-    import h5py
+    from acquisition.log.sealed.opening import read_followed  # h5py is slow to load
 
-    with suppress(Exception), h5py.File(segment_path(log, number, SEALED), "r", locking=False) as file:
-        return dict(json.loads(file.attrs["followed"]) or {})
+    with suppress(Exception):
+        return read_followed(segment_path(log, number, SEALED))
     place = Bookmark()
     _go_past(place, log, number)
     return place.followed or {}

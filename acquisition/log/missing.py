@@ -59,11 +59,14 @@ def _is_continued(folder: Path, number: int) -> bool:
     return False
 
 
-def last_begun(folder: Path) -> int:
-    """The number of the last segment that was begun, whether or not it is still in the folder."""
+def last_begun(folder: Path, quickly: bool = False) -> int:
+    """The number of the last segment that was begun, whether or not it is still in the folder.
+
+    `quickly` opens no segment, so only the cruise's results can tell of one that has gone.
+    """
     counted_to, last = _counted_to(folder), max(segment_numbers(folder), default=0)
     set_aside = max(segment_numbers(folder, (DAMAGED,)), default=0)
-    return max(counted_to, set_aside, last + _is_continued(folder, last))
+    return max(counted_to, set_aside, last + (not quickly and _is_continued(folder, last)))
 
 
 def runs_between(present: Iterable[int], first: int, last: int) -> list[tuple[int, int]]:

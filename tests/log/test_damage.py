@@ -77,6 +77,15 @@ def test_a_segment_is_known_without_its_signature(cruise, tmp_path):
     assert replayed(path, tmp_path / "out")[1] == sound
 
 
+@pytest.mark.slow
+def test_a_restart_notices_and_counts_right(cruise, sound_log, tmp_path):
+    clean = shutil.copytree(cruise, tmp_path / "clean")
+    spoil_settings(cruise / "pings/00000002.h5")
+    assert "00000002.h5" in " ".join(restart(cruise).problems)
+    restart(clean)
+    assert read_rows(cruise) == read_rows(clean)
+
+
 def overwrite(path, dataset, chunk):
     start, size = chunks_of(path, dataset)[chunk]
     data = bytearray(path.read_bytes())

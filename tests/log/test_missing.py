@@ -1,5 +1,6 @@
 """Segments that were moved away are named."""
 
+import json
 import shutil
 
 import h5py
@@ -12,6 +13,7 @@ from acquisition.reading.numbering import Numbering
 from acquisition.reading.traces import Traces
 from analysis.spatial.points import table_or_cruise
 from tests.log.made import make_log, replayed
+from tests.log.test_damage import restart
 
 
 def move(cruise, *numbers):
@@ -86,3 +88,16 @@ def test_pings_find_their_numbers_though_the_clock_was_set_back():
     numbering = Numbering(np.array([10, 11, 12, 13, 11, 12, 13, 14]))
     assert numbering.of(np.array([9, 10, 13])).tolist() == [-1, 0, 3]
     assert numbering.of(np.array([12, 13, 14, 15])).tolist() == [5, 6, 7, -1]
+
+
+@pytest.mark.slow
+def test_a_restart_names_what_it_could_not_count_and_uses_no_number_twice(cruise):
+    move(cruise, 2)
+    assert "00000002.h5" in " ".join(restart(cruise).problems)
+    move(cruise, 6)  # the last, of which only the results know
+    assert gaps(cruise) == [(2, 2), (6, 6)]
+    assert "00000006.h5" in " ".join(restart(cruise).problems)
+    assert (cruise / "pings/00000007.h5").exists() and not (cruise / "pings/00000006.h5").exists()
+    assert "00000002.h5" in " ".join(json.loads((cruise / "summary.json").read_text())["problems"])
+    shutil.rmtree(cruise / "pings")
+    assert gaps(cruise) == [(1, 7)]

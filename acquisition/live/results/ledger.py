@@ -5,15 +5,18 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from threading import Event
 
 from acquisition.counting.counter import Counter
 from acquisition.counting.measurer import Measurer
+from acquisition.counting.results import read_summary
 from acquisition.counting.tally import Interval, Tally
 from acquisition.live.cruise import Cruise, Start
 from acquisition.live.results.checkpoint import Checkpoint, last_rows_crc, load_checkpoint
 from acquisition.live.results.files import ResultFiles
-from acquisition.log.segment import FOLDER
+from acquisition.log.missing import Missing, runs_between
+from acquisition.log.segment import FOLDER, MENDED, DamageError
 from acquisition.replay.parts import Part, log_parts
 from hw_config.errors import InputError
 from hw_config.settings import Settings
@@ -38,6 +41,7 @@ class Ledger:
         if checkpoint and checkpoint.segment > cruise.start.number:
             checkpoint = None  # the log has been numbered anew
         self.next_segment = checkpoint.segment if checkpoint else 1
+        self._problems = _problems_so_far(cruise.folder) if checkpoint else []
         self.files = ResultFiles(
             cruise.folder, checkpoint.result_bytes if checkpoint else None, mishaps, warnings
         )
@@ -52,12 +56,8 @@ class Ledger:
     def catch_up(self, stop: int) -> Iterator[tuple[int, list[Interval]]]:
         """Count the segments before number `stop`. Yields each block's segment, and what it closed."""
         parts = [part for part in log_parts(self._log, self.next_segment) if _number(part) < stop]
-        first = _number(parts[0]) if parts else stop
-        if first > self.next_segment:
-            self._warnings.append(
-                f"intervals.csv lacks the pings of log segments {self.next_segment} to {first - 1}, "
-                f"which are not in {self._log}. Put them back for a replay of the whole cruise."
-            )
+        if runs := runs_between(map(_number, parts), self.next_segment, stop - 1):
+            self._leave_out(str(Missing(self._log, runs)))
         for part in parts:
             try:
                 if opened := part.open():
@@ -69,8 +69,9 @@ class Ledger:
                         yield _number(part), self.counter.count(block)
                         self.files.flush()
             except Exception as error:  # nothing in the old log may keep new pings from being counted
-                what = error if isinstance(error, InputError) else f"{part.paths[0]}: {error!r}"
-                self._warnings.append(f"left out of intervals.csv: {what}")
+                self._leave_out(
+                    str(error) if isinstance(error, InputError) else f"{part.paths[0]}: {error!r}"
+                )
         self.next_segment = stop
 
     def join(self, start: Start) -> Tally:
@@ -102,7 +103,9 @@ class Ledger:
     def summarise(self, losses: dict[str, int]) -> None:
         """Have summary.json written. `losses` include the pings that the disk is not taking."""
         self._summarised = self._stage()
-        summary = self.counter.summary() | {"sources": [FOLDER]}
+        summary = self.counter.summary() | {"sources": [FOLDER], "last_segment": self._cruise.log.number}
+        if self._problems:
+            summary["problems"] = list(self._problems)
         if self._cruise.log.owed:
             summary["losses"] = losses
         self._summary_written.clear()
@@ -119,6 +122,13 @@ class Ledger:
     def _stage(self) -> int:
         """Rises with each channel, and as the intervals double: early accounts are soon out of date."""
         return len(self.counter.tally.channels) + self.counter.intervals.bit_length()
+
+    def _leave_out(self, problem: str) -> None:
+        """Warn of a fault in the log. If it cost pings, the summary tells whoever uses the results later."""
+        mended = problem.endswith(MENDED)
+        self._warnings.append(problem if mended else f"left out of intervals.csv: {problem}")
+        if not mended and problem not in self._problems:
+            self._problems.append(problem)
 
     def _save_checkpoint(self, segment: int) -> None:
         self._saved_s = time.monotonic()
@@ -161,10 +171,13 @@ class Ledger:
             if _number(part) >= checkpoint.segment:
                 break
             self._note_start(_number(part))
-            with suppress(Exception):  # nothing in the old log may keep new pings from being counted
+            try:
                 if opened := part.open():
                     for block in opened.blocks:
                         self.counter.measurer.measure(block)
+            except Exception as error:  # nothing in the old log may keep new pings from being counted
+                if isinstance(error, DamageError):
+                    self._warnings.append(str(error))
         if self.counter.measurer.waiting != checkpoint.waiting:
             self._starts, self.counter.measurer = [], Measurer(self.counter.tally.settings)
             self._warnings.append(
@@ -172,6 +185,13 @@ class Ledger:
                 f"{checkpoint.window_from} or a later one is missing or damaged. "
                 "A replay of the whole log has them."
             )
+
+
+def _problems_so_far(cruise: Path) -> list[str]:
+    """What the results lack, up to the checkpoint."""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        return [str(problem) for problem in read_summary(cruise)["problems"]]
+    return []
 
 
 def _number(part: Part) -> int:

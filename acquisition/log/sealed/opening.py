@@ -120,6 +120,12 @@ def read_label(path: Path) -> Label:
         return Label(version, None if number is None else int(number), continued, losses)
 
 
+def read_followed(path: Path) -> dict[str, int]:
+    """How far a segment took each file of a followed folder."""
+    with _opened(path) as (_, hdf):
+        return dict(json.loads(hdf.attrs["followed"]) or {})
+
+
 def count_pings(path: Path, warn: Warn = None) -> int:
     """How many pings a segment was written with."""
     with _opened(path, warn) as (_, hdf):
