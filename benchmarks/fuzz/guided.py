@@ -20,15 +20,15 @@ import sys
 import tempfile
 import warnings
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
-from functools import reduce
-from operator import xor
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-DECODERS = ("cecs1975", "ek60", "ek80", "ping1d", "s500", "open-echo")
+from benchmarks.fuzz.frames import DECODERS, OPEN_ECHO_SAMPLES, bodies, frame
+from benchmarks.fuzz.mutation import EXTREMES
+
 TARGETS = (*DECODERS, "xml", "nmea", "journal", "control")
 
 _WITHOUT_KERNELS = (
@@ -44,59 +44,10 @@ _WITHOUT_KERNELS = (
 )
 _BETWEEN = b"\xfe|\xfd|"  # between an input's frames
 _AS_IT_IS = b"!"  # starts a piece that is not put right
-_OPEN_ECHO_SAMPLES = 120
-_EXTREMES = (0, -1, 1, 2, 1e-9, 1e-7, 1e-3, 0.09, 99, 199, -199, 1999, 1e5, 1e7, 9e11, -9e11, 3e38)
-
-
-def _frame(target: str, body: bytes) -> bytes:
-    """A frame from all of it but its sync word, lengths and checksums."""
-    body = body.ljust(18, b"\0") if target in DECODERS else body
-    if target == "cecs1975":
-        head = b"ECH1" + body[:2] + struct.pack("<H", len(body) - 18) + body[2:18]
-        return b"".join(part + struct.pack("<I", zlib.crc32(part)) for part in (head, body[18:]))
-    if target in ("ping1d", "s500"):
-        framed = b"BR" + struct.pack("<H", len(body) - 4) + body
-        return framed + struct.pack("<H", sum(framed) & 0xFFFF)
-    if target == "open-echo":
-        body = body[: 6 + _OPEN_ECHO_SAMPLES].ljust(6 + _OPEN_ECHO_SAMPLES, b"\0")
-        return b"\xaa" + body + bytes([reduce(xor, body)])
-    if target == "journal":
-        checked = body[:4].ljust(4, b"\0") + struct.pack("<I", len(body[4:])) + body[4:]
-        return b"ECJ1" + struct.pack("<I", zlib.crc32(checked)) + checked
-    if target == "nmea":
-        return b"$%s*%02X" % (body, reduce(xor, body, 0))
-    length = struct.pack(">I" if body[:1].islower() else "<I", len(body))  # "cON0" is big-endian
-    return length + body[:1].upper() + body[1:] + length
 
 
 def _frames(target: str, data: bytes) -> list[bytes]:
-    return [p[1:] if p.startswith(_AS_IT_IS) else _frame(target, p) for p in data.split(_BETWEEN)]
-
-
-def _bodies(target: str, stream: bytes) -> Iterable[bytes]:
-    """The reverse of `_frame`, for a sound stream."""
-    while stream:
-        if target == "cecs1975":
-            size = 32 + int.from_bytes(stream[6:8], "little")
-            yield stream[4:6] + stream[8:24] + stream[28 : size - 4]
-        elif target in ("ping1d", "s500"):
-            size, fields = 10 + int.from_bytes(stream[2:4], "little"), 26 if target == "ping1d" else 66
-            samples = stream[8 + fields : size - 2]
-            if target == "s500":  # thinned, as Python is slow
-                samples = b"".join(samples[k : k + 2] for k in range(0, len(samples), 16))
-            yield (
-                stream[4 : 6 + fields] + struct.pack("<H", len(samples) // (1 + (target == "s500"))) + samples
-            )
-        elif target == "open-echo":
-            size = 1808
-            yield bytes(6) + stream[7 : size - 1 : 15]
-        elif target == "journal":
-            size = 16 + int.from_bytes(stream[12:16], "little")
-            yield stream[8:12] + stream[16:size]
-        else:
-            size = 8 + int.from_bytes(stream[:4], "little")
-            yield stream[4 : size - 4]
-        stream = stream[size:]
+    return [p[1:] if p.startswith(_AS_IT_IS) else frame(target, p) for p in data.split(_BETWEEN)]
 
 
 def _seeds(target: str) -> list[bytes]:
@@ -123,12 +74,12 @@ def _seeds(target: str) -> list[bytes]:
             journal.encode_catalog(Catalog(blocks[-1].catalog.channels)),
             *map(journal.encode_block, [*blocks, event_block(mark, 0, Catalog())]),
         ]
-        return [_BETWEEN.join(_bodies(target, b"".join(records)))]
+        return [_BETWEEN.join(bodies(target, b"".join(records)))]
     names = ("ek80", "ek80-fm") if target in ("ek80", "xml") else (target,)
     streams = [
         b"".join(packets(name, count)) for name in names for count in ((1,) if "fm" in name else (1, 4))
     ]
-    return [_BETWEEN.join(_bodies(target, stream)) for stream in streams]
+    return [_BETWEEN.join(bodies(target, stream)) for stream in streams]
 
 
 def _as_compiled(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -168,7 +119,7 @@ def _make_target(target: str) -> Callable[[bytes], None]:
     config: dict[str, Any] = {"calibration": {"frequency_hz": 70_000, "psi_db": -20}}
     if target == "open-echo":
         config["sounder"] = {
-            "samples": _OPEN_ECHO_SAMPLES,
+            "samples": OPEN_ECHO_SAMPLES,
             "sample_interval_s": 2e-4,
             "pulse_duration_s": 4e-4,
         }
@@ -241,7 +192,7 @@ def _mutate(data: bytes, max_size: int, seed: int) -> bytes:
 
     rng, pieces = random.Random(seed), data.split(_BETWEEN)
     for _ in range(rng.choice((1, 1, 2, 4))):
-        k, way, value = rng.randrange(len(pieces)), rng.random(), rng.choice((*_EXTREMES, math.inf, math.nan))
+        k, way, value = rng.randrange(len(pieces)), rng.random(), rng.choice(EXTREMES)
         piece, spelt = pieces[k], list(re.finditer(rb'(?<=[";:,])-?\d[\d.e-]*', pieces[k]))
         if way < 0.4 and len(spelt) > 2:
             found = rng.choice(spelt)
@@ -311,7 +262,15 @@ def main() -> int:
             "-max_len=60000",
             "-timeout=60",
         ]
-        command = [sys.executable, "-m", "benchmarks.fuzz", "--child", target, str(keep / target), *flags]
+        command = [
+            sys.executable,
+            "-m",
+            "benchmarks.fuzz.guided",
+            "--child",
+            target,
+            str(keep / target),
+            *flags,
+        ]
         done = subprocess.run(
             [*command, f"-artifact_prefix={keep / target}-"],
             env=os.environ | (checked if options.compiled else {"NUMBA_DISABLE_JIT": "1"}),

@@ -1,0 +1,1 @@
+"""Fuzzing: of the decoders with a million inputs each (`__main__`), and of the whole loop (`guided`)."""
