@@ -48,15 +48,14 @@ def _plant(target: str, folder: Path) -> None:
 
 def _fuzz(target: str, seeds: list[Any], options: argparse.Namespace) -> bool:
     """In the child process. Returns whether anything was found."""
-    from benchmarks.fuzz import targets
+    from benchmarks.fuzz.targets import session_of  # only now, as it imports the decoders
 
     warnings.simplefilter("ignore")
-    play = {"nmea": targets.sentences, "subscription": targets.subscription}.get(target, targets.stream)
     inputs, fruitful, places, began_s = 0, 0, set(), time.process_time()
     for session in count(options.seed * 10**6) if options.session is None else [options.session]:
         rng = Random(session)
         try:
-            for gave in islice(play(target, rng.choice(seeds), rng), _SESSION_INPUTS):
+            for gave in islice(session_of(target, rng.choice(seeds), rng), _SESSION_INPUTS):
                 inputs, fruitful = inputs + 1, fruitful + gave
         except Exception as error:
             inputs, last = inputs + 1, traceback.extract_tb(error.__traceback__)[-1]

@@ -80,7 +80,14 @@ def _whole(decoder: Decoder, data: bytes) -> list[Block]:
     return decoder.decode(np.frombuffer(bytearray(data), np.uint8), _NOW_NS, final=True)
 
 
-def stream(target: str, seeds: Seeds, rng: Random) -> Iterator[bool]:
+def session_of(target: str, seeds: Seeds, rng: Random) -> Iterator[bool]:
+    """A new session of a target."""
+    if target == "subscription":
+        return _subscription(seeds[0][0], rng)
+    return _sentences(seeds[1], rng) if target == "nmea" else _stream(target, seeds, rng)
+
+
+def _stream(target: str, seeds: Seeds, rng: Random) -> Iterator[bool]:
     """A sounder's stream. An input is one changed frame, whole or in two pieces."""
     (setup, running), decoder, draw = (
         seeds,
@@ -108,16 +115,16 @@ def stream(target: str, seeds: Seeds, rng: Random) -> Iterator[bool]:
             yield _has_pings(blocks + (decoder.finish(_NOW_NS) if len(decoder.rest) else []))
 
 
-def sentences(target: str, seeds: Seeds, rng: Random) -> Iterator[bool]:
+def _sentences(running: Sequence[bytes], rng: Random) -> Iterator[bool]:
     """A GPS. An input is one changed sentence, with a checksum that is right, wrong or left out."""
-    running, texts, no_pings, draw = seeds[1], np.zeros(1, MESSAGE), np.empty(0, PING), rng.random
+    texts, no_pings, draw = np.zeros(1, MESSAGE), np.empty(0, PING), rng.random
     texts["kind"], texts["time_ns"], lengths, catalog = GPS, _NOW_NS, texts["length"], Catalog()
     while True:
         body, way = running[int(len(running) * draw())], draw()
         if way < _UNFRAMED_SHARE:
-            data = mutate(frame(target, body), rng)
+            data = mutate(frame("nmea", body), rng)
         else:
-            data = frame(target, mutate(body, rng, is_text=True))[: -3 if way > 0.7 else None]
+            data = frame("nmea", mutate(body, rng, is_text=True))[: -3 if way > 0.7 else None]
         lengths[0] = len(data)
         fixes = read_fixes(Block(no_pings, texts, np.frombuffer(bytearray(data), np.uint8), catalog))[0]
         for latitude, longitude in zip(fixes["latitude"].tolist(), fixes["longitude"].tolist(), strict=True):
@@ -126,14 +133,14 @@ def sentences(target: str, seeds: Seeds, rng: Random) -> Iterator[bool]:
         yield len(fixes) > 0
 
 
-def subscription(target: str, seeds: Seeds, rng: Random) -> Iterator[bool]:
+def _subscription(recording: bytes, rng: Random) -> Iterator[bool]:
     """Simrad's UDP subscription, from the emulator. An input is one of its datagrams, changed on the way.
 
     The decoder reads the pings that come of them. Each ping takes several inputs, and is credited to one.
     """
     from tests.subscription.wiring import Wiring
 
-    wiring, decoder = Wiring(seeds[0][0]), make_decoder(_settings("ek80"), live=True)
+    wiring, decoder = Wiring(recording), make_decoder(_settings("ek80"), live=True)
     # Every damaged reply or update starts a round of requests, so most sessions have few of those.
     draw, inputs, others_share = rng.random, 0, rng.choice((0.002, 0.02, 0.02, 0.3))
 
@@ -144,13 +151,15 @@ def subscription(target: str, seeds: Seeds, rng: Random) -> Iterator[bool]:
             return datagram
         inputs += 1
         if is_samples and draw() > _SETUP_SHARE:  # with its number and length right
-            payload = mutate(datagram[_PRD_HEAD_BYTES:], rng)
+            kept = _PRD_HEAD_BYTES + 8 * (draw() < 0.9)  # and mostly its time too
+            payload = datagram[_PRD_HEAD_BYTES:kept] + mutate(datagram[kept:], rng)
             return datagram[: _PRD_HEAD_BYTES - 2] + struct.pack("<H", len(payload)) + payload
         return mutate(datagram, rng, is_text=datagram[:4] == b"RES\0")
 
     wiring.network = lambda datagrams: map(changed, datagrams)
     session, sounder = wiring.wait(1).session, wiring.sounder
-    for event in cycle(wiring.events):
+    for step, recorded in enumerate(cycle(wiring.events)):
+        event = recorded._replace(ticks=wiring.events[0].ticks + step * 10**7)
         wiring.deliver(sounder.update(event))
         for _ in range(4 * bool(event.channel)):
             wiring.deliver(sounder.samples(event))
