@@ -57,7 +57,7 @@ class Counter:
         self._keep(closed)
         for _, event in measured.events:
             if event.get("kind") == CORRECTION:
-                self.results.rename(Rename.of(event))
+                self.results.rename(Rename.of(event).sparing(self._edits.legs if self._edits else ()))
         return closed
 
     def finish(self) -> list[Interval]:

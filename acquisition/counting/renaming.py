@@ -1,10 +1,11 @@
 """Give the rows of intervals.csv that are already written the names of a corrected mark."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from acquisition.counting.rows import csv_lines
+from acquisition.counting.rows import csv_lines, iso_time
+from acquisition.edits.shapes import Leg
 from acquisition.runs import Names
 
 _CELL = rb'(?:"(?:[^"]|"")*"|[^,"\n]*),'
@@ -14,7 +15,7 @@ _LONGEST_OPENING = 1 << 16
 
 
 class Rename(NamedTuple):
-    """Rows named `old` that lie between two times are named `new`, but for those whose start is `spared`.
+    """Rows named `old` that lie between two times are named `new`, unless they start in a `spared` span.
 
     Times are as in intervals.csv, and so sort as text.
     """
@@ -23,7 +24,7 @@ class Rename(NamedTuple):
     new: Names
     first: str
     last: str
-    spared: Callable[[str], bool] = lambda start: False
+    spared: tuple[tuple[str, str], ...] = ()
 
     @classmethod
     def of(cls, event: Mapping[str, Any]) -> "Rename":
@@ -31,9 +32,15 @@ class Rename(NamedTuple):
         old, new = (event["was_stratum"], event["was_transect"]), (event["stratum"], event["transect"])
         return cls(old, new, event["first_ping"], event["last_ping"])
 
+    def sparing(self, legs: Iterable[Leg]) -> "Rename":
+        """The same, but not where the user has since named the transect, whose word overrides all marks."""
+        spans = ((iso_time(leg.start_ns), iso_time(leg.end_ns)) for leg in legs)
+        return self._replace(spared=tuple((a, b) for a, b in spans if a <= self.last and b >= self.first))
+
     def covers(self, start: str, end: str) -> bool:
         """Whether a row with the old names and these times is of the corrected run."""
-        return self.first <= start <= self.last and self.first <= end <= self.last and not self.spared(start)
+        inside = self.first <= start <= self.last and self.first <= end <= self.last
+        return inside and not any(first <= start <= last for first, last in self.spared)
 
 
 def rename_rows(table: bytes, rename: Rename) -> bytes:

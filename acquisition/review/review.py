@@ -75,7 +75,7 @@ class Review(ExitStack):
                     self._cache.note("identity", self.identity)
             self._steps, self._rows = (
                 Steps(self._cache, self.cache_folder, replay.parts),
-                RowTables(self._cache),
+                RowTables(self._cache, lambda: self.in_force.legs),
             )
             self.channels = [Channel(*channel) for channel in self._cache.fact("channels")]
             self.steps, self.settings = len(self._steps), self._steps.settings(len(self._steps) - 1)

@@ -2,12 +2,14 @@
 
 import json
 from collections import OrderedDict
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from acquisition.counting.renaming import Rename
+from acquisition.edits.shapes import Leg
 from acquisition.review.cache import Cache
 from acquisition.review.keeper import ROW_COLUMNS
 
@@ -28,8 +30,8 @@ class Rows(NamedTuple):
 class RowTables:
     """Any thread may use it. The frames that it gives never change."""
 
-    def __init__(self, cache: Cache) -> None:
-        self._cache, self.changes = cache, 0
+    def __init__(self, cache: Cache, legs: Callable[[], Sequence[Leg]]) -> None:
+        self._cache, self._legs, self.changes = cache, legs, 0
         self._renames = [Rename(*fields) for fields in cache.fact("renames")]
         self._kept: OrderedDict[tuple[str, str], tuple[Rows, set[int]]] = OrderedDict()
 
@@ -67,7 +69,8 @@ class RowTables:
             for k, name in enumerate(ROW_COLUMNS)
         }
         stratum, transect = columns["stratum"], columns["transect"]
-        for rename in self._renames:  # marks that were corrected aboard, after their rows had been made
+        # Marks that were corrected aboard, after their rows had been made.
+        for rename in (each.sparing(self._legs()) for each in self._renames):
             for k in np.flatnonzero((stratum == rename.old[0]) & (transect == rename.old[1])):
                 if rename.covers(columns["start"][k], columns["end"][k]):
                     stratum[k], transect[k] = rename.new

@@ -59,7 +59,10 @@ def _seeds(target: str) -> list[bytes]:
 
     mark = {"kind": "run_start", "stratum": "bank", "transect": "1", "text": "calm"}
     if target == "control":
-        return [json.dumps(mark | {"kind": kind}).encode() for kind in ("run_start", "run_end", "note")]
+        return [
+            json.dumps(mark | {"kind": kind}).encode()
+            for kind in ("run_start", "run_end", "note", "correction")
+        ]
     if target == "nmea":
         sentences = (
             b"GPGGA,2359%02d.00,4500.00000,N,17959.9%d000,E,1,09,0.9,12.0,M,0.0,M,,",

@@ -6,13 +6,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import echocount
+from acquisition.block import event_block
 from acquisition.counting.renaming import Rename, rename_rows
 from acquisition.counting.rows import COLUMNS, csv_lines, iso_time
 from acquisition.files import AppendFile, shared_lines
 from acquisition.live.control import check_mark
+from acquisition.log.journal import encode_block, encode_catalog, encode_context
+from acquisition.log.segment import Context
+from acquisition.replay.parts import find_parts
+from acquisition.review.review import Review
 from acquisition.runs import MarkedRun, correction, is_whole
 from analysis.errors import DataError
 from echocount import InputError
+from tests.processes import read_rows
+from tests.recordings import made
 
 TEXT = st.text('ab,"=\\ é', max_size=3)
 NAMES = st.tuples(TEXT, TEXT.filter(bool))
@@ -109,3 +116,25 @@ def test_an_unknown_stratum_is_an_error_ashore_and_a_warning_aboard():
     result = echocount.estimate(rows, {"West": 1}, skip_unknown_strata=True)
     assert (result.mean, result.left_out) == (2, {"unknown stratum": 1})
     assert any("1 row of stratum Wset" in warning for warning in result.warnings)
+
+
+def test_a_review_shows_the_corrected_names_and_its_own_word_wins(tmp_path):
+    times = [iso_time(made.ns(second)) for second in range(120)]
+    start = {"kind": "run_start", "time": times[0], "stratum": "S", "transect": "7"}
+    run = MarkedRun(times[0], "S", "7", made.ns(0), made.ns(119))
+    mended = correction([run], {"of": "", "transect": "8", "text": ""}) | {"time": times[-1]}
+    blocks = list(find_parts([made.put(tmp_path / "a.raw", made.ek60(0, 120))])[0].open().blocks)
+    catalog = blocks[0].catalog
+    blocks = [event_block(start, 0, catalog), *blocks, event_block(mended, 0, catalog)]
+    context = Context(echocount.settings("ek60", interval="10s", layers="water").model_dump_json(), None)
+    records = (encode_context(context), encode_catalog(catalog), *map(encode_block, blocks))
+    made.put(tmp_path / "cruise/pings/00000001.journal", *records)
+
+    with Review(tmp_path / "out", [tmp_path / "cruise"]) as review:
+        assert review.rows(0, "water").table["transect"].tolist() == ["8"] * 12
+        review.change(
+            [{"kind": "transect", "start": times[0], "end": times[19], "stratum": "S", "transect": "7"}]
+        )
+        review.wait(published=True)
+        shown = review.rows(0, "water").table["transect"].tolist()
+    assert shown == [row["transect"] for row in read_rows(tmp_path / "out")] == ["7"] * 2 + ["8"] * 10

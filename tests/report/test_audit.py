@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import echocount
+from acquisition.counting.rows import iso_time
 from acquisition.wire import simrad
 from echocount.cli.abundance.estimate import print_estimate
 from tests.recordings import made
@@ -133,14 +134,17 @@ def test_a_log_is_known_by_its_pings(tmp_path):
 
 def test_it_gives_the_edits_and_the_share_checked(tmp_path):
     put(tmp_path / "raw/a.raw", ek60(0, 40))
-    out, edits = replayed(tmp_path), put(tmp_path / "edits.json", b"{}")
-    summary = json.loads((out / "summary.json").read_text())
-    summary["given"]["edits"] = [{"path": str(edits), "sha256": sha256(edits)}]
-    summary["review"] = {"checked_share": 0.9996, "edits": {"bad": 2, "seabed": 1}}
-    (out / "summary.json").write_text(json.dumps(summary))
-    text = report(out, value="nasc")
+    box = [[iso_time(made.ns(second)), depth_m] for second, depth_m in ((5, 20), (9, 20), (9, 25), (5, 25))]
+    drawn = [
+        {"id": 1, "kind": "bad", "channel": None, "points": box},
+        {"id": 2, "kind": "checked", "start": iso_time(made.ns(0)), "end": iso_time(made.ns(29))},
+    ]
+    document = {"format": "echocount-edits", "version": 1, "edits": drawn}
+    edits = put(tmp_path / "edits.json", json.dumps(document).encode())
+    text = report(replayed(tmp_path, edits=edits), value="nasc")
     assert f"edits.json {sha256(edits)} | edits" in text
-    assert "99.9% of the pings were marked as checked on the echogram. Edits: bad data 2, seabed 1." in text
+    assert "75% of the pings were marked as checked on the echogram. Edits: bad data 1, checked 1." in text
+    assert "a region of bad data was left out" in text
 
 
 def test_settings_that_change_no_result_are_left_out(tmp_path):
@@ -190,3 +194,14 @@ def test_what_an_earlier_release_stored_gets_its_calibration(tmp_path, archive):
     assert re.search(r"\.h5 [0-9a-f]{64} \| recording", text)
     shutil.rmtree(tmp_path / "adc")
     assert "is gone" in report(tmp_path / "results", value="density_2")
+
+
+def test_a_real_recording_has_the_values_of_its_calibration_file(tmp_path, reference):
+    ecs = reference / "echoview/Summer2017_JuneCal_3freq.ecs"
+    raw = reference / "simrad/Summer2017-D20170620-T005939.raw"
+    echocount.replay(raw, tmp_path / "out", calibration=ecs)
+    text = report(tmp_path / "out")
+    gains = re.findall(r"(?m)^\s*Ek60TransducerGain = ([\d.]+)", ecs.read_text("utf-8-sig"))
+    assert f"Gain, dB | {' | '.join(f'{float(gain):g}' for gain in gains)} | {ecs.name} |" in text
+    assert f"{raw.name} {sha256(raw)}" in text
+    assert f"{ecs.name} {sha256(ecs)} | calibration" in text

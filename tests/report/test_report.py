@@ -6,7 +6,7 @@ import pytest
 
 import echocount
 from analysis.errors import DataError
-from echocount.report.wording import number, spoken
+from echocount.report.wording import number, percent, spoken
 
 HOSTILE = "<script>alert(1)</script> $\\frac$ 鱼"
 
@@ -129,3 +129,4 @@ def test_numbers_are_rounded_for_reading():
         "2,273",
     ]
     assert spoken(68_179_349.0) == "68.2 million"
+    assert (percent(0.9996), percent(1.0)) == ("99.9%", "100%")
