@@ -3,7 +3,6 @@
 import json
 
 import pytest
-from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
 import echocount
@@ -42,6 +41,10 @@ def test_a_log_that_drops_pings_fails(monkeypatch):
 
 
 def test_ports_are_listed(cli, monkeypatch):
+    try:
+        from serial.tools import list_ports
+    except AttributeError as error:
+        pytest.skip(f"pyserial cannot list ports here, as under Wine: {error}")
     listed = json.loads(cli("ports", "--json").stdout)["ports"]
     assert {port["device"] for port in listed} == {port.device for port in list_ports.comports()}
     usb, plain = ListPortInfo("COM10", True), ListPortInfo("COM2", True)
