@@ -5,7 +5,7 @@ from pathlib import Path
 
 from acquisition.log.segment import FOLDER, segment_numbers
 from acquisition.replay.foreign import Kind, kind_by_name
-from acquisition.sources.folder import name_order
+from acquisition.sources.listing import name_order
 from hw_config.errors import InputError
 
 

@@ -1,35 +1,18 @@
 """Follow the .raw files that a Simrad sounder is writing. Nothing is ever written there."""
 
-import re
 import time
 from contextlib import suppress
 from pathlib import Path
 
 from acquisition.block import Block
 from acquisition.decode import make_decoder
+from acquisition.sources.links import WAIT_S
+from acquisition.sources.listing import Listing
 from hw_config.settings import Settings
 
 _READ_BYTES = 1 << 20
-_POLL_S = 0.02
-_LIST_EVERY_S = 0.5
+_POLL_S = 0.02  # while the sounder pings
 _LAST_BYTES_S = 5.0  # a share may show the next file before the end of this one
-_WATCHED_FILES = 4  # of those last left, in case one grows again
-
-
-def name_order(path: Path) -> tuple[str, list[str]]:
-    """Sorts files by the date and time in their names, whatever comes before those, and then by number."""
-    stamp = re.search(r"D\d{8}-T\d{6}", path.name)
-    return stamp[0] if stamp else "", [
-        p.zfill(20) if p.isdigit() else p for p in re.split(r"(\d+)", str(path))
-    ]
-
-
-def raw_files(folder: Path) -> list[Path]:
-    """A folder's .raw files, in the order of their names."""
-    return sorted(
-        (p for p in folder.iterdir() if p.suffix.lower() == ".raw" and not p.name.startswith(".")),
-        key=name_order,
-    )
 
 
 class FolderSource:
@@ -39,10 +22,10 @@ class FolderSource:
     """
 
     def __init__(self, folder: Path, settings: Settings, followed: dict[str, int]) -> None:
-        self._folder, self._left = folder, dict(followed)
+        self._folder, self._listing = folder, Listing(folder, dict(followed))
         self._name, self._logged_bytes = next(reversed(followed.items()), ("", 0))
         self._decoder, self._read_bytes = make_decoder(settings, live=True), 0
-        self._grew_s, self._list_s = time.monotonic(), 0.0
+        self._grew_s = time.monotonic()
         self.problem: str | None = None
         self.arrived_s = 0.0
 
@@ -55,15 +38,14 @@ class FolderSource:
         """The blocks that have come, or none after a short wait."""
         try:
             data, successor = self._next_bytes(), None
-            if not data and time.monotonic() >= self._list_s:
-                self._list_s = time.monotonic() + _LIST_EVERY_S
-                successor = self._successor()
-                data, self.problem = self._next_bytes(), None
+            if not data and (successor := self._listing.successor(self._name)):
+                data = self._next_bytes()  # what was written just before the sounder moved on
+            self.problem = None
         except OSError as error:
             data, successor, self.problem = b"", None, error.strerror or str(error)
         self.arrived_s = time.perf_counter()
         if data:
-            self._grew_s, self.problem = time.monotonic(), None
+            self._grew_s = time.monotonic()
             catching_up, start = (
                 self._read_bytes < self._logged_bytes,
                 self._read_bytes - len(self._decoder.rest),
@@ -74,16 +56,16 @@ class FolderSource:
             if catching_up and self._read_bytes == self._logged_bytes:
                 self._decoder.finish(0)
             return [] if catching_up else self._with_cursors(blocks, start)
-        if successor and (not len(self._decoder.rest) or time.monotonic() > self._grew_s + _LAST_BYTES_S):
+        if successor and self._has_ended():
             start = self._read_bytes - len(self._decoder.rest)
             blocks = self._with_cursors(self._decoder.finish(0), start)
-            self._left.pop(self._name, None)
-            self._left[self._name] = max(self._read_bytes, self._logged_bytes)
-            self._name, self._logged_bytes = successor, self._left.get(successor, 0)
-            self._read_bytes, self._list_s = 0, 0.0
+            if self._name:
+                self._listing.leave(self._name, max(self._read_bytes, self._logged_bytes))
+            self._name, self._read_bytes = successor, 0
+            self._logged_bytes = self._listing.left.get(successor, 0)
             self._decoder.start_file()
             return blocks
-        time.sleep(_POLL_S)
+        time.sleep(WAIT_S if time.monotonic() > self._grew_s + _LAST_BYTES_S else _POLL_S)
         return []
 
     def nudge(self) -> None:
@@ -93,15 +75,14 @@ class FolderSource:
         """A half-written datagram is left for the next start."""
         return []
 
-    def _successor(self) -> str | None:
-        """The first other file that has bytes not yet read."""
-        watched = list(self._left)[-_WATCHED_FILES:]
-        for path in raw_files(self._folder):
-            if path.name != self._name and (path.name not in self._left or path.name in watched):
-                with suppress(FileNotFoundError):
-                    if path.is_file() and path.stat().st_size > self._left.get(path.name, 0):
-                        return path.name
-        return None
+    def _has_ended(self) -> bool:
+        """Whether no more is to come of a file that has a successor. Half a datagram is waited for."""
+        if not len(self._decoder.rest) or time.monotonic() > self._grew_s + _LAST_BYTES_S:
+            return True
+        with suppress(OSError):
+            age_s = time.time() - (self._folder / self._name).stat().st_mtime
+            return age_s > _LAST_BYTES_S and self._listing.is_backlog(self._name)
+        return False
 
     def _next_bytes(self) -> bytes:
         """Opened afresh each time: that sees past a share's cache, and never holds the sounder's file."""

@@ -1,5 +1,6 @@
 """Following a folder of growing .raw files."""
 
+import os
 from itertools import pairwise
 
 import numpy as np
@@ -116,3 +117,38 @@ def test_a_file_cut_short_an_empty_one_and_an_archived_one_are_passed(tmp_path):
     append(tmp_path / "D20240603-T120000.RAW", b"".join(frames(3)))
     follower.until(19)
     assert len(set(follower.times)) == 19 and follower.times == sorted(follower.times)
+
+
+def test_many_old_files_copied_in_do_not_end_it_either(tmp_path):
+    growing, today = tmp_path / "D20240609-T120000.raw", frames(9)
+    append(growing, b"".join(today[:6]))
+    follower = Follower(tmp_path)
+    follower.until(5)
+    for day in range(1, 8):
+        append(tmp_path / f"D2024060{day}-T120000.raw", b"".join(frames(day)))
+    follower.until(75)
+    append(growing, b"".join(today[6:]))
+    follower.until(80)
+    assert len(set(follower.times)) == len(follower.times) == 80
+
+
+def test_a_backlog_is_listed_once_and_its_cut_files_are_not_waited_for(tmp_path, monkeypatch):
+    data, listings, listdir = b"".join(frames(1)), [], os.listdir
+    for number in range(200):
+        append(path := tmp_path / f"{number}.raw", data[:-50] if number < 100 else data)
+        os.utime(path, (1e9, 1e9))
+    monkeypatch.setattr(os, "listdir", lambda path: listings.append(path) or listdir(path))
+    follower = Follower(tmp_path)
+    follower.until(1900)
+    assert list(follower.followed) == [f"{number}.raw" for number in range(200)]
+    assert listings.count(tmp_path) == 1
+
+
+def test_a_new_file_is_found_where_the_folders_time_never_changes(tmp_path):
+    append(tmp_path / "1.raw", b"".join(frames(1)))
+    os.utime(tmp_path, (1e9, 1e9))
+    follower = Follower(tmp_path)
+    follower.until(10)
+    append(tmp_path / "2.raw", b"".join(frames(2)))
+    os.utime(tmp_path, (1e9, 1e9))
+    follower.until(20)
