@@ -93,7 +93,7 @@ class SubscriptionSource:
             self.problem = f"no process can be started to listen to it: {error.strerror or error}"
             return
         self.problem = None
-        self._say(self._name)  # not as an argument, where any user could read the password
+        self._say(self._name)
         threading.Thread(target=self._gather, args=(self._process.stdout,), name="ek80", daemon=True).start()
 
     def _say(self, line: str) -> None:

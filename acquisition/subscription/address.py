@@ -28,6 +28,11 @@ def is_subscription(name: str) -> bool:
     return name.lower().startswith(f"{SCHEME}://")
 
 
+def usual_profile(name: str) -> str | None:
+    """The profile that a source or a target implies, if any."""
+    return "ek80" if is_subscription(name) else None
+
+
 def read_address(name: str) -> Address:
     """The parts of a name. Port 0 is let through, as an emulator takes it for any free port."""
     shown = re.sub(r"//.*@", "//", name)  # without the password

@@ -34,18 +34,21 @@ def acquire(
 ) -> Count:
     """Log, count and publish the pings of `source` into the cruise folder `out`, until `stop` is set.
 
-    `source` is a serial port, `socket://HOST:PORT` or a folder of growing .raw files. `gps` is a serial port,
-    `tcp://HOST:PORT` or `udp://HOST:PORT`. `listener` is called from the loop, and so must not block, with
-    `ready` and the endpoints, and then with each `interval`, `school`, `event` and `status`.
+    `source` is a serial port, `socket://HOST:PORT`, a folder of growing .raw files, or `ek80://HOST[:PORT]`,
+    which needs no profile. `gps` is a serial port, `tcp://HOST:PORT` or `udp://HOST:PORT`.
+
+    `listener` is called from the loop, and so must not block, with `ready` and the endpoints, and then with
+    each `interval`, `school`, `event` and `status`.
 
     Recording begins at once, and `ready` comes when the count has caught up with it. `early_listener` hears
     `recording`, with the endpoints, and all messages before `ready`; without one, `listener` gets the
     intervals, schools and events among them after `ready`. If the count is behind when `stop` is set, the
     link is closed, `early_listener` hears `stopping`, and the count is finished before this returns.
     """
+    from acquisition.subscription.address import usual_profile
     from echocount.core.acquiring import record_cruise
 
-    chosen, folder = settings(profile, **options), Path(out).resolve()
+    chosen, folder = settings(profile or usual_profile(str(source)), **options), Path(out).resolve()
     return record_cruise(
         chosen,
         str(source),

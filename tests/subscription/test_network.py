@@ -45,9 +45,7 @@ def record(cruise, serve, *args, config=(), **options):
     with serving(serve, *args, **options) as (address, thread):
         stop = threading.Event()
         threading.Thread(target=lambda: (thread.join(), stop.set()), daemon=True).start()
-        return echocount.acquire(
-            "ek80", address, cruise, publish="tcp://127.0.0.1:*", stop=stop, config=config
-        )
+        return echocount.acquire(None, address, cruise, publish="tcp://127.0.0.1:*", stop=stop, config=config)
 
 
 def sv_db(path, **options):

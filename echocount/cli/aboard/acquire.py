@@ -52,7 +52,7 @@ def acquire(
         typer.Option(
             "--source",
             metavar="SOURCE",
-            help="A serial port, socket://HOST:PORT, or a folder of growing .raw files.",
+            help="A serial port, socket://HOST:PORT, ek80://HOST[:PORT], or a folder of growing .raw files.",
         ),
     ],
     out: Annotated[

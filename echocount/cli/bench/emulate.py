@@ -61,6 +61,7 @@ def emulate(
     The first line printed is the address to give to `acquire --source`. The second is that of --gps-to.
     """
     stop = stop_on_signals()
+    from acquisition.subscription.address import usual_profile
     from echocount.api import emulation
     from firmware_sim.link.opening import keep_apart
     from hw_config.loading import Overrides, load_profile, load_settings
@@ -87,7 +88,7 @@ def emulate(
     overrides = Overrides()
     for path in config or []:
         overrides = overrides.add_file(path)
-    settings = load_settings(profile, overrides)
+    settings = load_settings(profile or overrides.profile or usual_profile(to), overrides)
     known = emulation.emulate(
         settings, to, scene, pings=pings, truth=truth, layers=layer or (), gps_to=gps_to, **options
     )
