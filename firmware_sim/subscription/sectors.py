@@ -33,7 +33,7 @@ def power_and_angles(volts: _Volts, receiver_ohm: float, beam_type: int) -> tupl
     power = simrad.power_steps(10 * np.log10(np.maximum(np.nan_to_num(watts), 1e-30))).astype("<i2").tobytes()
     if not beam_type or sectors < (3 if beam_type == _THREE_SECTORS else 4):
         return power, None
-    a, b, c, d = (*volts.T, 0)[:4]
+    a, b, c, d = (*volts.T, np.zeros(len(volts), volts.dtype))[:4]
     if beam_type == _QUADRANTS:
         along, athwart = _phase_deg(c + d, a + b), _phase_deg(a + d, b + c)
     else:
