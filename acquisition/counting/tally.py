@@ -233,7 +233,11 @@ class Tally:
 
     def snapshot(self) -> tuple[dict[str, Any], dict[str, bytes]]:
         """The whole state: a part for JSON, and the arrays."""
-        plain = {"channels": list(self.channels), "run": self.run, "losses": dict(self._losses)}
+        plain: dict[str, Any] = {
+            "channels": list(self.channels),
+            "run": self.run,
+            "losses": dict(self._losses),
+        }
         plain |= {"schools": self._linker.snapshot(), "shares": self._shares.snapshot()}
         plain |= {"leg": self._legs.names, "leg_ns": self._legs.since_ns}
         return plain, {name: array.tobytes() for name, array in self._arrays().items()}
@@ -266,7 +270,7 @@ class Tally:
         ].item()
         place = ((start_ns + end_ns) // 2, depth_m, self.channels[slot].id)
         kinds = {known.encode(): kind for kind, known in enumerate(self.settings.class_names)}
-        if part := self._edits.class_at(*place, kinds[name], self.settings):
+        if part := self._edits.class_at(*place, kinds[bytes(name)], self.settings):
             school["name"], school["fish"] = part.name.encode(), part.fish
 
     def _arrays(self) -> dict[str, Array]:

@@ -156,5 +156,5 @@ def count_first(replay: Replay, cache: Cache, folder: Path, progress: Progress |
         recorder.results.store(db, len(recorder.steps))  # what the end of the count closed
         cache.note("settings", recorder.settings_texts)
         cache.note("channels", counter.tally.channels)
-        cache.note("renames", [rename[:4] for rename in recorder.results.renames])
+        cache.note("renames", recorder.results.renames)
         cache.note("problems", problems)

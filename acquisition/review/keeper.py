@@ -58,7 +58,7 @@ class Findings(Results):
 
     def __init__(self) -> None:
         self.files, self.renames = [], list[Rename]()
-        self._rows, self._ended = list[tuple[str, str, str]](), list[Array]()
+        self._closed, self._ended = list[tuple[str, str, str]](), list[Array]()
 
     def add(self, measured: Measurement) -> None:
         pass
@@ -73,20 +73,20 @@ class Findings(Results):
         classes: list[dict[str, float]] = [{} for _ in interval.rows]
         for row, nasc, name, _ in interval.classes:
             classes[row][name] = nasc
-        for row, by_class in zip(interval.rows, classes, strict=True):
-            self._rows.append(
-                (row["channel"], row["layer"], json.dumps([*map(row.get, ROW_COLUMNS), by_class]))
+        for cells, by_class in zip(interval.rows, classes, strict=True):
+            self._closed.append(
+                (cells["channel"], cells["layer"], json.dumps([*map(cells.get, ROW_COLUMNS), by_class]))
             )
 
     def store(self, db: sqlite3.Connection, step: int) -> None:
         """Let the rows and schools since the last call replace those of a step."""
         for table in ("rows", "schools"):
             db.execute(f"DELETE FROM {table} WHERE step = ?", (step,))
-        rows = ((channel, layer, step, k, data) for k, (channel, layer, data) in enumerate(self._rows))
+        rows = ((channel, layer, step, k, data) for k, (channel, layer, data) in enumerate(self._closed))
         db.executemany("INSERT INTO rows VALUES (?, ?, ?, ?, ?)", rows)
         schools = ((step, *school[["start_ns", "end_ns"]].item(), school.tobytes()) for school in self._ended)
         db.executemany("INSERT INTO schools VALUES (?, ?, ?, ?)", schools)
-        self._rows, self._ended = [], []
+        self._closed, self._ended = [], []
 
 
 def store_state(db: sqlite3.Connection, step: int, counter: Counter) -> int | None:

@@ -2,7 +2,7 @@
 
 from dsp.arrays import Array, Record
 from dsp.count.cuts import FALSE_SEABED_CUT, MAX_CUTS, USER_CUT
-from dsp.count.layers import Found
+from dsp.count.dividing import Found
 from dsp.count.regions import EMPTY_WATER, MAX_CROSSINGS, NO_DATA, NOBODY, classed_at, fate_of
 from dsp.count.zones import MAX_ZONES
 from dsp.jit import subkernel

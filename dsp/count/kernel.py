@@ -13,9 +13,10 @@ from dsp.clean.interference import impulses_of
 from dsp.clean.motion import correct_spread
 from dsp.count.bands import MAX_BANDS, list_bands
 from dsp.count.cuts import CUT, MAX_CUTS, cut_false_seabed, cut_pulses, cut_regions
+from dsp.count.dividing import Found
 from dsp.count.echoes import find_echoes
 from dsp.count.integration import Integrand, integrate
-from dsp.count.layers import Found, bin_layers, outside_layers
+from dsp.count.layers import bin_layers, outside_layers
 from dsp.count.pieces import count_full, keep_spans, list_pieces
 from dsp.count.regions import SURFACE_LINE, place_crossings, reweigh_echoes
 from dsp.count.water import Water, bound_water
@@ -147,7 +148,7 @@ def _take_up(
 
 
 @subkernel
-def _has_room(lists: tuple[Array, Array, Array, Array], filling: Array, samples: int, shares: int) -> bool:
+def _has_room(lists: tuple[Array, ...], filling: Array, samples: int, shares: int) -> bool:
     """Whether the lists can take the most that a ping can give. `needed` is set to how long each must be."""
     lengths = (len(lists[ECHOES]), len(lists[PIECES]), len(lists[SHARES]), len(lists[BANDS]))
     most, fits = (samples // 2, MAX_SPANS, shares, MAX_BANDS if lengths[BANDS] else 0), True
@@ -171,7 +172,7 @@ def count_rows(
     block: tuple[Bytes, Array, Array, Array],
     setup: tuple[Array, Array, Array, Array],
     counting: tuple[Array, Array, Array, Array, Array],
-    out: tuple[Array, Array, tuple[Array, Array, Array, Array], Array],
+    out: tuple[Array, Array, tuple[Array, ...], Array],
     rows: tuple[int, int, int],
     span: tuple[int, int, int],
 ) -> int:

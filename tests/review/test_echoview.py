@@ -16,7 +16,8 @@ from tests.review.edits import box, line, named, saved
 NASTY = '=1+1 <img src=x onerror="alert(1)">, Sei å'
 ECHOREGIONS = """
 import json, sys
-import echoregions
+import echoregions, pandas
+pandas.options.future.infer_string = False  # it is older than pandas 3
 regions = echoregions.read_evr(sys.argv[1]).data
 columns = {name: regions[name].tolist() for name in ("region_type", "region_class", "region_name")}
 columns["depth"] = [list(map(float, depths)) for depths in regions["depth"]]
