@@ -73,3 +73,15 @@ def test_the_parity_of_format_3_still_mends(tmp_path):
     path.write_bytes(bytes(4096) + sound[4096:])
     assert echocount.verify(path, repair=True).repaired == [str(path)]
     assert path.read_bytes().startswith(sound[: sound.index(b"ECPARITY")])
+
+
+def test_edits_of_format_1_give_what_they_gave(tmp_path):
+    scene = {"patch": [], "layer": [{"layer": "surface:5-45", "sv_db": -70, "speckle": False}]}
+    echocount.emulate("ek60", tmp_path / "a.raw", scene, pings=32)
+    edits = Path(__file__).with_name("edits-1.json")
+    echocount.replay(tmp_path / "a.raw", tmp_path / "r", edits=edits, layers="surface:10-40")
+    (row,), classes = read_rows(tmp_path / "r"), echocount.class_table(tmp_path / "r").set_index("class")
+    assert (row["stratum"], row["transect"], float(row["thickness_m"])) == ("Bank", "01", 28)
+    metres = classes["nasc"][["Herring", "Muck", "Sei å"]] / 4.310  # the NASC of a metre of the layer
+    assert metres.tolist() == pytest.approx([7.5, 2.5, 2], rel=0.01) and not classes["fish"]["Muck"]
+    assert json.loads((tmp_path / "r/summary.json").read_text())["review"]["checked_share"] == 0.5
