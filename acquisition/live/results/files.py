@@ -146,7 +146,7 @@ class ResultFiles:
         self.spoilt: str | None = None  # why a table can only be made again from the whole log
         self._mirror = Mirror(cruise, keep_bytes[0] if keep_bytes else 0, mishaps, warnings)
         self._summary, self._mishaps = cruise / SUMMARY, mishaps
-        self._summary_stamp: tuple[int, int, int] | None = None
+        self._summary_stamp = _stamp(self._summary)
 
     def flush(self) -> bool:
         """Write what is pending, to each file that takes it. Returns whether the count's own are whole."""
@@ -171,7 +171,8 @@ class ResultFiles:
     @property
     def wants_summary(self) -> bool:
         """Whether summary.json is not as it was last written."""
-        return self._summary in self.refusals or self._summary_stamp != _stamp(self._summary)
+        found = _stamp(self._summary)
+        return self._summary in self.refusals or not found or found != self._summary_stamp
 
     def write_summary(self, summary: dict[str, Any]) -> None:
         """Replace summary.json. It waits for the disk."""

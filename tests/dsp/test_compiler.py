@@ -1,0 +1,55 @@
+"""Kernels work whatever the state of their caches."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+pytestmark = pytest.mark.slow
+
+_KERNEL = """
+import sys
+from pathlib import Path
+from dsp import compiler
+from dsp.jit import kernel
+
+if sys.argv[1] == "nowhere":
+    compiler._homes = lambda: [Path(__file__, "inside a file")]
+
+@kernel
+def double(value):
+    return 2 * value
+
+print(double(21), len(double.stats.cache_hits))
+print(compiler.needs_compiling(double), double.stats.cache_path is None)
+"""
+
+
+def run(folder, *arguments, **environment):
+    done = subprocess.run(
+        [sys.executable, *arguments], cwd=folder, env=os.environ | environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.split()
+
+
+def test_a_kernel_needs_no_cache_and_mends_a_damaged_one(tmp_path):
+    (tmp_path / "mine.py").write_text(_KERNEL)
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert run(tmp_path, "mine.py", "nowhere") == ["42", "0", "False", "True"]
+    assert run(tmp_path, "mine.py", "cached", **cache) == ["42", "0", "False", "False"]
+    for path in (tmp_path / "cache").rglob("*.nb?"):
+        os.truncate(path, path.stat().st_size // 2)
+    assert [run(tmp_path, "mine.py", "cached", **cache)[:2] for _ in range(2)] == [["42", "0"], ["42", "1"]]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="its temporary folder is the user's own")
+def test_a_temporary_cache_must_be_the_user_s_alone(tmp_path, monkeypatch):
+    from dsp import compiler
+
+    monkeypatch.setattr(compiler.tempfile, "gettempdir", lambda: str(tmp_path))
+    folder = tmp_path / f"echocount-{os.getuid()}"
+    assert folder in compiler._homes()
+    folder.chmod(0o777)
+    assert folder not in compiler._homes()
