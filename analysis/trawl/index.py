@@ -11,6 +11,7 @@ from analysis.abundance.result import Estimate
 from analysis.assessment.folder import Folder
 from analysis.errors import DataError
 from analysis.outputs import earlier_name
+from analysis.samples.choosing import spelling_key
 from analysis.tables import Table, read_table, write_table
 from analysis.wording import percent
 
@@ -35,7 +36,7 @@ def add_to_index(
     if year is None:
         raise DataError(f"{path} needs to know the survey's year. Give --year.")
     old = _read_index(path) if is_index_at_age(path) is not None else pd.DataFrame(columns=_COLUMNS)
-    ours = old["survey"].str.casefold() == survey.casefold()
+    ours = old["survey"].map(spelling_key) == spelling_key(survey)
     replaced = ours & (pd.to_numeric(old["year"]) == year)
     if timing is None:
         usual = next(iter(old.loc[ours, "timing"]), None)

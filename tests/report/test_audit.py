@@ -13,7 +13,7 @@ import pytest
 import echocount
 from acquisition.counting.rows import iso_time
 from acquisition.wire import simrad
-from echocount.cli.abundance.estimate import print_estimate
+from echocount.cli.abundance.printing import print_estimate
 from tests.recordings import made
 from tests.recordings.made import ID_120, NASC, ek60, put
 from tests.recordings.test_sets import log

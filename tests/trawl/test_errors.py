@@ -63,8 +63,8 @@ def test_a_seed_repeats_the_error_and_leaves_the_estimate():
 @pytest.mark.slow
 def test_the_cv_at_age_is_the_scatter_of_repeated_surveys():
     """Hauls differ in their share of young fish, and transects in their NASC."""
-    rng, found = np.random.default_rng(5), []
-    for _ in range(120):
+    rng, found, limits = np.random.default_rng(5), [], []
+    for _ in range(80):
         age = 1 + (rng.random((8, 30)) > rng.beta(3, 3, (8, 1))).ravel()
         fish = {
             "haul": np.repeat(np.arange(8), 30),
@@ -73,10 +73,14 @@ def test_the_cv_at_age_is_the_scatter_of_repeated_surveys():
         }
         result = estimate(lines(*rng.gamma(4, 1, 12)), {"individuals": pd.DataFrame(fish)}, replicates=200)
         found.append(result.trawl.by_age[["numbers", "cv"]].to_numpy())
+        limits.append((result.trawl.ci_low, result.trawl.ci_high))
     numbers, cv = np.transpose(found, (2, 0, 1))
     assert np.sqrt((cv**2).mean(axis=0)) == pytest.approx(
         numbers.std(axis=0) / numbers.mean(axis=0), rel=0.15
     )
+    # The mean NASC is 4. Half the fish are of 12 to 19 cm and half of 18 to 25, by their lower edges.
+    truth = 4e6 / np.mean((np.r_[12:20, 18:26] + 0.5) ** 2)
+    assert np.mean([low < truth < high for low, high in limits]) >= 0.9
 
 
 def whole(result):

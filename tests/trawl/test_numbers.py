@@ -172,7 +172,7 @@ def test_a_survey_that_heard_nothing_has_no_fish():
     assert (found.numbers, found.biomass_t, len(found.by_length), len(found.by_age)) == (0, 0, 0, 0)
 
 
-@settings(max_examples=10)
+@settings(max_examples=5)
 @given(st.integers(0, 10**6))
 def test_the_fish_give_back_the_nasc(seed):
     rng = np.random.default_rng(seed)

@@ -13,6 +13,7 @@ FISH = 1e6 / 20.5**2
 ONE = "haul length_cm\n1 20"
 
 
+@pytest.mark.slow
 def test_the_command_on_a_folder_from_a_spreadsheet(tmp_path, cli):
     lines(1, 3).to_csv(tmp_path / "nasc.csv", index=False)
     (tmp_path / "strata.csv").write_text("stratum,area_km2\nA,3.429904\n")
@@ -45,6 +46,17 @@ def test_hauls_of_other_years_are_left_out():
         estimate(lines(1), tables)
 
 
+def test_a_species_typed_in_two_ways_is_one():
+    found = estimate(lines(1), {"individuals": "haul species length_cm\nA Sild 20\na sild. 10"}).trawl
+    assert (len(found.hauls), found.numbers) == (1, pytest.approx(2e6 / (20.5**2 + 10.5**2)))
+
+
+def test_a_column_that_numbers_the_fish_does_not_count_them():
+    fish = pd.DataFrame({"haul": [1] * 6 + [2] * 6, "number": [1, 2, 3, 4, 5, 6] * 2, "length_cm": 20})
+    result = estimate(lines(1), {"individuals": fish})
+    assert result.trawl.hauls["measured"].tolist() == [6, 6] and "Each row is one fish" in said(result)
+
+
 def test_catches_in_a_table_of_their_own():
     tables = {
         "individuals": "haul length_cm\n1 20\n2 10",
@@ -69,12 +81,14 @@ def test_catches_in_a_table_of_their_own():
         ({"individuals": "haul length_cm catch_kg sample_kg\n1 20 1 900"}, {}, "larger than its catch"),
         ({"individuals": ONE, "hauls": "haul\n2"}, {}, "lacks: 1"),
         ({"individuals": ONE, "assignment": "transect haul\nT1 1\nT1 9"}, {}, "has no haul 9"),
+        ({"individuals": ONE, "assignment": "stratum haul\nA 1\nZ 1"}, {}, "names stratum Z"),
         ({"individuals": ONE, "catches": "haul catch_kg\n2 50"}, {}, "Haul 2 caught"),
         ({"individuals": ONE, "ts": "intercept_db frequency_khz\n-60 120"}, {}, "at 120 kHz"),
         ({"individuals": ONE}, {"ts_intercept_db": None}, "target strength is assumed"),
         ({"individuals": "haul length_cm weight_g\n1 20 80\n1 20 80\n1 20 80000"}, {}, "but it was used"),
     ],
 )
+@pytest.mark.slow
 def test_doubts_are_warned_of(tables, options, warning):
     assert warning in " ".join(estimate(lines(1, frequency_hz=38000), tables, **options).warnings)
 

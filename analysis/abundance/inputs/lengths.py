@@ -39,6 +39,8 @@ _COUNTS = (
     "num|no|nr|percent|percentage|pct|proportion|prop|share|fraction",
 )
 
+# A column that rises by one in this share of the rows numbers each haul's fish, and does not count them.
+_SERIAL = 0.8
 _LONGEST_CM = 500
 # Few catches have a median length above the first, and none that a sounder counts has one above the second.
 _DOUBTFUL_CM, _IMPOSSIBLE_CM = 100, 250
@@ -68,6 +70,8 @@ def read_lengths(
     """
     name, cm_per = _find(table, _LENGTHS, _CM_PER) or (table.require("length_cm"), None)
     counts, weights = _count_column(table), _find(table, _WEIGHTS, _GRAMS_PER)
+    if by_haul and counts and len(table) >= 10 and np.mean(np.diff(table.numbers(counts)) == 1) >= _SERIAL:
+        counts = None
     count = raised(table, counts) if counts else np.ones(len(table))
     uncounted, count = np.isnan(count), np.nan_to_num(count)
     refuse_negative(table, counts or "", count)

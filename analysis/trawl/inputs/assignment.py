@@ -81,6 +81,12 @@ def assign_by_table(table: Table, biotic: Biotic, sample: Sample, transects: Tra
     known = list(dict.fromkeys(transects.names))
     own_line = match_names(transects.names, known)
     stratum, line = sample.strata.match(stratum_names), match_names(line_names, known)
+    for kind, names, found, said in (
+        ("stratum", stratum_names, stratum, sample.warnings),
+        ("transect", line_names, line, sample.notes),  # it may have been planned, and not run
+    ):
+        if unknown := list(filter(None, dict.fromkeys(np.array(names, object)[found < 0]))):
+            said.append(f"{table.origin} names {kind} {some(unknown)}, which this estimate lacks.")
     weights = np.full((len(transects.names), len(biotic.hauls)), np.nan)
     served: dict[tuple[str, str], Codes] = {}
     for row in np.flatnonzero(haul >= 0).tolist():

@@ -69,7 +69,7 @@ def choose(
     notes: list[str] = []
     warnings: list[str] = []
     listed = read_strengths(data.tables["ts"], data.biotic.species) if "ts" in data.tables else None
-    species = choose_species(data.biotic, listed, options.species, asked)
+    species = choose_species(data.biotic, listed, options.species, asked or ([] if present[1:] else present))
     mixed = match_classes(options.mixed, present, table.origin) if present else list(options.mixed)
     strengths = _strengths(listed, species, options.species, usual, given, warnings)
     if not listed and (mixed or any(Categories("", (), (), ()).is_mixed(name) for name in asked or present)):

@@ -8,7 +8,7 @@ import pandas as pd
 from analysis.abundance.inputs.strata import Strata
 from analysis.abundance.variance.cluster import Codes
 from analysis.errors import DataError
-from analysis.samples.choosing import is_blank
+from analysis.samples.choosing import is_blank, spelling_key
 from analysis.samples.roles import Role, Roles
 from analysis.tables import Table
 
@@ -23,10 +23,14 @@ def match_names(labels: Sequence[str], names: Sequence[str]) -> Codes:
 
 
 def respell(labels: Sequence[str], names: Sequence[str]) -> list[str]:
-    """The labels, spelt as in `names` where they are found there."""
-    return [
-        names[at] if at >= 0 else label for label, at in zip(labels, match_names(labels, names), strict=True)
-    ]
+    """The labels, spelt as in `names` where they are found there, and otherwise as they first were."""
+    first: dict[str, str] = {}
+    distinct = list(dict.fromkeys(labels))
+    spellings = {
+        label: names[at] if at >= 0 else first.setdefault(spelling_key(label), label)
+        for label, at in zip(distinct, match_names(distinct, names), strict=True)
+    }
+    return [spellings[label] for label in labels]
 
 
 def haul_column(table: Table) -> str | None:

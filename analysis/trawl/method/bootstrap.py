@@ -42,7 +42,8 @@ class Resampling:
             return np.ones((count, units))
         size = units if self.as_stox else units - 1
         drawn = self.rng.integers(units, size=(count, size)) + units * np.arange(count)[:, None]
-        return np.bincount(drawn.ravel(), minlength=count * units).reshape(count, units) * (units / size)
+        times = np.bincount(drawn.ravel(), minlength=count * units).reshape(count, units)
+        return np.asarray(times * (units / size))
 
     def transects(self, index: int, length: Floats, count: int) -> Floats:
         """[replicate, transect]: what each transect of a stratum stands for."""

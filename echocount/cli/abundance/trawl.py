@@ -1,14 +1,9 @@
-"""The options and the output of `estimate --trawl`."""
+"""The options of `estimate` that go with `--trawl`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
-
-from echocount.cli.common import figure, print_table
-
-if TYPE_CHECKING:
-    from analysis.trawl.result import TrawlEstimate
 
 
 def _option(metavar: str, text: str, *names: str) -> Any:
@@ -54,21 +49,3 @@ Ages = Annotated[str | None, _option("SPAN", "The index's ages, as 1-8, or 1-8+ 
 Timing = Annotated[
     str | None, _option("WHEN", "jan1, mean or a share of the year. By default, from the times.")
 ]
-
-
-def print_trawl(found: "TrawlEstimate") -> None:
-    """Print where the error comes from, and the fish by stratum and by age."""
-    if found.replicates:
-        print()
-        print_table(list(found.variance), found.variance.itertuples(index=False))
-    print()
-    columns = ["stratum", "transects", "hauls", "numbers", "cv", "biomass_t", "biomass_cv"]
-    print_table(columns, found.by_stratum[columns].itertuples(index=False))
-    if found.by_age["age"].notna().any():
-        columns = ["age", "numbers", "cv", "haul_share", "biomass_t", "mean_length_cm", "mean_weight_g"]
-        print()
-        print_table(columns, found.by_age[columns].fillna({"age": "unaged"}).itertuples(index=False))
-    lengths = found.by_length.groupby("length_cm", as_index=False)[["numbers", "biomass_t"]].sum(min_count=1)
-    if len(lengths):
-        print()
-        print_table(list(lengths), ((figure(cm), *rest) for cm, *rest in lengths.itertuples(index=False)))

@@ -41,7 +41,7 @@ def demo(
     print("Planning a survey of an emulated sea. The first run also compiles the kernels.", file=sys.stderr)
     from echocount.api import demonstration
     from echocount.cli.aboard.teletype import Teletype
-    from echocount.cli.abundance.estimate import print_estimate
+    from echocount.cli.abundance.printing import print_estimate
 
     names = (Path("demo-cruise" + f"-{n}" * (n > 1)) for n in count(1))
     folder = out or next(name for name in names if not name.exists())
