@@ -14,7 +14,7 @@ from acquisition.sources.choose import check_source
 from acquisition.subscription import messages
 from acquisition.subscription.address import Address, read_address
 from acquisition.subscription.parts import SampleParts, Sequence
-from dsp.records import ASSUMED_DEPTH, ASSUMED_GAIN, ASSUMED_WATER
+from dsp.records import ASSUMED_DEPTH, ASSUMED_GAIN, ASSUMED_PULSE, ASSUMED_WATER
 from hw_config.errors import InputError
 from tests.subscription.wiring import SCENE, Wiring, arrays, conversation, decoded, listen, recorded, usual
 
@@ -102,7 +102,10 @@ def test_lost_parts_are_counted_and_cost_only_their_ping(lost, losses, angles):
 @pytest.mark.parametrize("pause_s", [0, 0.25, 3])
 def test_a_lost_update_is_made_good_before_its_ping_goes_on(pause_s):
     data = recorded(pings=8, faults=["pulse-length@2"])
-    wiring, longer = Wiring(data).wait(), struct.pack("<d", decoded(data).pings["pulse_duration_s"][-2])
+    wiring, longer = (
+        Wiring(data).wait(),
+        struct.pack("<d", round(decoded(data).pings["pulse_duration_s"][-2], 7)),
+    )
     wiring.network = lambda datagrams: [d for d in datagrams if not (is_update(d) and longer in d)]
     block, file = wiring.play(pause_s=pause_s).block(), decoded(data)
     assert block.pings["pulse_duration_s"].tolist() == pytest.approx(file.pings["pulse_duration_s"])
@@ -166,6 +169,21 @@ def test_a_keep_alive_may_use_up_a_number_or_not(next_number):
 )
 def test_what_the_sounder_does_not_state_is_marked_as_assumed(name, assumed):
     assert Wiring(usual(), [name]).wait().play().block().pings["assumed"].tolist() == [assumed] * 16
+
+
+def test_a_chirp_comes_compressed_at_its_true_level_and_is_marked():
+    scene = {"channel": [{"data": "fm"}], "sphere": {"ts_db": -40, "range_m": 20, "centred_share": 1}}
+    block = Wiring(recorded("ek80", scene, pings=1)).wait().play().block()
+    (ping,) = block.pings
+    range_m = np.arange(ping["count"]) * ping["sample_interval_s"] * ping["sound_speed_m_s"] / 2
+    power_db = np.where(abs(range_m - 20) < 5, block.samples(ping) / 256 * 10 * np.log10(2), -300)
+    assert range_m[power_db.argmax()] == pytest.approx(20, abs=0.05)
+    assert np.count_nonzero(power_db > power_db.max() - 6) <= 3
+    wavelength_m = ping["sound_speed_m_s"] / ping["frequency_hz"]
+    sent_db = 10 * np.log10(ping["transmit_power_w"] * (wavelength_m / 4 / np.pi) ** 2) + 2 * ping["gain_db"]
+    loss_db = 40 * np.log10(20) + 40 * ping["absorption_db_m"]
+    assert -42 < power_db.max() + loss_db - sent_db < -39.8  # the peak may fall between two samples
+    assert ping["assumed"] == ASSUMED_PULSE + ASSUMED_GAIN
 
 
 def test_without_an_essential_setting_the_pings_are_kept_but_not_counted():
