@@ -1,6 +1,5 @@
 """The ship's console. See docs/console.md."""
 
-import secrets
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from threading import Event
@@ -12,8 +11,6 @@ from echocount.pages.console import DEFAULT_PORT
 from hw_config.errors import InputError
 
 __all__ = ["serve_console"]
-
-_EVERY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1", "": "127.0.0.1"}
 
 
 def serve_console(
@@ -41,8 +38,8 @@ def serve_console(
     from echocount.pages.console.routes import MAX_HOURS
     from echocount.pages.console.running import run_console
     from echocount.pages.console.survey_so_far import SurveySoFar
-    from echocount.pages.guard import Guard, is_loopback
-    from echocount.pages.server import listen
+    from echocount.pages.guard import Guard, needed_token
+    from echocount.pages.server import address_of, listen
 
     folder, names = None if cruise is None else Path(cruise).resolve(), as_list(allow_hosts)
     if folder and not folder.is_dir():
@@ -50,15 +47,13 @@ def serve_console(
         raise InputError(f"{cruise}: {fault}. Give the folder that `acquire` or `replay` wrote.")
     if hours_left is not None and not 0 <= hours_left <= MAX_HOURS:
         raise InputError(f"{hours_left:g} hours left is impossible. Give 0 to {MAX_HOURS:,}.")
-    made = secrets.token_hex(8) if token is None and (names or not is_loopback(host)) else None
+    made = needed_token(host, names, token)
     guard, survey = Guard(host, names, made or token), SurveySoFar(strata, Path(plan) if plan else None)
     with listen(host, port) as listener:
-        name = _EVERY_ADDRESS.get(host, host)
-        url = f"http://{f'[{name}]' if ':' in name else name}:{listener.getsockname()[1]}/"
 
         def ready() -> None:
             if on_ready:
-                on_ready(url)
+                on_ready(address_of(listener, host))
             if made and on_token:
                 on_token(made)
 

@@ -36,6 +36,19 @@ StartPosition = Annotated[
     tuple[float, float] | None,
     typer.Option(metavar="LAT LON", help="Its position at the first ping, likewise."),
 ]
+Calibration = Annotated[
+    Path | None, typer.Option(metavar="FILE.ecs", help="An Echoview calibration, over any in --config.")
+]
+Seabed = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="FILE", help="A seabed to use: .evl, .bot, or a folder of them. Repeatable."),
+]
+Regions = Annotated[
+    list[Path] | None,
+    typer.Option(
+        metavar="FILE.evr", help="Echoview regions of bad data or classes, or a folder of them. Repeatable."
+    ),
+]
 
 
 def describe_losses(losses: dict[str, int]) -> str:

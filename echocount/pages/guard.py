@@ -3,6 +3,7 @@
 import hmac
 import ipaddress
 import re
+import secrets
 import socket
 from collections.abc import Iterable, Mapping
 
@@ -35,13 +36,18 @@ def is_loopback(host: str) -> bool:
     return address.is_loopback if address else host.lower() == "localhost"
 
 
-class Guard:
-    """The checks on each request. With no `token`, anyone who can reach the console may mark."""
+def needed_token(host: str, names: Iterable[str], token: str | None) -> str | None:
+    """A new token, if other computers can reach the page and none was given."""
+    return secrets.token_hex(8) if token is None and (list(names) or not is_loopback(host)) else None
 
-    def __init__(self, host: str, names: Iterable[str], token: str | None) -> None:
+
+class Guard:
+    """The checks on each request. With no `token`, anyone who can reach the `page` may mark or edit."""
+
+    def __init__(self, host: str, names: Iterable[str], token: str | None, page: str = "console") -> None:
         if token is not None and not re.fullmatch(r"[!-~]{8,200}", token):
             raise InputError("the token must be 8 to 200 ASCII letters, digits or signs, with no spaces.")
-        self.token = token
+        self.token, self._page = token, page
         self._names = {name.lower() for name in ("localhost", host, *names)}
         if not is_loopback(host):
             own = socket.gethostname().lower()
@@ -53,11 +59,13 @@ class Guard:
         found = _HOST.fullmatch(host)
         # Another site can point its own name at us (DNS rebinding), but cannot be served from our address.
         if not found or not (_address(name := found[1] or found[2]) or name.rstrip(".") in self._names):
-            return "The console does not go by that name. Use its address, or start it with --allow-host."
+            return (
+                f"The {self._page} does not go by that name. Use its address, or start it with --allow-host."
+            )
         foreign = headers.get("Origin", f"http://{host}").lower() not in (f"http://{host}", f"https://{host}")
         fetched = headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin")
         return (
-            "Another site's page may not use the console."
+            f"Another site's page may not use the {self._page}."
             if foreign or (fetched and not front_page)
             else None
         )

@@ -9,6 +9,7 @@ import typer
 
 from acquisition import DEFAULT_ENDPOINT
 from echocount.cli.aboard.acquire import stop_on_signals
+from echocount.cli.page_options import AllowHosts, Host, Port, Strata, Token
 from echocount.pages.console import DEFAULT_PORT
 
 commands = typer.Typer()
@@ -22,36 +23,17 @@ def console(
             metavar="CRUISE", help="A cruise folder, live or finished. By default, the one being recorded."
         ),
     ] = None,
-    port: Annotated[
-        int, typer.Option(min=0, max=65535, metavar="N", help="0 takes any free port.")
-    ] = DEFAULT_PORT,
+    port: Port = DEFAULT_PORT,
     endpoint: Annotated[
         str | None,
         typer.Option(
             "--endpoint", metavar="ENDPOINT", help=f"Where `acquire` publishes, if not {DEFAULT_ENDPOINT}."
         ),
     ] = None,
-    host: Annotated[
-        str, typer.Option(metavar="ADDRESS", help="Where to listen. 0.0.0.0 opens it to the ship's network.")
-    ] = "127.0.0.1",
-    token: Annotated[
-        str | None,
-        typer.Option(
-            metavar="TEXT",
-            envvar="ECHOCOUNT_TOKEN",
-            help="What marks need. On a network, one is made and printed.",
-        ),
-    ] = None,
-    allow_hosts: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--allow-host", metavar="NAME", help="Another name that the console goes by. Repeatable."
-        ),
-    ] = None,
-    strata: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Areas or outlines, as for `estimate`. By default, the plan's."),
-    ] = None,
+    host: Host = "127.0.0.1",
+    token: Token = None,
+    allow_hosts: AllowHosts = None,
+    strata: Strata = None,
     plan: Annotated[Path | None, typer.Option(metavar="FILE", help="The plan that `design` wrote.")] = None,
     hours_left: Annotated[
         float | None, typer.Option(metavar="HOURS", help="Ship time left, to share among the strata.")

@@ -8,11 +8,14 @@ import typer
 from echocount.cli.ashore.accounts import describe_count
 from echocount.cli.common import Config, Json, figure, print_json, print_table, progress, warn
 from echocount.cli.counting_options import (
+    Calibration,
     CourseDeg,
     Interval,
     Layers,
     Plan,
     Profile,
+    Regions,
+    Seabed,
     SpeedKnots,
     StartPosition,
     describe_losses,
@@ -46,20 +49,9 @@ def replay(
     speed_knots: SpeedKnots = None,
     course_deg: CourseDeg = None,
     start_position: StartPosition = None,
-    calibration: Annotated[
-        Path | None, typer.Option(metavar="FILE.ecs", help="An Echoview calibration, over any in --config.")
-    ] = None,
-    seabed: Annotated[
-        list[Path] | None,
-        typer.Option(metavar="FILE", help="A seabed to use: .evl, .bot, or a folder of them. Repeatable."),
-    ] = None,
-    regions: Annotated[
-        list[Path] | None,
-        typer.Option(
-            metavar="FILE.evr",
-            help="Echoview regions of bad data or classes, or a folder of them. Repeatable.",
-        ),
-    ] = None,
+    calibration: Calibration = None,
+    seabed: Seabed = None,
+    regions: Regions = None,
     edits: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The edits.json of a review, to count with.")
     ] = None,

@@ -9,19 +9,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import shapely
 from pyproj import Geod
 
 from acquisition.reading.stored import Stored
 from analysis.abundance.backscatter import measure_backscatter
-from analysis.abundance.inputs.strata import Strata, read_strata
 from analysis.abundance.result import Estimate
 from analysis.errors import DataError
-from analysis.tables import Table, read_table, read_text
+from analysis.tables import Table, read_table
 from analysis.wording import counted, some
 from echocount.core.estimating import estimate
 from echocount.core.options import make_overrides
 from echocount.core.plain import plain
+from echocount.pages.charting import chart_of, given_strata
 from echocount.pages.console.advice import Stratum, advise
 from echocount.pages.console.folder import Facts
 from echocount.pages.console.series import Series, latest_rows, rows_named, times_ms
@@ -72,29 +71,12 @@ class SurveySoFar:
     def __init__(self, strata: Any, plan: Path | None) -> None:
         # Any profile will do to validate a plan.
         self._plan = load_settings(profile_names()[0], make_overrides({"plan": plan})).plan
-        if strata is None and plan and 'Polygon"' in read_text(plan):
-            strata = plan
-        self._strata: Strata | None = None if strata is None else read_strata(strata)
+        self._strata = given_strata(strata, plan)
         self._views: OrderedDict[tuple[Any, ...], _View] = OrderedDict()
 
     def chart(self, facts: Facts) -> dict[str, Any]:
         """The strata's outlines and the planned transects, in degrees."""
-        strata = [
-            {
-                "name": name,
-                "label": shape.representative_point().coords[0],
-                "rings": [
-                    ring.coords[:] for ring in shapely.get_rings(shapely.get_parts(_simplified(shape)))
-                ],
-            }
-            for name, shape in (self._strata.polygons if self._strata else {}).items()
-        ]
-        names = self._strata.names if self._strata else []
-        return {
-            "strata": strata,
-            "names": names,
-            "plan": [line.model_dump() for line in self._planned(facts)],
-        }
+        return chart_of(self._strata, self._planned(facts))
 
     def view(self, facts: Facts, channel: str, layer: str, hours_left: float | None) -> dict[str, Any]:
         """All that the page shows of one channel and layer, and the `revision` that it is of."""
@@ -166,11 +148,6 @@ def _has_rows(path: Path) -> bool:
     with path.open("rb") as file:
         file.readline(1 << 16)
         return bool(file.read(1))
-
-
-def _simplified(shape: shapely.Geometry) -> shapely.Geometry:
-    west, south, east, north = shape.bounds
-    return shape.simplify(max(east - west, north - south) / 2000)
 
 
 def _transect_hours(table: Table, result: Estimate, plan: Sequence[Transect]) -> np.ndarray:

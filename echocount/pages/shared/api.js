@@ -1,8 +1,13 @@
-// Asking the console. routes.py is the other end.
+// Asking the server. Each page's routes.py is the other end.
+// An error has the `status` of a refusal, or is `offline` if no answer came.
+
+const ARRAYS = { uint8: Uint8Array, uint16: Uint16Array, int32: Int32Array, float32: Float32Array, float64: Float64Array };
 
 async function ask(path, query, options) {
   const given = Object.entries(query).filter(([, value]) => value !== null && value !== undefined);
-  const response = await fetch(`api/${path}?${new URLSearchParams(given)}`, options);
+  const response = await fetch(`api/${path}?${new URLSearchParams(given)}`, options).catch((error) => {
+    throw Object.assign(error, { offline: true });
+  });
   if (!response.ok) throw Object.assign(new Error(await response.text()), { status: response.status });
   return response;
 }
@@ -23,11 +28,21 @@ export async function getPings(path, query, signal) {
   return answer;
 }
 
-export function sendMark(mark, token) {
+/** An answer with typed arrays in it, as packing.py writes it. */
+export async function getPacked(path, query) {
+  const buffer = await (await ask(path, query, { signal: AbortSignal.timeout(120e3) })).arrayBuffer();
+  const end = 4 + new DataView(buffer).getUint32(0, true);
+  const revive = (_, value) => (Array.isArray(value?.array) ? new ARRAYS[value.array[0]](buffer, end + value.array[1], value.array[2]) : value);
+  return JSON.parse(new TextDecoder().decode(new Uint8Array(buffer, 4, end - 4)), revive);
+}
+
+export async function post(path, body, token, patienceMs = 120e3) {
   const headers = { "Content-Type": "application/json" };
   if (token) headers.Authorization = `Bearer ${token.replace(/[^!-~]/g, "")}`;
-  return ask("mark", {}, { method: "POST", headers, body: JSON.stringify(mark), signal: AbortSignal.timeout(15e3) });
+  return (await ask(path, {}, { method: "POST", headers, body: JSON.stringify(body), signal: AbortSignal.timeout(patienceMs) })).json();
 }
+
+export const sendMark = (mark, token) => post("mark", mark, token, 15e3);
 
 export const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 

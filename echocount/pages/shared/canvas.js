@@ -2,10 +2,12 @@
 
 import { figure } from "./format.js";
 
+export const TIME_STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 10800, 21600, 86400];
+
 export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
 /** Returns a function that asks for `draw(context, width, height)` at the next frame. A resize asks too. */
-export function painter(canvas, draw) {
+export function painter(canvas, draw, leastHeight = 60) {
   let asked = false;
   function paint() {
     asked = false;
@@ -18,7 +20,7 @@ export function painter(canvas, draw) {
     context.clearRect(0, 0, width, height);
     context.font = `11.5px ${getComputedStyle(canvas).fontFamily}`;
     context.textBaseline = "middle";
-    if (width > 120 && height > 60) draw(context, width, height);
+    if (width > 120 && height > leastHeight) draw(context, width, height);
   }
   function ask() {
     if (!asked) requestAnimationFrame(paint);
@@ -48,6 +50,19 @@ export function line(context, points, ink, width = 1, dash = []) {
   context.setLineDash(dash);
   context.stroke();
   context.setLineDash([]);
+}
+
+/** A dot for each single echo of a level. */
+export function drawEchoes(context, level, points) {
+  const radius = 1.2 + 0.5 * level; // size tells the level too, for those who cannot by colour
+  context.beginPath();
+  for (const [x, y] of points) {
+    context.moveTo(x + radius, y);
+    context.arc(x, y, radius, 0, 2 * Math.PI);
+  }
+  Object.assign(context, { fillStyle: colour(`level-${level}`), strokeStyle: colour("water"), lineWidth: 1 });
+  context.stroke();
+  context.fill();
 }
 
 /** The least of 1, 2, 5, 10, 20 ... that is at least `size`. */

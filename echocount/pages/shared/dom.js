@@ -8,6 +8,13 @@ export function element(tag, properties, ...children) {
   return made;
 }
 
+/** A patch of a colour. A style sheet gives it its shape. */
+export function swatch(ink) {
+  const made = element("span", { className: "swatch" });
+  made.style.setProperty("--swatch", ink);
+  return made;
+}
+
 export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }

@@ -1,12 +1,11 @@
 // Draw pings as an echogram, with its axes, scale, seabed, layers and echoes.
 
-import { colour, haloLabel, label, line, roundStep, ticks } from "./canvas.js";
+import { TIME_STEPS_S, colour, drawEchoes, haloLabel, label, line, roundStep, ticks } from "./canvas.js";
 import { clock, date, figure } from "./format.js";
 import { STEP_DB, css, isNight, palette } from "./palettes.js";
 import { drawSchools, echoesApart } from "./schools.js";
 
 const MARGINS = { left: 38, right: 56, top: 20, bottom: 20 };
-const TIME_STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 10800, 21600, 86400];
 const GAP_PINGS = 5;
 
 const sheet = document.createElement("canvas");
@@ -76,18 +75,6 @@ function drawBounds(context, pings, { x, y, box }, { layers, layer: chosen }) {
   line(context, seabed, ink, 1.3);
 }
 
-function drawEcho(context, level, points) {
-  const radius = 1.2 + 0.5 * level; // size tells the level too, for those who cannot by colour
-  context.beginPath();
-  for (const [x, y] of points) {
-    context.moveTo(x + radius, y);
-    context.arc(x, y, radius, 0, 2 * Math.PI);
-  }
-  Object.assign(context, { fillStyle: colour(`level-${level}`), strokeStyle: colour("water"), lineWidth: 1 });
-  context.stroke();
-  context.fill();
-}
-
 function drawTimes(context, pings, { x, box }, zoom) {
   const waits = pings.slice(1).map((ping, k) => ping.ms - pings[k].ms);
   const usual = waits.toSorted((a, b) => a - b)[waits.length >> 1] || 1000;
@@ -119,7 +106,7 @@ function drawKeys(context, box, steps, { threshold, levels, marks }, last) {
   for (let level = marks && box.width > 440 ? levels.length : 0; level > 0; level--) {
     label(context, levels[level - 1], right, 7, "right");
     right -= context.measureText(levels[level - 1]).width + 8;
-    drawEcho(context, level, [[right, 7]]);
+    drawEchoes(context, level, [[right, 7]]);
     right -= 16;
   }
 }
@@ -145,7 +132,7 @@ export function drawEchogram(context, box, pings, view) {
     const echoes = pings.map((ping) => (view.outlines ? echoesApart(ping) : ping.echoes));
     for (let level = 1; view.marks && level <= view.levels.length; level++) {
       const places = (found, k) => found.filter((echo) => echo[1] === level).map(([m]) => [scales.x(k), scales.y(m)]);
-      drawEcho(context, level, echoes.flatMap(places));
+      drawEchoes(context, level, echoes.flatMap(places));
     }
     drawBounds(context, pings, scales, view);
     if (view.outlines) schools = drawSchools(context, pings, scales);
