@@ -1,0 +1,1 @@
+"""What the editor draws: Sv at any zoom, and what the count found in it."""
