@@ -18,6 +18,7 @@ _TOPICS = (
     "counting",
     "live",
     "watching",
+    "reviewing",
     "emulation",
     "trawling",
     "exports",
@@ -58,6 +59,7 @@ if TYPE_CHECKING:
     from echocount.api.planning import *
     from echocount.api.reading import *
     from echocount.api.recordings import *
+    from echocount.api.reviewing import *
     from echocount.api.stock import *
     from echocount.api.survey import *
     from echocount.api.trawling import *

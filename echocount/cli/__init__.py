@@ -10,7 +10,7 @@ from typer.core import TyperGroup
 from echocount._version import __version__
 from echocount.cli.aboard import acquire, console
 from echocount.cli.abundance import estimate, spatial
-from echocount.cli.ashore import export, replay, verify
+from echocount.cli.ashore import export, replay, review, verify
 from echocount.cli.bench import demo, emulate
 from echocount.cli.preparing import calibrate, design, sounder
 from echocount.cli.stock import assess, index
@@ -20,7 +20,7 @@ _TOPICS = {
     "On the bench": ("demo", "emulate"),
     "Before sailing": ("design", "ports", "config", "calibrate"),
     "Aboard": ("acquire", "watch", "console", "mark"),
-    "After the cruise": ("verify", "info", "replay", "export"),
+    "After the cruise": ("verify", "info", "replay", "review", "export"),
     "Abundance": ("estimate", "estimate-adaptive", "estimate-tapas", "spatial"),
     "Stock status": ("index", "assess"),
 }
@@ -50,6 +50,7 @@ app = typer.Typer(
 for module in (
     acquire,
     replay,
+    review,
     calibrate,
     console,
     demo,

@@ -154,7 +154,7 @@ class Numbers:
             if of.startswith(CLASS):
                 name = of.removeprefix(CLASS)
                 nasc = np.where(table["nasc"].isna(), np.nan, classes.get(name, 0.0))
-                choices["class_nasc"] = ClassNasc([name], nasc, review.classes.get(name, True))
+                choices["class_nasc"] = ClassNasc([name], nasc[np.newaxis], review.classes.get(name, True))
             else:
                 choices["value"] = "fish_nasc" if of == FISH else "nasc"
             return estimate(Table(table, str(review.out)), self._strata, **choices)
