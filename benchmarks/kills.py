@@ -186,7 +186,11 @@ class _Voyage:
             sounder.accept()
             first = sounder.sent
             sounder.flowing.set()
+            if moment == "compiling":  # on a busy machine, this flow would keep a mark waiting too long
+                acquire.wait_for(lambda: sounder.logged(cruise), "a ping was logged")
+                sounder.pause()
             self._mark()
+            sounder.flowing.set()
             time.sleep(rng.uniform(0, 0.6))
             if moment == "after Ctrl-C":
                 sounder.pause()

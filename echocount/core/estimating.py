@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from acquisition.reading.behind import behind_log
 from analysis.abundance.backscatter import measure_backscatter
 from analysis.abundance.biomass import Biology
 from analysis.abundance.estimation import estimate_survey
@@ -251,6 +252,7 @@ def _open(path: Path) -> tuple[Table, dict[str, Any]]:
                 from acquisition.reading.logs import is_mended
 
                 table.notes.append(problem if is_mended(problem) else f"Not all was counted. {problem}")
+            table.notes += behind_log(path.parent, summary)
             if path.with_name("edits.json").exists():
                 from acquisition.reading.stored import Stored
 

@@ -16,6 +16,7 @@ import pytest
 import echocount
 from acquisition import files
 from acquisition.live import alarms
+from acquisition.live.cruise import Cruise
 from tests.forked import Acquire
 from tests.processes import wait_for
 from tests.robustness.rig import Pings, Sounder, differences_from_replay
@@ -147,10 +148,24 @@ def test_a_file_that_is_held_to_the_end_is_named_and_made_good_by_the_next_start
     with held(cruise / "intervals.csv"), Running(sounder, cruise) as acquire:
         acquire.send(200)
     assert "intervals.csv cannot be written" in acquire.count.warnings[0]
+    assert is_called_behind(cruise)
     with Running(sounder, cruise) as acquire:
         acquire.send(10)
     assert not [alarm for alarm in acquire.alarms if alarm[0] == "results"]
+    assert not is_called_behind(cruise)
     assert_whole(sounder, cruise)
+
+
+def is_called_behind(cruise):
+    return any(
+        "is behind the log" in text for text in echocount.estimate(cruise, layer="seabed:0-4").warnings
+    )
+
+
+def test_an_estimate_says_when_a_start_left_its_pings_uncounted(cruise):
+    assert not is_called_behind(cruise)
+    Cruise(cruise, echocount.settings("cecs1975")).close()
+    assert is_called_behind(cruise)
 
 
 def edit(path):

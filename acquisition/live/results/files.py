@@ -15,16 +15,16 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from acquisition import OWN_INTERVALS
 from acquisition.counting.results import FOLDER, INTERVALS, SUMMARY, Results, result_paths
 from acquisition.files import shared_lines, why_refused, write_at, write_whole
 
-_OWN_ROWS = "intervals.own"
 _CLOSED = "intervals.crc"  # of intervals.csv, as a clean stop left it
 
 
 def own_paths(cruise: Path) -> list[Path]:
     """The files that a live count appends to, in the order of `Results.sizes`."""
-    return [cruise / FOLDER / _OWN_ROWS, *result_paths(cruise)[1:]]
+    return [cruise / OWN_INTERVALS, *result_paths(cruise)[1:]]
 
 
 def missing_results(cruise: Path) -> list[Path]:

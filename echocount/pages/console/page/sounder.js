@@ -71,6 +71,7 @@ function showTravel(pings) {
 function staleness(pings) {
   if (!state) return ["", false];
   if (state.mode === "lost") return ["Not live: no contact with the console", true];
+  if (state.mode === "live" && state.status.catching_up) return ["Recording. The count is catching up with the log", false];
   if (!pings.length) return [tape.loading ? "Reading the log…" : state.mode === "finished" ? "No pings" : "Waiting for pings", false];
   if (state.mode === "finished") return ["", false];
   if (!tape.following) return ["Looking back: not live", false];
