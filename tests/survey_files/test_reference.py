@@ -1,7 +1,9 @@
 """Real ICES and NMD files, against the tables that StoX made of them."""
 
 import io
+import json
 import re
+import shutil
 import zipfile
 from collections import Counter
 
@@ -120,3 +122,42 @@ def test_a_biotic_csv(cases):
     herring, ours = fish[fish["CatchSpeciesCode"] == int(HERRING)], read.fish[read.fish["species"] == HERRING]
     np.testing.assert_allclose(ours["length_cm"], herring["BiologyLengthClass"] / 10)
     np.testing.assert_allclose(ours["weight_g"], herring["BiologyIndividualWeight"] * 1000)
+
+
+def as_its_project_filtered(text):
+    """The sandeel survey's XML, less the fish of 9 cm or under and those whose age was hard to read."""
+
+    def keep(fish):
+        length = re.search("<length>(.*?)<", fish[0])
+        return (
+            ""
+            if not length or float(length[1]) <= 0.09 or re.search("<readability>[^1]", fish[0])
+            else fish[0]
+        )
+
+    return re.sub("<individual .*?</individual>", keep, text, flags=re.S)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("case", "species"), [("sandeel_2020", SANDEEL), ("baltic_2018", HERRING)])
+def test_the_originals_give_the_plain_tables_estimate(cases, cli, tmp_path, case, species):
+    folder = cases / case
+    for table in (folder / "ts.csv", *folder.glob("assignment*.csv")):
+        shutil.copy(table, tmp_path)
+    text = unzipped(next(folder.glob("original/[Bb]iotic*")))
+    (tmp_path / "hauls.xml").write_text(as_its_project_filtered(text), "utf-8")
+    common = ("--strata", folder / "strata.csv", "--species", species, "--replicates", 0, "--json")
+    original = (
+        next(folder.glob("original/[Ae]*.zip")),
+        "--transects",
+        folder / "nasc.csv",
+        "--trawl",
+        tmp_path,
+    )
+    ours, theirs = (
+        json.loads(cli("estimate", *source, *common).stdout)["trawl"]
+        for source in (original, (folder / "nasc.csv", "--trawl", folder))
+    )
+    for table, key in (("by_length", ["stratum", "length_cm"]), ("by_age", ["age"])):
+        columns = [*key, "numbers", "biomass_t"]
+        assert_same(pd.DataFrame(ours[table]), pd.DataFrame(theirs[table])[columns], key)
