@@ -9,6 +9,8 @@ echo from range 0, amplitude loss in nepers for each metre of range, angle sensi
 """
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -21,7 +23,14 @@ Receiver = tuple[float, float, float, float]
 BeamShape = tuple[float, float, float, float, float]
 
 
-@njit(cache=True, fastmath=True)
+def _compiled(function: Callable[..., Any]) -> Any:
+    try:
+        return njit(cache=True, fastmath=True)(function)
+    except RuntimeError:  # no folder can be written, so it is compiled in each run
+        return njit(fastmath=True)(function)
+
+
+@_compiled
 def _add_echo(
     field: NDArray,
     table: NDArray,
@@ -49,7 +58,7 @@ def _add_echo(
             field[part, ping, first + tap] += value * table[fraction, tap]
 
 
-@njit(cache=True, fastmath=True)
+@_compiled
 def add_scatterers(
     field: NDArray,
     table: NDArray,
@@ -75,13 +84,13 @@ def add_scatterers(
                 )
 
 
-@njit(cache=True, fastmath=True)
+@_compiled
 def _one_way(beam: BeamShape, pattern: NDArray, ahead: float, starboard: float) -> float:
     x = math.sqrt((beam[0] * (ahead - beam[2])) ** 2 + (beam[1] * (starboard - beam[3])) ** 2)
     return pattern[min(int(x / PATTERN_STEP_X + 0.5), len(pattern) - 1)]
 
 
-@njit(cache=True, fastmath=True)
+@_compiled
 def add_fish(
     field: NDArray,
     table: NDArray,

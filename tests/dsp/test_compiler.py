@@ -53,3 +53,11 @@ def test_a_temporary_cache_must_be_the_user_s_alone(tmp_path, monkeypatch):
     assert folder in compiler._homes()
     folder.chmod(0o777)
     assert folder not in compiler._homes()
+
+
+def test_the_emulator_loads_with_nowhere_to_cache(tmp_path):
+    code = (
+        "from numba.core.caching import CacheImpl; CacheImpl._locator_classes = []; "
+        "from firmware_sim.sound import kernels; print(kernels._add_echo.stats.cache_path)"
+    )
+    assert run(tmp_path, "-c", code) == ["None"]
