@@ -23,14 +23,12 @@ def refuse_unexplained(survey: Survey, cells: pd.DataFrame) -> None:
     if survey.mixed:
         mixed = survey.cells[survey.cells["category"].map(lambda name: len(survey.members[name]) > 1)]
         for name, own in mixed.groupby("category"):
-            caught = np.any(
-                [survey.as_measured(each.species).measured.any(axis=1) for each in survey.members[name]],
-                axis=0,
-            )
+            measured = [survey.as_measured(each.species).measured for each in survey.members[name]]
+            caught = np.hstack(measured).sum(axis=1) > 0
             _refuse(
                 survey, own, survey.split_assignment, survey.split_weights, caught, "any of the mixed species"
             )
-    own, caught = cells[cells["species"] == species], survey.catches.measured.any(axis=1)
+    own, caught = cells[cells["species"] == species], survey.catches.measured.sum(axis=1) > 0
     _refuse(
         survey,
         own,

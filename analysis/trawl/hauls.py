@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -58,7 +59,8 @@ class Biotic:
         measured = _shaped(fish, (*FISH, "length_step_cm")).dropna(subset="length_cm")
         measured = measured.fillna({"number": 1.0})
         groups = _shaped(lengths, LENGTHS).dropna(subset="length_cm")
-        uncounted = measured[~_keys(measured).isin(_keys(groups))]
+        counted = set(sample_keys(groups))
+        uncounted = measured[np.array([key not in counted for key in sample_keys(measured)], bool)]
         groups = pd.concat([groups, uncounted[list(LENGTHS)]])
         groups = groups.groupby(list(LENGTHS[:-1]), sort=False, dropna=False, as_index=False)["number"].sum()
         named = pd.concat([groups[SAMPLE_KEY], measured[SAMPLE_KEY]])
@@ -79,21 +81,24 @@ class Biotic:
         return list(self.lengths.loc[self.lengths["number"] > 0, "species"].unique())
 
 
+def sample_keys(frame: pd.DataFrame) -> list[tuple[str, str, str]]:
+    """The sample that each row is of."""
+    return list(zip(*(frame[name].tolist() for name in SAMPLE_KEY), strict=True))
+
+
 def _shaped(frame: pd.DataFrame | None, columns: Sequence[str]) -> pd.DataFrame:
     """Just these columns, each of its proper type."""
-    frame = (pd.DataFrame() if frame is None else frame).reindex(columns=columns).reset_index(drop=True)
+    frame = pd.DataFrame() if frame is None else frame
+    shaped: dict[str, Any] = {}
     for name in columns:
+        values = frame[name].to_numpy() if name in frame else np.full(len(frame), np.nan)
         if name in _TEXT:
-            frame[name] = pd.Series(np.where(frame[name].isna(), "", frame[name].astype(str)), dtype=object)
+            shaped[name] = pd.Series(np.where(pd.isna(values), "", values.astype(str)), dtype=object)
         elif name == "time":
-            frame[name] = pd.to_datetime(frame[name], utc=True).dt.tz_localize(None).dt.as_unit("ns")
+            shaped[name] = pd.to_datetime(values, utc=True).tz_localize(None).as_unit("ns")
         else:
-            frame[name] = frame[name].astype(float)
-    return frame
-
-
-def _keys(frame: pd.DataFrame) -> pd.MultiIndex:
-    return pd.MultiIndex.from_frame(frame[SAMPLE_KEY])
+            shaped[name] = values.astype(float)
+    return pd.DataFrame(shaped)
 
 
 def _with_rows(frame: pd.DataFrame, named: pd.DataFrame, key: list[str]) -> pd.DataFrame:

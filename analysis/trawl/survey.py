@@ -124,7 +124,7 @@ class Survey:
         return cells, members
 
     def _weigher(self, species: list[tuple[Catches, Relation]], assignment: Assignment) -> Weigher:
-        used = assignment.serves.any(axis=0)
+        used = np.asarray(assignment.serves.any(axis=0))
         return Weigher(self.biotic, self.sample, self.transects, self.chosen.options, species, used)
 
     def _weigh(self, species: list[tuple[Catches, Relation]], split: bool) -> tuple[Assignment, Floats]:

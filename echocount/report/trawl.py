@@ -75,7 +75,7 @@ def lengths_figure(found: TrawlEstimate) -> Figure | None:
     grid = figure.add_gridspec(1 + rows, across, height_ratios=[2, *[1] * rows])
     whole, first = figure.add_subplot(grid[0, :]), None
     every = table.groupby("length_cm")["numbers"].sum()
-    bars = {
+    bars: dict[str, Any] = {
         "width": found.length_step_cm,
         "align": "edge",
         "edgecolor": "white",

@@ -1,5 +1,8 @@
 """From NASC to numbers at length, against hand calculations."""
 
+import zipfile
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -186,3 +189,15 @@ def test_the_fish_give_back_the_nasc(seed):
     heard = UNIT * found.by_length["numbers"] @ (found.by_length["length_cm"] + 0.5) ** 2 / 1e6
     assert (heard, found.by_age["numbers"].sum()) == pytest.approx((result.total, found.numbers))
     assert found.hauls["share"].sum() == pytest.approx(1)
+
+
+def test_a_cruises_stored_classes_are_its_categories(tmp_path):
+    with zipfile.ZipFile(Path(__file__).parents[1] / "stored" / "format-2.zip") as stored:
+        stored.extractall(tmp_path)
+    results, areas = tmp_path / "results", {"bank": 1}
+    row = pd.read_csv(results / "intervals.csv").iloc[0]
+    fish, rest = (1e6 * row[name] / UNIT / SMALL for name in ("fish_nasc", "unknown_nasc"))
+    assert estimate(results, ONE, areas).trawl.numbers == pytest.approx(fish)
+    assert estimate(results, ONE, areas, class_name="unknown").trawl.numbers == pytest.approx(rest, 1e-4)
+    ts = "category species intercept_db\nsingle_fish cod -60\nunknown cod -120"
+    assert estimate(results, ONE | {"ts": ts}, areas).trawl.numbers == pytest.approx(fish + 1e6 * rest, 1e-4)

@@ -105,7 +105,7 @@ def _strengths(
     species: str,
     asked: str | None,
     usual: Relation,
-    given: Mapping[str, float],
+    given: Mapping[str, Any],
     warnings: list[str],
 ) -> Strengths:
     if listed is None:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from analysis.abundance.variance.cluster import Codes, Floats, divide
 from analysis.errors import DataError
-from analysis.trawl.hauls import SAMPLE_KEY, Biotic
+from analysis.trawl.hauls import SAMPLES, Biotic, sample_keys
 from analysis.trawl.options import Trawling
 from analysis.wording import some
 
@@ -57,35 +57,30 @@ def tally_catches(
         raise DataError(
             f"{biotic.origin} has over {MAX_LENGTH_GROUPS:,} length groups. Give a larger --length-step-cm."
         )
-    samples = biotic.samples[biotic.samples["species"] == species].set_index(SAMPLE_KEY)
-    samples["measured"] = lengths.groupby(SAMPLE_KEY)["number"].sum()
-    factor = _raising(biotic, samples, options.raise_by)
+    samples, hauls = biotic.samples[biotic.samples["species"] == species], pd.Index(biotic.hauls["haul"])
+    sample, number = _sample_of(lengths, samples), lengths["number"].to_numpy()
+    in_sample = np.bincount(sample, number, len(samples)).astype(float)
+    factor = _raising(samples, in_sample, biotic.fish[biotic.fish["species"] == species], options.raise_by)
     if (heavy := factor < _WEIGHING_ERROR).any():
-        hauls_named = list(samples.index[heavy].unique("haul"))
-        warnings.append(f"A sample is larger than its catch in haul {some(hauls_named)}. Check their units.")
+        named = some(list(samples["haul"][heavy].unique()))
+        warnings.append(f"A sample is larger than its catch in haul {named}. Check their units.")
 
-    hauls = pd.Index(biotic.hauls["haul"])
-    of_row, of_sample = (
-        hauls.get_indexer(lengths["haul"]),
-        hauls.get_indexer(samples.index.get_level_values("haul")),
-    )
-    row_factor = factor.fillna(1).reindex(pd.MultiIndex.from_frame(lengths[SAMPLE_KEY])).to_numpy()
+    haul = hauls.get_indexer(samples["haul"])
     measured, raised = np.zeros((2, len(hauls), len(lower_cm)))
-    np.add.at(measured, (of_row, group), lengths["number"].to_numpy())
-    np.add.at(raised, (of_row, group), lengths["number"].to_numpy() * row_factor)
+    np.add.at(measured, (haul[sample], group), number)
+    np.add.at(raised, (haul[sample], group), number * np.nan_to_num(factor, nan=1)[sample])
     if options.sweep_width:
         power, shortest_cm, longest_cm = options.sweep_width
         raised /= np.clip(lower_cm + step_cm / 2, shortest_cm, longest_cm) ** power
-    has_fish = samples["measured"].notna().to_numpy()
     return Catches(
         species,
         step_cm,
         lower_cm,
         measured,
         raised,
-        np.bincount(of_sample, samples["catch_weight_kg"], len(hauls)).astype(float),
-        np.bincount(of_sample, has_fish & factor.isna().to_numpy(), len(hauls)) > 0,
-        np.bincount(of_sample[has_fish], minlength=len(hauls)),
+        np.bincount(haul, samples["catch_weight_kg"], len(hauls)).astype(float),
+        np.bincount(haul, (in_sample > 0) & np.isnan(factor), len(hauls)) > 0,
+        np.bincount(haul[in_sample > 0], minlength=len(hauls)),
     )
 
 
@@ -125,15 +120,21 @@ def _step_cm(lengths: pd.DataFrame, wanted_cm: float | None, warnings: list[str]
     return wanted_cm
 
 
-def _raising(biotic: Biotic, samples: pd.DataFrame, first: str) -> pd.Series:
+def _sample_of(rows: pd.DataFrame, samples: pd.DataFrame) -> Codes:
+    places = {key: place for place, key in enumerate(sample_keys(samples))}
+    return np.array([places[key] for key in sample_keys(rows)], np.intp)
+
+
+def _raising(samples: pd.DataFrame, measured: Floats, fish: pd.DataFrame, first: str) -> Floats:
     """R_s, by weight or by number, whichever is asked for and known. NaN if neither is."""
-    fish = biotic.fish.assign(kg=biotic.fish["weight_g"] * biotic.fish["number"] / 1000).dropna(subset="kg")
-    weighed = fish.groupby(SAMPLE_KEY)[["kg", "number"]].sum().reindex(samples.index)
-    own_kg = weighed["kg"].where(weighed["number"] == samples["measured"])
-    known = samples.where(samples > 0)
-    by_weight = known["catch_weight_kg"] / known["sample_weight_kg"]
-    by_number = known["catch_number"] / known["sample_number"]
-    stated = by_weight.fillna(by_number) if first == "weight" else by_number
-    # With no size of the sample, it is the fish that were measured.
-    factor = stated.fillna(known["catch_number"] / known["measured"]).fillna(by_weight)
-    return factor.fillna(known["catch_weight_kg"] / own_kg)
+    catch_kg, sample_kg, caught, sampled = (
+        np.where(each > 0, each, np.nan) for each in samples[list(SAMPLES[3:])].to_numpy(float).T
+    )
+    # With no size of the sample, it is the fish that were measured. They give its weight if all were weighed.
+    sample, number = _sample_of(fish, samples), fish["number"].to_numpy()
+    own_kg = np.bincount(sample, number * fish["weight_g"].to_numpy() / 1000, len(samples))
+    own_kg = np.where(np.bincount(sample, number, len(samples)) == measured, own_kg, np.nan)
+    by_weight, by_number = catch_kg / sample_kg, caught / sampled
+    ways = [by_weight, by_number] if first == "weight" else [by_number]
+    ways += [divide(caught, measured), by_weight, divide(catch_kg, own_kg)]
+    return np.select([~np.isnan(way) for way in ways], ways, np.nan)
