@@ -15,8 +15,6 @@ from hw_config.settings import Settings
 # A class of the user's own in one channel's slot and layer, with its Σ sv Δr by ping and by distance.
 Named = dict[tuple[int, int, Part], Array]
 
-_ROUNDING = 1e-7  # of a row's NASC. A class that has less is what rounding left of it.
-
 
 class ClassNasc(NamedTuple):
     """The NASC of a class in one of an interval's rows."""
@@ -67,7 +65,7 @@ def class_nascs(
     """Each class that has backscatter in the rows of these slots, from the interval's DENSITIES."""
     names, is_fish, layers = settings.class_names, settings.class_is_fish, found.shape[1]
     nasc = found["classes"][slots].reshape(-1, found["classes"].shape[-1])[:, :AUTOMATIC]
-    rows, kinds = np.nonzero(nasc > _ROUNDING * found["nasc"][slots].reshape(-1, 1))
+    rows, kinds = np.nonzero(nasc > 0)
     classes = [
         ClassNasc(row, value, names[kind], is_fish[kind])
         for row, kind, value in zip(rows.tolist(), kinds.tolist(), nasc[rows, kinds].tolist(), strict=True)

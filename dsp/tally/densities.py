@@ -62,6 +62,7 @@ DENSITIES = record(
 _GRAVE = CLIPPED | DAMAGE | EXCLUDED | UNCALIBRATED
 _FLAG_SHARE = 0.02
 
+_ROUNDING = 1e-7  # of a row's NASC. A class that has less is what rounding left of it.
 _MIN_DENSE_SHARE = 0.05  # of the fish's backscatter; less is a chance cluster
 _TRIFLING_NASC = 2.0  # of dense fish: too little to withhold a row for, in water that has next to no others
 _MIN_BAND_ECHOES, _MIN_CHANNEL_ECHOES = 200, 20
@@ -114,7 +115,7 @@ def divide_nasc(sums: Record, conversion: Record, out: Record) -> None:
     classes[SINGLE_FISH] = max(classes[SINGLE_FISH] - excess, 0.0)
     whole = _sum(classes)
     for kind in range(CLASSES):
-        classes[kind] *= out["nasc"] / whole if whole > 0 else 0.0
+        classes[kind] *= out["nasc"] / whole if classes[kind] > _ROUNDING * whole else 0.0
         fish += classes[kind] * conversion["is_fish"][kind]
     out["fish_nasc"], out["unknown_nasc"] = fish, classes[UNKNOWN]
 

@@ -87,7 +87,7 @@ def test_ices_has_six_linked_tables_in_surface_layers(cli, tmp_path):
     layer = data[data["SampleChannelDepthUpper"].astype(float) == 20]
     assert layer["DataValue"].astype(float).tolist() == pytest.approx([43.10] * 6, rel=0.02)
     read_back = echocount.estimate(tmp_path / "i.csv", channel="70kHz", quick=True).sample.values
-    written = data[data["InstrumentID"] == "I1"].astype({"DataValue": float})
+    written = data[data["InstrumentID"] == "I2"].astype({"DataValue": float})
     assert read_back == pytest.approx(written.groupby("LogTime")["DataValue"].sum().to_numpy())
 
 

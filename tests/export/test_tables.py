@@ -126,6 +126,9 @@ def test_a_recording_with_no_pings_gives_an_empty_table_or_a_reason(sea, tmp_pat
     if kind in ("seabed", "echoes", "tracks", "histogram", "classes", "schools", "echoview"):
         assert echocount.write_export(tmp_path / "a.raw", kind, tmp_path / "out").count == 0
         assert len((tmp_path / "out").read_text().splitlines()) == 1
+    elif kind == "evr":
+        written = echocount.write_export(tmp_path / "a.raw", kind, tmp_path / "out")
+        assert written.count == 0 and "no regions" in " ".join(written.warnings)
     else:
         with pytest.raises(InputError, match="no pings"):
             echocount.write_export(tmp_path / "a.raw", kind, tmp_path / "out")

@@ -102,7 +102,7 @@ def test_a_towed_body_is_at_its_own_depth_whatever_the_ship_does(tmp_path):
     [
         ('TransducerOrientation="Horizontal"', "looks sideways, 90°"),
         ('TransducerAlphaY="45"', "looks sideways, 45°"),
-        ('TransducerMounting="Towed"', "states no depth"),
+        ('TransducerMounting="Towed"', "no depth is stated"),
     ],
 )
 def test_a_mounting_that_gives_no_true_depth_is_named_everywhere(tmp_path, mounting, words):
