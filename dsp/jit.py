@@ -15,11 +15,17 @@ from numba.extending import intrinsic, overload, register_jitable
 
 from dsp.arrays import Bytes
 from dsp.compiler import CHECKED, allow_putting_off, keep_compiled
+from dsp.pipeline import Pipeline
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Without the runtime (_nrt) a kernel cannot allocate, and passes arrays with no reference counting.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": Pipeline,
+}
 _intrinsic: Callable[[Any], Any] = intrinsic
 
 
