@@ -107,7 +107,9 @@ class _UnsignedIndices(_Pass):  # type: ignore[misc]
             indexes = isinstance(node, ir.SetItem) or getattr(node, "op", None) == "getitem"
             if indexes and call and isinstance(call.args[0], types.Array):
                 del state.calltypes[node]
-                state.calltypes[node] = call.replace(args=(call.args[0], _unsigned(call.args[1]), *call.args[2:]))
+                state.calltypes[node] = call.replace(
+                    args=(call.args[0], _unsigned(call.args[1]), *call.args[2:])
+                )
         return True
 
 

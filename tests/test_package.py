@@ -90,7 +90,7 @@ def test_a_type_checker_sees_every_public_name_and_no_other(tmp_path, request):
         capture_output=True,
         text=True,
     )
-    (error,) = re.findall(r"error: .*", done.stdout)
+    (error,) = re.findall(r" error: .*", done.stdout)
     assert "replya" in error
     revealed = dict(zip(echocount.__all__, re.findall(r'Revealed type is "(.*)"', done.stdout), strict=True))
     assert [name for name, shown in revealed.items() if not shown.startswith("def (")] == []

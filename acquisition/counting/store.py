@@ -4,7 +4,7 @@ import numpy as np
 
 from dsp.arrays import Array
 from dsp.classify.response import HEARD
-from dsp.classify.reverberation import SPARE_ROWS
+from dsp.classify.reverberation import SPARE_COLUMNS, SPARE_ROWS
 from dsp.classify.speckle import MAX_BINS, PLANES
 from dsp.ping.candidates import CANDIDATE, MAX_CANDIDATES
 from dsp.ping.impulses import IMPULSE, MAX_IMPULSES
@@ -32,7 +32,7 @@ class RowStore:
             np.zeros(0, np.float32),
             np.zeros(NEAR_ROOM, np.int64),
             np.zeros(NEAR_ROOM),
-            np.zeros((SPARE_ROWS, MAX_BINS), np.uint8),
+            np.zeros((SPARE_ROWS, SPARE_COLUMNS), np.uint8),
             np.zeros((2, MAX_BINS), np.uint16),
             np.zeros(MAX_CHANNELS, HEARD),
         )

@@ -305,15 +305,24 @@ class Tally:
 
     def _link(self, measured: Measurement, serial: int) -> None:
         """Give the block's pieces of schools to the linker. `serial` is the number of pings before it."""
-        pieces = []
-        if len(measured.pieces):
-            owners = np.repeat(np.arange(len(measured.picks)), measured.picks["pieces"])
-            picks = measured.picks[["time_ns", "channel", "latitude", "longitude", "seabed_m", "speed_m_s"]]
-            for owner, (time_ns, slot, *place), (*piece, heard) in zip(
-                owners.tolist(), picks[owners].tolist(), measured.pieces.tolist(), strict=True
-            ):
-                by_slot = dict(zip(self._slots.tolist(), heard.tolist(), strict=False))
-                response = [by_slot.get(k, math.nan) for k in range(MAX_CHANNELS)]
-                ping = (serial + owner, time_ns, slot, self.channels[slot].frequency_hz)
-                pieces.append(Piece._make((*ping, *place, *piece, response)))
+        pieces = _placed(measured, serial, self._slots, self.channels) if len(measured.pieces) else []
         self._schools += self._linker.add(pieces, serial + len(measured.picks))
+
+
+def _placed(measured: Measurement, serial: int, slots: Array, channels: list[Channel]) -> list[Piece]:
+    """The block's pieces, each with its ping's place, and its response in the order of `channels`."""
+    pieces, picks = measured.pieces, measured.picks
+    owners = np.repeat(np.arange(len(picks)), picks["pieces"])
+    response = np.full((len(pieces), MAX_CHANNELS), np.nan)
+    own = np.flatnonzero(slots[:MAX_CHANNELS] < MAX_CHANNELS)
+    response[:, slots[own]] = pieces["response"][:, own]
+    frequencies_hz = np.array([channel.frequency_hz for channel in channels])
+    columns = {
+        "serial": serial + owners,
+        "frequency_hz": frequencies_hz[picks["channel"][owners]],
+        "response": response,
+    }
+    for name in Piece._fields:
+        if name not in columns:
+            columns[name] = pieces[name] if name in (pieces.dtype.names or ()) else picks[name][owners]
+    return list(map(Piece._make, zip(*(columns[name].tolist() for name in Piece._fields), strict=True)))

@@ -3,7 +3,15 @@
 import math
 
 from dsp.arrays import Array, Record
-from dsp.classify.response import LIKE_FISH, NO_SPECIES, NOT_FISH, judge_response, match_species
+from dsp.classify.response import (
+    LIKE_FISH,
+    NO_SPECIES,
+    NOT_FISH,
+    Pair,
+    choose_pair,
+    judge_response,
+    match_species,
+)
 from dsp.classify.reverberation import ROUGHNESS_STEP_DB, SPECKLE_ROUGHNESS_DB, layer_sp
 from dsp.classify.speckle import CLASS, LEVEL, MISSING, ROUGHNESS, bin_at, bin_range_m
 from dsp.jit import subkernel
@@ -30,22 +38,36 @@ _SOMEWHAT_ROUGH_DB, _LOW_HZ = 1.0, 60e3
 
 
 @subkernel
-def hear(row: Record, sp: float, range_m: float, heard: Record) -> None:
-    """Note what a row's channel hears at a range, where its Sp with the noise is `sp`."""
-    trace, spread_db = row["trace"], 2 * rough_db(max(range_m, 0.1))
-    gain_db = 2 * spread_db + 2 * trace["absorption_db_m"] * range_m
-    noise_db = max(rough_db(row["verdict"]["noise"]) + gain_db, rough_db(trace["flat_noise"]))
-    sp_db = rough_db(sp)
-    heard["frequency_hz"], heard["faint"] = row["ping"]["frequency_hz"], sp_db < noise_db + _ABOVE_NOISE_DB
-    heard["sv_db"] = sp_db - spread_db + rough_db(trace["sv_per_sp"])
+def tune(row: Record, heard: Record) -> None:
+    """Make ready to `hear` in a row."""
+    trace, heard["frequency_hz"] = row["trace"], row["ping"]["frequency_hz"]
+    heard["noise_db"], heard["flat_noise_db"] = (
+        rough_db(row["verdict"]["noise"]),
+        rough_db(trace["flat_noise"]),
+    )
+    heard["scale_db"] = rough_db(trace["sv_per_sp"])
 
 
 @subkernel
-def _hear_layer(window: Window, q: int, depth_m: float, heard: Record) -> None:
-    row, grid = window.rows[q], window.rows[q]["grid"]
-    j, heard["sv_db"] = bin_at(grid, depth_m), math.nan
-    if grid["top"] <= j < grid["bottom"]:
-        hear(row, layer_sp(window.profiles[q, LEVEL, j]), depth_m - row["trace"]["transducer_m"], heard)
+def hear(row: Record, sp: float, range_m: float, heard: Record) -> None:
+    """Note what a row's channel hears at a range, where its Sp with the noise is `sp`."""
+    sp_db, spread_db = rough_db(sp), 2 * rough_db(max(range_m, 0.1))
+    gain_db = 2 * spread_db + 2 * row["trace"]["absorption_db_m"] * range_m
+    heard["faint"] = sp_db < max(heard["noise_db"] + gain_db, heard["flat_noise_db"]) + _ABOVE_NOISE_DB
+    heard["sv_db"] = sp_db - spread_db + heard["scale_db"]
+
+
+@subkernel
+def _hear_others(window: Window, others: Array, depth_m: float, heard: Array) -> int:
+    """What the other channels hear of the layer at a depth. Returns a bit for each that reaches it."""
+    reaching = 0
+    for k in range(len(others)):
+        row, grid = window.rows[others[k]], window.rows[others[k]]["grid"]
+        j, heard[k]["sv_db"] = bin_at(grid, depth_m), math.nan
+        if grid["top"] <= j < grid["bottom"]:
+            sp, reaching = layer_sp(window.profiles[others[k], LEVEL, j]), reaching | 1 << k
+            hear(row, sp, depth_m - row["trace"]["transducer_m"], heard[k])
+    return reaching
 
 
 @subkernel
@@ -84,17 +106,23 @@ def classify_layers(window: Window, p: int, rules: Record) -> None:
     row, grid, profile = window.rows[p], window.rows[p]["grid"], window.profiles[p]
     others = other_channels(window, p, CLASS_REACH)[: len(window.heard) - 1]
     heard, level_1_db = window.heard[: len(others) + 1], rough_db(rules["edges"][0])
+    for k in range(len(heard)):
+        tune(window.rows[others[k - 1] if k else p], heard[k])
+    pair, paired = Pair(-1, -1, 1.0), -1
     for j in range(grid["top"], grid["bottom"], _BINS_AT_ONCE):
         # The louder bin speaks for both, so that a layer's edge goes with the layer.
         at = j + 1 if j + 1 < grid["bottom"] and profile[LEVEL, j + 1] > profile[LEVEL, j] else j
         range_m, sp, found = bin_range_m(grid, row["trace"], at + 0.5), layer_sp(profile[LEVEL, at]), UNKNOWN
         hear(row, sp, range_m, heard[0])
         if not heard[0]["faint"] and heard[0]["sv_db"] >= _FAINTEST_DB:
-            for k in range(len(others)):
-                _hear_layer(window, others[k], range_m + row["trace"]["transducer_m"], heard[k + 1])
-            found = match_species(heard, rules, False, depth_below_surface_m(row, range_m))
+            reaching = _hear_others(window, others, range_m + row["trace"]["transducer_m"], heard[1:])
+            if reaching != paired:
+                pair, paired = choose_pair(heard, rules["reference_hz"]), reaching
+            found = NO_SPECIES
+            if rules["species_count"]:
+                found = match_species(heard, rules, False, depth_below_surface_m(row, range_m))
             if found == NO_SPECIES:
-                response = judge_response(heard, rules["reference_hz"], rules["max_layer_rise_db"])
+                response = judge_response(heard, pair, rules["max_layer_rise_db"])
                 roughness_db = _least_roughness_db(grid, profile, j)
                 found = _by_default(rules, response, rough_db(sp) - level_1_db, heard[0], roughness_db)
-        profile[CLASS, j : min(j + _BINS_AT_ONCE, grid["bottom"])] = found
+        profile[CLASS, j] = profile[CLASS, min(j + 1, grid["bottom"] - 1)] = found

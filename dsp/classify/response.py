@@ -6,6 +6,7 @@ not fish, but not that it is large fish.
 """
 
 import math
+from typing import NamedTuple
 
 from dsp.arrays import Array, Record, record
 from dsp.jit import subkernel
@@ -13,7 +14,8 @@ from dsp.records import FIRST_SPECIES
 from hw_config.classes import SAME_FREQUENCY
 
 # What one channel hears of it. `sv_db` is only an upper bound if it is `faint`, and NaN if out of range.
-HEARD = record("frequency_hz sv_db", ("faint", "?"))
+# The rest is the same all along a ping: its noise before and after range gain, and its Sv less Sp at 1 m.
+HEARD = record("frequency_hz sv_db", ("faint", "?"), "noise_db flat_noise_db scale_db")
 
 NO_SPECIES = -1
 UNTOLD, LIKE_FISH, NOT_FISH = range(3)
@@ -22,6 +24,14 @@ _COMPARED_HZ, _OCTAVES_38_TO_120 = 120e3, math.log2(120 / 38)
 _LEAST_RATIO = 1.5  # channels that are closer in frequency differ by no more than their calibrations do
 _KRILL_FLATTENS_HZ = 80e3  # from here up, krill rise no more than fish do
 _STEEPEST_FALL_DB = 8.0  # from 38 to 120 kHz. A steeper fall is the resonance of something small.
+
+
+class Pair(NamedTuple):
+    """The two channels whose difference is judged, and how far apart they are against 38 and 120 kHz."""
+
+    low: int
+    high: int  # -1 if no two far enough apart reach the place
+    span: float
 
 
 @subkernel
@@ -45,13 +55,20 @@ def _difference_db(heard: Record, reference: Record) -> tuple[float, float]:
 
 
 @subkernel
-def judge_response(heard: Array, reference_hz: float, max_rise_db: float) -> int:
-    """LIKE_FISH, NOT_FISH, or UNTOLD if no two channels far enough apart can both hear it."""
+def choose_pair(heard: Array, reference_hz: float) -> Pair:
+    """Of the channels that reach the place."""
     low = nearest_channel(heard, reference_hz, 0.0)
     high = -1 if low < 0 else nearest_channel(heard, _COMPARED_HZ, _LEAST_RATIO * heard[low]["frequency_hz"])
+    octaves = math.log2(heard[high]["frequency_hz"] / heard[low]["frequency_hz"]) if high >= 0 else 0.0
+    return Pair(low, high, max(octaves / _OCTAVES_38_TO_120, 1.0))
+
+
+@subkernel
+def judge_response(heard: Array, pair: Pair, max_rise_db: float) -> int:
+    """LIKE_FISH, NOT_FISH, or UNTOLD if no two channels far enough apart can both hear it."""
+    low, high, span = pair
     if high < 0:
         return UNTOLD
-    span = max(math.log2(heard[high]["frequency_hz"] / heard[low]["frequency_hz"]) / _OCTAVES_38_TO_120, 1.0)
     least_db, most_db = _difference_db(heard[high], heard[low])
     if least_db > span * max_rise_db:
         return NOT_FISH

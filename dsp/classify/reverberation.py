@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import Array, Record
-from dsp.classify.speckle import LEVEL, MISSING, ROUGHNESS, SAMPLE, STEP_DB, bin_at, from_byte
+from dsp.classify.speckle import LEVEL, MAX_BINS, MISSING, ROUGHNESS, SAMPLE, STEP_DB, bin_at, from_byte
 from dsp.jit import subkernel, vectorised
+from dsp.lanes import LANES, Lanes, filled, if_below, load, plus, store
 from dsp.window.rows import LAYER_REACH, Window, neighbours, quantile, sort
 
 _LEVEL_BINS, _ROUGHNESS_BINS = 7, 9  # the depth medians. A fish with its skirts fills three bins.
@@ -21,10 +22,12 @@ _STRIDE = 2  # pings next to each other hear much the same, so every second one 
 # The loudest of 12 samples of speckle is typically 2.9 times their mean.
 _AMBIENT_BINS, _LOUDEST_SPECKLE = 12, 2.9
 
-# Rows of the work space: the pings in hand, then three for the steps below.
+# Rows of the work space: the pings in hand, then a result and the same smoothed. Each has room for lanes
+# that run past its last bin.
 MAX_PINGS = 64
-_FOUND, _RANK, _TALLY = range(MAX_PINGS, MAX_PINGS + 3)
-SPARE_ROWS = MAX_PINGS + 3
+_FOUND, _SMOOTHED = MAX_PINGS, MAX_PINGS + 1
+SPARE_ROWS, SPARE_COLUMNS = MAX_PINGS + 2, MAX_BINS + 2 * LANES
+_DOWN, _ALONG = (1, 0), (0, 1)  # steps through the work space: from ping to ping, and from bin to bin
 
 # Two independent samples of speckle differ by 20 log 2 dB on average.
 SPECKLE_ROUGHNESS_DB = 20 * math.log10(2)
@@ -34,7 +37,7 @@ ROUGHNESS_STEP_DB = STEP_DB / 4
 @subkernel
 def layer_sp(level: int) -> float:
     """The mean Sp of speckle whose median is this byte."""
-    return from_byte(level) / math.log(2)
+    return from_byte(level) * (1 / math.log(2))
 
 
 class Layers(NamedTuple):
@@ -56,51 +59,43 @@ def loudest_layer_sp(layers: Layers, depth_m: float, span_m: float) -> float:
     return layer_sp(level)
 
 
-@vectorised
-def _count_below(values: Array, limits: Array, counts: Array) -> None:
-    for j in range(len(counts)):
-        counts[j] += np.uint8(values[j] < limits[j])
+@subkernel
+def _count_below(
+    work: Array, start: tuple[int, int], step: tuple[int, int], count: int, limits: Lanes
+) -> Lanes:
+    counts = filled(0)
+    for k in range(count):
+        values = load(work, start[0] + k * step[0], start[1] + k * step[1])
+        counts = if_below(values, limits, plus(counts, filled(1)), counts)
+    return counts
 
 
 @subkernel
-def _medians(work: Array, rows: int, bins: int) -> None:
-    """Each column's median over the first `rows` of `work`, into its `_FOUND` row. Missing bytes are skipped.
+def _medians(work: Array, start: tuple[int, int], step: tuple[int, int], count: int) -> Lanes:
+    """For each lane, the median of `count` bytes that lie `step` apart. Missing bytes are skipped.
 
-    The median is built a bit at a time, by counting. That has no branches, so it runs on 32 columns at once.
+    The median is built a bit at a time, by counting, which has no branches.
     """
-    found, rank, counts = work[_FOUND, :bins], work[_RANK, :bins], work[_TALLY, :bins]
-    for j in range(bins):
-        found[j], rank[j] = MISSING, 0
-    for k in range(rows):
-        _count_below(work[k], found, rank)
-    for j in range(bins):
-        found[j], rank[j] = 0, rank[j] >> 1
+    known, found = _count_below(work, start, step, count, filled(MISSING)), filled(0)
     for shift in range(7, -1, -1):
-        bit = np.uint8(1 << shift)
-        for j in range(bins):
-            found[j], counts[j] = found[j] | bit, 0
-        for k in range(rows):
-            _count_below(work[k], found, counts)
-        for j in range(bins):
-            found[j] ^= bit if counts[j] > rank[j] else np.uint8(0)
-
-
-@vectorised
-def _copy(source: Array, target: Array) -> None:
-    for j in range(len(source)):
-        target[j] = source[j]
+        trial = plus(found, filled(1 << shift))
+        below = _count_below(work, start, step, count, trial)
+        found = if_below(known, plus(below, below), found, trial)
+    return found
 
 
 @subkernel
-def _median_in_depth(values: Array, size: int, work: Array) -> None:
-    """A running median of `size` bins, in place. At the ends it holds its last whole value."""
-    size = min(size, len(values))
-    whole = len(values) - size + 1
-    for k in range(size):
-        _copy(values[k : k + whole], work[k])
-    _medians(work, size, whole)
-    for j in range(len(values)):
-        values[j] = work[_FOUND, min(max(j - size // 2, 0), whole - 1)]
+def _median_in_depth(work: Array, size: int, out: Array) -> None:
+    """A running median of `size` bins over the `_FOUND` row. At the ends it holds its last whole value."""
+    size = min(size, len(out))
+    whole, smoothed = len(out) - size + 1, work[_SMOOTHED]
+    for j in range(0, whole, LANES):
+        store(work, _SMOOTHED, j + size // 2, _medians(work, (_FOUND, j), _ALONG, size))
+    for j in range(size // 2):
+        smoothed[j] = smoothed[size // 2]
+    store(work, _SMOOTHED, size // 2 + whole, filled(smoothed[size // 2 + whole - 1]))
+    for j in range(len(out)):
+        out[j] = smoothed[j]
 
 
 @subkernel
@@ -123,9 +118,13 @@ def _gather(window: Window, p: int, work: Array) -> int:
             shift = grid["first"] + grid["top"] - theirs["first"]
             start = min(max(theirs["top"] - shift, 0), bins)
             stop = max(min(_last_water_bin(window.rows[q]) - shift, bins), start)
-            work[count, :start] = MISSING
-            work[count, stop:bins] = MISSING
-            _copy(window.profiles[q, SAMPLE, start + shift : stop + shift], work[count, start:stop])
+            # Each loop may write past its end, and the next writes over that.
+            for j in range(0, start, LANES):
+                store(work, count, j, filled(MISSING))
+            for j in range(start, stop, LANES):
+                store(work, count, j, load(window.profiles[q], SAMPLE, j + shift))
+            for j in range(stop, bins, LANES):
+                store(work, count, j, filled(MISSING))
             count += 1
     return count
 
@@ -147,11 +146,13 @@ def _roughness(work: Array, pings: int, sums: Array, out: Array) -> None:
     not raised by a level that changes along the track, nor much by one loud fish.
     """
     inner = max(len(out) - 2, 0)
-    steps, counts = sums[0, :inner], sums[1, :inner]
-    steps[:], counts[:] = 0, 0
+    rounded = -(-inner // LANES) * LANES  # so that no loop ends with single bytes
+    steps, counts = sums[0, :rounded], sums[1, :rounded]
+    for j in range(rounded):
+        steps[j] = counts[j] = 0
     for k in range(pings):
         _add_steps(work[k], work[k, 2:], steps, counts)
-    out[:] = 0
+    out[0] = out[len(out) - 1] = 0
     for j in range(inner):
         mean = np.float32(STEP_DB / ROUGHNESS_STEP_DB) * np.float32(steps[j]) / np.float32(max(counts[j], 1))
         out[j + 1] = np.uint8(min(mean + np.float32(0.5), np.float32(MISSING - 1)))
@@ -166,11 +167,11 @@ def measure_layers(window: Window, p: int) -> None:
     roughness = window.profiles[p, ROUGHNESS, grid["top"] : grid["bottom"]]
     if len(level):
         pings = _gather(window, p, work)
-        _roughness(work, pings, window.spare_words, roughness)
-        _medians(work, pings, len(level))
-        _copy(work[_FOUND, : len(level)], level)
-        _median_in_depth(level, _LEVEL_BINS, work)
-        _median_in_depth(roughness, _ROUGHNESS_BINS, work)
+        _roughness(work, pings, window.spare_words, work[_FOUND, : len(level)])
+        _median_in_depth(work, _ROUGHNESS_BINS, roughness)
+        for j in range(0, len(level), LANES):
+            store(work, _FOUND, j, _medians(work, (0, j), _DOWN, pings))
+        _median_in_depth(work, _LEVEL_BINS, level)
 
 
 @subkernel

@@ -3,8 +3,8 @@
 import math
 
 from dsp.arrays import Array, Record
-from dsp.classify.layers import depth_below_surface_m, hear
-from dsp.classify.response import NO_SPECIES, NOT_FISH, judge_response, match_species
+from dsp.classify.layers import depth_below_surface_m, hear, tune
+from dsp.classify.response import NO_SPECIES, NOT_FISH, choose_pair, judge_response, match_species
 from dsp.classify.spans import mean_between
 from dsp.jit import inlined, subkernel
 from dsp.ping.trace import depth_at, mean, range_at, sample_at_depth, sv_scale
@@ -25,6 +25,7 @@ def _hear_school(window: Window, p: int, q: int, depths_m: tuple[float, float], 
         if not math.isnan(level):
             energy, pings = energy + level, pings + 1
     middle_m = (depths_m[0] + depths_m[1]) / 2 - row["trace"]["transducer_m"]
+    tune(row, heard)
     hear(row, energy / pings, middle_m, heard)
     if math.isnan(own) or row["verdict"]["left_out"]:
         own = heard["sv_db"] = math.nan
@@ -55,7 +56,9 @@ def _classify(window: Window, p: int, span: Record, rules: Record) -> None:
     if rules["classify"]:
         depth_m = depth_below_surface_m(row, range_at(trace, (span["start"] + span["stop"]) / 2))
         found = match_species(heard, rules, True, depth_m)
-        response = judge_response(heard, rules["reference_hz"], rules["max_school_rise_db"])
+        response = judge_response(
+            heard, choose_pair(heard, rules["reference_hz"]), rules["max_school_rise_db"]
+        )
         span["kind"] = found if found != NO_SPECIES else SWARM if response == NOT_FISH else SCHOOL
         # Being very loud makes a school of a layer of fish, but not of one of krill.
         level = mean(samples_of(window, row), span["start"], span["stop"])

@@ -75,13 +75,13 @@ def find_spans(
     size = max(_WINDOW_PULSES * width, _MIN_WINDOW_SAMPLES, int(min(_MIN_WINDOW_M / trace["step_m"], 1e6)))
     start, count = top, 0
     while start + size <= bottom:
-        stop, depth_m = start + size, depth_at(trace, start + size / 2)
-        scale, layer = (
-            sv_scale(trace, start + size / 2),
-            loudest_layer_sp(layers, depth_m, size * trace["step_m"]),
-        )
-        contrast = rules["school_contrast"] if layer * scale < rules["school_always_sv"] else 0.0
+        stop, scale = start + size, sv_scale(trace, start + size / 2)
         faintest, level = rules["school_min_sv"] / scale, mean(sp, start, stop)
+        if level < faintest / 2:
+            start += size // 2
+            continue
+        layer = loudest_layer_sp(layers, depth_at(trace, start + size / 2), size * trace["step_m"])
+        contrast = rules["school_contrast"] if layer * scale < rules["school_always_sv"] else 0.0
         least = max(faintest, contrast * layer)
         if level < least:
             start += size // 2 if level < least / 2 else width

@@ -151,7 +151,7 @@ def find_echoes(
     shortest = rules["min_length"] * pulse if pulse >= _MIN_SAMPLES_FOR_LENGTH else 1e-9
     count, z, last = 0, 0, water.top - 1
     while True:
-        peak = next_peak(sp, sounding.cells, rules["floor_sp"], last + 1, water.bottom)
+        peak = next_peak(sounding, rules, levels, last + 1, water.bottom)
         if peak >= water.bottom:
             return count
         around = max(background(trace, gain[peak]), levels[peak], 1e-30)

@@ -44,6 +44,13 @@ def _limit_over(level: float, rules: Record) -> int:
 
 
 @subkernel
+def _level_around(layers: Layers, j: int) -> int:
+    """A layer's edge may lie anywhere in a bin, so each takes the louder of its neighbours' levels."""
+    above, below = max(j - 1, layers.grid["top"]), min(j + 1, layers.grid["bottom"] - 1)
+    return int(max(layers.profile[LEVEL, above], layers.profile[LEVEL, j], layers.profile[LEVEL, below]))
+
+
+@subkernel
 def divide_water(
     sounding: Sounding, rules: Record, water: Water, classes: tuple[Layers, Array], out: tuple[Array, Array]
 ) -> int:
@@ -54,15 +61,16 @@ def divide_water(
     trace, (layers, spans), (zones, levels) = sounding.trace, classes, out
     grid, planes, measured = layers.grid, layers.profile, layers.grid["bottom"] > layers.grid["top"]
     at, end, count, k = max(water.top - 1, 0), min(water.bottom + 1, len(levels)), 0, 0
-    for j in range(grid["top"], max(grid["bottom"], grid["top"] + 1)):
+    j = grid["top"]
+    while at < end:
         stop, level, kind = end, 0.0, UNKNOWN if rules["classify"] else SINGLE_FISH
         if measured:
-            # A layer's edge may lie anywhere in a bin, so each takes the louder of its neighbours' levels.
-            above, below = max(j - 1, grid["top"]), min(j + 1, grid["bottom"] - 1)
-            level = layer_sp(max(planes[LEVEL, above], planes[LEVEL, j], planes[LEVEL, below]))
-            kind = planes[CLASS, j]
-            if below > j:
-                stop = min(sample_at(trace, bin_range_m(grid, trace, below)), end)
+            byte, kind, j = _level_around(layers, j), planes[CLASS, j], j + 1
+            while j < grid["bottom"] and _level_around(layers, j) == byte and planes[CLASS, j] == kind:
+                j += 1
+            level = layer_sp(byte)
+            if j < grid["bottom"]:
+                stop = min(sample_at(trace, bin_range_m(grid, trace, j)), end)
         for i in range(at, stop):
             levels[i] = level
         limit = _limit_over(level, rules)

@@ -13,6 +13,7 @@ from dsp.ping.trace import (
     CELL_SAMPLES,
     Sounding,
     background,
+    cell_sum,
     depth_at,
     is_clipped,
     mean,
@@ -205,7 +206,12 @@ def find_impulses(sounding: Sounding, rules: Record, before: Record, before_sp: 
         for part in range(c * CELL_SAMPLES, min((c + 1) * CELL_SAMPLES, len(sp)), size):
             start, stop = max(part, done), min(part + size, (c + 1) * CELL_SAMPLES, len(sp))
             at = int(min(max(shift + start * stride, 0.0), len(before_sp)))
-            if start >= stop or total(sp[start:stop]) < _NEW_CELL * total(before_sp[at : at + stop - start]):
+            if stop - start == CELL_SAMPLES <= len(before_sp) - at:
+                if cells[c] < _NEW_CELL * cell_sum(before_sp, at):
+                    continue
+            elif start >= stop or total(sp[start:stop]) < _NEW_CELL * total(
+                before_sp[at : at + stop - start]
+            ):
                 continue
             peak = strongest(sp, start, stop)
             if sp[peak] >= max(rules["floor_sp"], _STANDS_OUT * background(trace, sounding.gain[peak])):

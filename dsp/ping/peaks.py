@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from dsp.arrays import Array, Record
 from dsp.jit import subkernel
 from dsp.ping.calibrate import angles_deg
@@ -12,14 +14,19 @@ _NOISE_SIGMAS = 3.0
 
 
 @subkernel
-def next_peak(sp: Array, cells: Array, floor: float, start: int, stop: int) -> int:
-    """The first local maximum from `start` on that reaches `floor`, or `stop`. On a plateau, its start."""
+def next_peak(sounding: Sounding, rules: Record, levels: Array, start: int, stop: int) -> int:
+    """The first local maximum from `start` on that reaches the floor and stands clear of `levels`, or `stop`.
+
+    On a plateau it is the first sample.
+    """
+    sp, cells, floor, min_snr = sounding.sp, sounding.cells, rules["floor_sp"], rules["min_snr"]
     i, end = max(start, 1), min(stop, len(sp) - 1)
     while i < end:
         cell_end = min((i // CELL_SAMPLES + 1) * CELL_SAMPLES, end)
         if cells[i // CELL_SAMPLES] >= floor:
             for k in range(i, cell_end):
-                if sp[k] >= floor and sp[k] > sp[k - 1] and sp[k] >= sp[k + 1]:
+                # The level is tested first: speckle seldom passes it, and has a maximum every few samples.
+                if sp[k] >= max(floor, min_snr * levels[k]) and sp[k] > sp[k - 1] and sp[k] >= sp[k + 1]:
                     return k
         i = cell_end
     return stop
@@ -28,10 +35,9 @@ def next_peak(sp: Array, cells: Array, floor: float, start: int, stop: int) -> i
 @subkernel
 def strongest(sp: Array, start: int, stop: int) -> int:
     """The sample with the most Sp."""
-    best = start
-    for i in range(start + 1, stop):
-        if sp[i] > sp[best]:
-            best = i
+    best, highest = start, np.float32(-1)
+    for i in range(start, stop):
+        best, highest = i if sp[i] > highest else best, max(highest, sp[i])
     return best
 
 

@@ -82,15 +82,20 @@ def count_above(values: Array, level: float) -> int:
 
 
 @vectorised
+def cell_sum(sp: Array, start: int) -> np.float32:
+    """The sum of `CELL_SAMPLES` samples. With a fixed number it takes a few instructions, and no loop."""
+    result = np.float32(0)
+    for i in range(CELL_SAMPLES):
+        result += sp[start + i]
+    return result
+
+
+@vectorised
 def sum_cells(sp: Array, cells: Array) -> None:
     """Sum each cell. No sample is larger than its cell's sum."""
     whole = len(sp) // CELL_SAMPLES
     for c in range(whole):
-        part = sp[c * CELL_SAMPLES :]
-        result = np.float32(0)
-        for i in range(CELL_SAMPLES):
-            result += part[i]
-        cells[c] = result
+        cells[c] = cell_sum(sp, c * CELL_SAMPLES)
     if whole < len(cells):
         cells[whole] = total(sp[whole * CELL_SAMPLES :])
 
@@ -98,7 +103,7 @@ def sum_cells(sp: Array, cells: Array) -> None:
 @subkernel
 def _bits_to_db(bits: float) -> float:
     """A float's bits are nearly its logarithm: to 0.2 dB, at a tenth of the cost."""
-    return (bits / 2**23 - 126.943) * (10 * math.log10(2))
+    return (bits * 2.0**-23 - 126.943) * (10 * math.log10(2))
 
 
 @subkernel

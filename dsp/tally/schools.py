@@ -5,15 +5,26 @@ linked, so a school is listed once however many channels hear it.
 """
 
 import math
-from typing import Any
+from itertools import chain
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 from dsp.arrays import Array
-from dsp.tally.shapes import Piece, measure_school
+from dsp.tally.shapes import MIN_PINGS, Piece, measure_school
 from hw_config.settings import Settings
 
 _MAX_LINK_PINGS = 20  # a ship at rest never leaves the ellipse
 _UNKNOWN_SPEED_LINK_PINGS = 3
 _MAX_PIECES = 20_000  # more make a layer, which is not listed
+_IN_ORDER, _BY_DEADLINE = attrgetter("serial", "top_m"), attrgetter("deadline")
+
+
+class _School(NamedTuple):
+    """An open school, how many pings may be missing after its last piece, and the serial at which it ends."""
+
+    pieces: list[Piece]
+    reach: float
+    deadline: float
 
 
 class SchoolLinker:
@@ -21,67 +32,66 @@ class SchoolLinker:
 
     def __init__(self, settings: Settings) -> None:
         self._settings, self._limits = settings, settings.schools
-        self._open: list[list[Piece]] = []
+        self._open: list[_School] = []
+        self._next_end = math.inf  # no open school ends sooner
 
     def add(self, pieces: list[Piece], next_serial: float) -> list[Array]:
         """Add the pieces of the pings before `next_serial`. Returns the schools that have ended."""
         ended = []
         for piece in pieces:
-            ended += self._end_before(piece.serial)
-            joined = [school for school in self._open if self._touches(school, piece)]
-            self._open = [school for school in self._open if not any(school is other for other in joined)]
-            school = (
-                joined[0]
-                if len(joined) == 1
-                else sorted(
-                    (p for each in joined for p in each), key=lambda piece: (piece.serial, piece.top_m)
-                )
-            )
-            school.append(piece)
-            if len(school) > 2 * _MAX_PIECES:
-                del school[: _MAX_PIECES - 1]
-            self._open.append(school)
-        return ended + self._end_before(next_serial)
+            if self._next_end < piece.serial:
+                ended += self._end_before(piece.serial)
+            apart, joined = list[_School](), list[list[Piece]]()
+            for school in self._open:
+                if self._touches(school, piece):
+                    joined.append(school.pieces)
+                else:
+                    apart.append(school)
+            grown = joined[0] if len(joined) == 1 else sorted(chain(*joined), key=_IN_ORDER)
+            grown.append(piece)
+            if len(grown) > 2 * _MAX_PIECES:
+                del grown[: _MAX_PIECES - 1]
+            self._open = apart
+            self._keep_open(grown)
+        return ended + self._end_before(next_serial) if self._next_end < next_serial else ended
 
     def snapshot(self) -> list[list[Piece]]:
         """The open schools, for JSON."""
-        return [list(school) for school in self._open]
+        return [list(school.pieces) for school in self._open]
 
     def restore(self, schools: list[list[Any]]) -> None:
         """Take up a snapshot."""
-        self._open = [[Piece(*piece) for piece in school] for school in schools]
+        self._open = []
+        for school in schools:
+            self._keep_open([Piece(*piece) for piece in school])
 
-    def _reach_pings(self, piece: Piece) -> float:
-        """How many pings may be missing after a piece."""
-        step_m = piece.speed_m_s * piece.interval_s
-        if math.isnan(step_m):
-            return _UNKNOWN_SPEED_LINK_PINGS
-        return min(self._limits.link_length_m / max(step_m, 1e-9), _MAX_LINK_PINGS)
+    def _keep_open(self, pieces: list[Piece]) -> None:
+        last, reach = pieces[-1], float(_UNKNOWN_SPEED_LINK_PINGS)
+        if not math.isnan(step_m := last.speed_m_s * last.interval_s):
+            reach = min(self._limits.link_length_m / max(step_m, 1e-9), _MAX_LINK_PINGS)
+        self._open.append(_School(pieces, reach, last.serial + (reach + 2) * last.round_pings))
+        self._next_end = min(self._next_end, self._open[-1].deadline)
 
-    def _deadline(self, school: list[Piece]) -> float:
-        return school[-1].serial + (self._reach_pings(school[-1]) + 2) * school[-1].round_pings
-
-    def _touches(self, school: list[Piece], new: Piece) -> bool:
-        reach = self._reach_pings(school[-1])
-        for old in reversed(school):
-            missed = max((new.serial - old.serial) / old.round_pings - 1, 0)
+    def _touches(self, school: _School, new: Piece) -> bool:
+        reach, height_m = school.reach, self._limits.link_height_m
+        serial, above_m, below_m = new.serial, new.top_m - height_m, new.bottom_m + height_m
+        for old in reversed(school.pieces):
+            missed = (serial - old.serial) / old.round_pings - 1
             if missed > reach:
                 return False
+            if old.bottom_m < above_m or old.top_m > below_m:
+                continue
             apart_m = max(old.top_m - new.bottom_m, new.top_m - old.bottom_m, 0)
             pause_s = abs(new.time_ns - old.time_ns) / 1e9
             unbroken = pause_s <= 2 * (reach + 2) * (old.interval_s or new.interval_s)
-            if unbroken and apart_m <= self._limits.link_height_m * math.sqrt(
-                1 - (missed / (reach or 1)) ** 2
-            ):
+            if unbroken and apart_m <= height_m * math.sqrt(1 - (max(missed, 0) / (reach or 1)) ** 2):
                 return True
         return False
 
     def _end_before(self, serial: float) -> list[Array]:
-        ended = sorted(
-            (school for school in self._open if self._deadline(school) < serial), key=self._deadline
-        )
-        if not ended:
-            return []
-        self._open = [school for school in self._open if self._deadline(school) >= serial]
-        measured = (measure_school(school, self._settings) for school in ended if len(school) <= _MAX_PIECES)
+        ended = sorted((school for school in self._open if school.deadline < serial), key=_BY_DEADLINE)
+        self._open = [school for school in self._open if school.deadline >= serial]
+        self._next_end = min(map(_BY_DEADLINE, self._open), default=math.inf)
+        listed = (school.pieces for school in ended if MIN_PINGS <= len(school.pieces) <= _MAX_PIECES)
+        measured = (measure_school(pieces, self._settings) for pieces in listed)
         return [school for school in measured if school is not None]

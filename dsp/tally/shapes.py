@@ -25,7 +25,7 @@ SCHOOL = record(
     ("name", f"S{MAX_NAME_BYTES}"),
 )
 
-_MIN_PINGS = 3
+MIN_PINGS = 3
 # A school ends where a ping's backscatter falls to this share of its usual ping's. That is sought outward
 # from its body, so that a fish beside it does not lengthen it.
 _END_SHARE, _BODY_SHARE = 0.1, 0.5
@@ -70,13 +70,18 @@ def _best_channel(pieces: list[Piece], reference_hz: float) -> list[Piece]:
             away = abs(math.log(piece.frequency_hz / reference_hz))
             pings.setdefault((away, piece.channel), set()).add(piece.serial)
     most = max(map(len, pings.values()), default=0)
-    fit = [key for key, heard in pings.items() if len(heard) >= max(2 * most / 3, _MIN_PINGS)]
+    fit = [key for key, heard in pings.items() if len(heard) >= max(2 * most / 3, MIN_PINGS)]
     return [piece for piece in pieces if piece.channel == min(fit)[1]] if fit else []
 
 
 def _columns(pieces: list[Piece]) -> Any:
     """A Piece whose every field is an array."""
     return Piece._make(map(np.array, zip(*pieces, strict=True)))
+
+
+def _quantile(values: Array, share: float) -> float:
+    """As `np.quantile`, which takes ten times as long on so few."""
+    return float(np.interp(share * (len(values) - 1), np.arange(len(values)), np.sort(values)))
 
 
 def _known_mean(values: Array) -> float:
@@ -106,7 +111,7 @@ def _edge_m(ping: Array, depths_m: Array, body: Array, sign: int) -> float:
     """The school's top, or with a `sign` of -1 its bottom, in the pings of its `body`."""
     edges = np.full(len(body), np.inf)
     np.minimum.at(edges, ping, sign * depths_m)
-    return float(sign * np.quantile(edges[body], _OUTLINE_SHARE))
+    return sign * _quantile(edges[body], _OUTLINE_SHARE)
 
 
 def _response_db(full: Any) -> Array:
@@ -127,12 +132,14 @@ def measure_school(pieces: list[Piece], settings: Settings) -> Array | None:
     full, middle = _columns([piece for piece in pieces if piece.kind != TIP]), pieces[len(pieces) // 2]
     _, ping = np.unique(full.serial, return_inverse=True)
     by_ping, speed_m_s = np.bincount(ping, full.sa), _known_mean(full.speed_m_s)
-    usual_sa, span_s = float(np.median(by_ping)), np.ptp(full.time_ns) / 1e9
+    usual_sa, span_s = _quantile(by_ping, 0.5), np.ptp(full.time_ns) / 1e9
     step_s = span_s / max(np.ptp(full.serial) / middle.round_pings, 1)
+    if speed_m_s * (span_s + step_s) < settings.schools.min_length_m:
+        return None
     top_m = _edge_m(ping, full.top_m, by_ping >= usual_sa, 1)
     bottom_m = _edge_m(ping, full.bottom_m, by_ping >= usual_sa, -1)
     image_m = (speed_m_s * (span_s + step_s), bottom_m - top_m)
-    if image_m[0] < settings.schools.min_length_m or image_m[1] < settings.schools.min_height_m:
+    if image_m[1] < settings.schools.min_height_m:
         return None
 
     sa, range_m = by_ping.sum(), np.average(full.range_m, weights=full.sa)

@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 import echocount
 from dsp.classify import reverberation
 from dsp.classify.speckle import MISSING, STEP_DB, from_byte, to_byte
+from dsp.jit import kernel
+from dsp.lanes import LANES, store
 from hw_config.specs import expand_layers, parse_interval
 
 LAYER = "surface:40-70"
@@ -33,12 +35,17 @@ def shares(run):
     return table.groupby("class").nasc.sum() / table.nasc.sum()
 
 
+@kernel
+def medians_down(work, rows):
+    store(work, rows, 0, reverberation._medians(work, (0, 0), (1, 0), rows))
+
+
 @given(st.lists(st.lists(st.integers(0, MISSING), min_size=3, max_size=3), min_size=1, max_size=64))
 def test_the_medians_skip_what_is_missing(rows):
-    work = np.zeros((reverberation.SPARE_ROWS, 3), np.uint8)
-    work[: len(rows)] = rows
-    reverberation._medians(work, len(rows), 3)
-    for column, found in zip(np.array(rows).T, work[reverberation._FOUND], strict=True):
+    work = np.zeros((len(rows) + 1, LANES), np.uint8)
+    work[:-1, :3] = rows
+    medians_down(work, len(rows))
+    for column, found in zip(np.array(rows).T, work[-1, :3], strict=True):
         known = np.sort(column[column != MISSING])
         assert found == (known[len(known) // 2] if len(known) else MISSING)
 

@@ -29,8 +29,8 @@ LOOPS = {
         (integration.Integrand(SOUNDING, VALUES, VALUES, 0.0), 0.0, 64.0, 0.0, 0.0),
         r"fmul [a-z ]*<\d+ x float>",
     ),
-    reverberation._medians: (
-        (np.zeros((reverberation.SPARE_ROWS, 64), np.uint8), 9, 64),
+    reverberation._median_in_depth: (
+        (np.zeros((reverberation.SPARE_ROWS, reverberation.SPARE_COLUMNS), np.uint8), 9, BYTES),
         r"icmp ult <\d+ x i8>",
     ),
     reverberation._add_steps: ((BYTES, BYTES, WORDS, WORDS), r"add [a-z ]*<\d+ x i16>"),
