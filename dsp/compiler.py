@@ -1,11 +1,13 @@
 """Where compiled kernels are kept, and how to go on while one is not yet compiled.
 
-Numba has no public hooks for either, so this is the one module that reaches into its dispatchers.
+Numba has no public hooks for either, so this module reaches into its dispatchers.
 """
 
 import os
 import re
+import shutil
 import stat
+import sys
 import tempfile
 import threading
 import zlib
@@ -15,13 +17,16 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.codegen import get_host_cpu_features
 
 CHECKED = os.environ.get("NUMBA_BOUNDSCHECK", "0") != "0"
 
 _ROOT = Path(__file__).parent.parent
+_INSTALLED = _ROOT / "dsp" / "compiled"  # filled by setup.py
 _IMPORT = re.compile(rb"^from ((?:dsp|acquisition|hw_config)[\w.]*) import", re.MULTILINE)
 
 _thread = threading.local()
@@ -54,23 +59,64 @@ def _homes() -> Iterator[Path]:
 
 
 @cache
-def _cache_folder(module: Path) -> str | None:
+def _machine() -> bytes:
+    """All besides our source that a compiled kernel depends on."""
+    processor = (llvm.get_process_triple(), llvm.get_host_cpu_name(), get_host_cpu_features())  # type: ignore[no-untyped-call]
+    return repr((numba.__version__, sys.version_info[:2], processor, CHECKED)).encode()
+
+
+@cache
+def _cache_folder(module: Path) -> Path | None:
     """A cache named after a module and all that it imports, as Numba misses a change in another file."""
     sources = [module]
     for path in sources:
         sources += [imported for imported in _read(path)[1] if imported not in sources]
-    digest = zlib.crc32(b"".join(_read(path)[0] for path in sources), CHECKED)
+    name = f"kernels-{zlib.crc32(b''.join(_read(path)[0] for path in sources) + _machine()):08x}"
     for home in _homes():
-        folder = home / f"kernels-{digest:08x}"
         with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return str(folder)
+            (home / name).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=home / name).close()
+            if not os.environ.get("NUMBA_CACHE_DIR"):
+                _stock(home / name, _INSTALLED / name)
+            return home / name
     return None
+
+
+def _stock(folder: Path, installed: Path) -> None:
+    """Give a cache what it lacks of the kernels that were compiled on installing."""
+    with suppress(OSError):
+        for path in sorted(installed.iterdir()):  # a kernel's code, .nbc, before its index, .nbi
+            if not (folder / path.name).exists():
+                shutil.copyfile(path, folder / f"{path.name}.{os.getpid()}").replace(folder / path.name)
+
+
+class _Place:
+    """Where to keep a kernel. Numba would go by its source's path and date, which installing changes."""
+
+    def __init__(self, function: Any) -> None:
+        self._code = function.__code__
+
+    @classmethod
+    def from_function(cls, function: Any, _: str) -> "_Place":
+        return cls(function)
+
+    def get_cache_path(self) -> str:
+        return str(_cache_folder(Path(self._code.co_filename)))
+
+    def ensure_cache_path(self) -> None:
+        Path(self.get_cache_path()).mkdir(parents=True, exist_ok=True)
+
+    def get_source_stamp(self) -> int:
+        return 0
+
+    def get_disambiguator(self) -> str:
+        return str(self._code.co_firstlineno)
 
 
 class _Cache(FunctionCache):
     """A cache whose full disk, or whose file cut short by a power cut, costs only a compile."""
+
+    _impl_class = type("_Placed", (CompileResultCacheImpl,), {"_locator_classes": [_Place]})
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -87,14 +133,8 @@ class _Cache(FunctionCache):
 
 def keep_compiled(kernel: Any) -> None:
     """Give a kernel a cache on the disk, if any folder can be written."""
-    config: Any = numba.config
-    if folder := _cache_folder(Path(kernel.py_func.__code__.co_filename)):
-        users_folder, config.CACHE_DIR = config.CACHE_DIR, folder
-        try:
-            with suppress(RuntimeError):  # Numba's word for a folder that it cannot use
-                kernel._cache = _Cache(kernel.py_func)
-        finally:
-            config.CACHE_DIR = users_folder
+    if _cache_folder(Path(kernel.py_func.__code__.co_filename)):
+        kernel._cache = _Cache(kernel.py_func)
 
 
 def needs_compiling(kernel: Any) -> bool:

@@ -119,7 +119,7 @@ def _as_a_whole(generator: Any) -> Iterator[None]:
     usual, collecting = generator._library_class, gc.isenabled()
     if numba.version_info.short == _TRIED_WITH:
         generator._library_class = _Library
-    gc.disable()  # a compile makes millions of objects that stay, and a fifth of its time went on visiting them
+    gc.disable()  # a compile makes millions of objects, which the collector would visit again and again
     try:
         yield
     finally:

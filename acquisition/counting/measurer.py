@@ -3,7 +3,8 @@
 import json
 from bisect import insort
 from collections import Counter, deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor, Future
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from acquisition.block import EVENT, MESSAGE, RUN_END, RUN_START, Block, Catalog, Channel
 from acquisition.counting.calibrator import Calibrator
-from acquisition.counting.compiling import compile_beside
+from acquisition.counting.compiling import STAGES, compile_beside
 from acquisition.counting.store import RowStore
 from acquisition.decode.attitude import NO_ATTITUDE, read_attitudes
 from acquisition.decode.nmea import read_fixes
@@ -23,6 +24,7 @@ from dsp.records import BAND, CELL, ECHO, FIX, PICK, PIECE, PING, SHARE
 from dsp.rules import make_layers, make_rules
 from dsp.window.intake import take_in
 from dsp.window.passes import CLASSIFY, VOTE, advance
+from hw_config.errors import InputError
 from hw_config.settings import Settings
 
 Event = tuple[int, dict[str, Any]]
@@ -46,6 +48,20 @@ class Measurement:
     shares: Array = field(default_factory=lambda: _NO_SHARES)
     bands: Array = field(default_factory=lambda: _NO_BANDS)
 
+    @property
+    def size_bytes(self) -> int:
+        """The memory that it holds."""
+        return sum(rows.nbytes for rows in (self.picks, self.cells, self.echoes, self.pieces, self.shares))
+
+
+class _Begun(NamedTuple):
+    """A block of which the first `done` pings have been written to rows, past those that the window holds."""
+
+    block: Block
+    attitudes_deg: Array
+    edits: Laid
+    done: int
+
 
 class _Held(NamedTuple):
     """A block's bytes, kept until its pings are settled. They are numbers `first` to `stop` of all taken."""
@@ -66,7 +82,9 @@ class Measurer:
 
     def __init__(self, settings: Settings, edits: Edits | None = None, with_bands: bool = False) -> None:
         self.settings = settings
-        self._edits, self._calibrator, self._store = edits, Calibrator(settings), RowStore()
+        self._edits, self._store = edits, RowStore()
+        # One for each end of the window, which may be at work on different threads.
+        self._intake, self._calibrator = Calibrator(settings), Calibrator(settings)
         self._rules, self._layers = make_rules(settings), make_layers(settings)
         self._counting = (self._layers, *work_space())
         self._lists = [np.zeros(256, empty.dtype) for empty in _NO_LISTS]
@@ -77,25 +95,36 @@ class Measurer:
         self._marks, self._losses = list[int](), Counter[str]()
         self.taken = self._given = self._newest = 0
         self._new_fixes: list[Array] = []
-        compile_beside(self.load_kernels)
+        compile_beside(self.load_stage)
 
     def measure(self, block: Block) -> Measurement:
         """Take a block, and give what can now be settled: mostly the pings of earlier blocks."""
         self.take(block)
         return self.settle()
 
+    def measure_with(self, helper: Executor, blocks: Iterable[Block]) -> Iterator[Measurement]:
+        """`measure` each block. Another thread settles one while this one reads and calibrates the next."""
+        settling: Future[Measurement] | None = None
+        try:
+            for block in blocks:
+                begun = self._begin(block)
+                measured, settling = settling and settling.result(), None
+                self._finish(begun)
+                if not self._store.fits(block.pings):  # the next is likely to be of the same size
+                    self._store.make_room(block.pings)
+                settling = helper.submit(self.settle)
+                if measured:
+                    yield measured
+        except (InputError, OSError):  # what was read before the fault still counts
+            if settling:
+                yield settling.result()
+            raise
+        if settling:
+            yield settling.result()
+
     def take(self, block: Block) -> None:
         """The ping stage: give each of a block's pings a row in the window."""
-        self._calibrator.use(block.catalog)
-        self._newest, self._new_fixes = self.taken, []
-        if block.losses:
-            self._losses.update(block.losses)
-        attitudes_deg = np.empty((len(block.pings), 2))
-        read_attitudes(block.pings, block.messages, block.data, self._attitude, attitudes_deg)
-        if len(block.messages):
-            self._take_messages(block)
-        if len(block.pings):
-            self._take_pings(block, attitudes_deg)
+        self._finish(self._begin(block))
 
     def glance(self) -> Measurement:
         """Provisional results for the block just taken, from the pings so far. Call it before `settle`."""
@@ -134,10 +163,26 @@ class Measurer:
 
     def load_kernels(self) -> None:
         """Compile or load the kernels that otherwise wait for the first ping."""
-        nothing = Block(np.empty(0, PING), np.empty(0, MESSAGE), np.empty(0, np.uint8), Catalog())
-        take_in(self._store.arrays, self._source(nothing, np.empty((0, 2)), NO_EDITS), self._setup(), 0, 0)
-        held = _Held(0, 0, nothing.data, self._calibrator.replicas, NO_EDITS)
-        self._count(held, 0, np.zeros(0, PICK), np.zeros((0, 0), CELL), SETTLED)
+        for stage in STAGES:
+            self.load_stage(stage)
+
+    def load_stage(self, stage: str) -> None:
+        """The same for one of the `STAGES`. Those that are not a measurer's are ignored."""
+        store, block = (
+            self._store,
+            Block(np.empty(0, PING), np.empty(0, MESSAGE), np.empty(0, np.uint8), Catalog()),
+        )
+        if stage == "ping":
+            self._take_in(_Begun(block, np.empty((0, 2)), NO_EDITS, 0))
+        elif stage == "window":
+            advance(store.arrays, self._rules, np.zeros_like(store.done), 0, False)
+        elif stage == "count":
+            held = _Held(0, 0, block.data, self._calibrator.replicas, NO_EDITS)
+            self._count(held, 0, np.zeros(0, PICK), np.zeros((0, 0), CELL), SETTLED)
+
+    def nothing(self) -> Measurement:
+        """A measurement of no pings."""
+        return self._measurement([], (0, 0), SETTLED, [])
 
     def draw(self, block: Block, bins: int) -> tuple[Array, Array]:
         """Each ping's mean Sv in dB in `bins` equal steps, and the depths of its top and bottom."""
@@ -172,34 +217,44 @@ class Measurer:
             if event.get("kind") in (RUN_START, RUN_END):
                 self._marks.append(ping)
 
-    def _take_pings(self, block: Block, attitudes_deg: Array) -> None:
-        pings, store, calibrator = block.pings, self._store, self._calibrator
-        edits = self._edits.lay(block, self.settings) if self._edits else NO_EDITS
-        source = self._source(block, attitudes_deg, edits)
-        done, fits = 0, store.has_room >= len(pings)
-        while done < len(pings):
-            if not fits:
-                store.make_room(pings[done:])
-                calibrator.make_room(int(pings["count"].max()))
-            reached = take_in(store.arrays, source, self._setup(), store.count, done)
-            store.count, done, fits = store.count + reached - done, reached, False
-        self._held.append(_Held(self.taken, self.taken + len(pings), block.data, calibrator.replicas, edits))
-        self.taken += len(pings)
+    def _begin(self, block: Block) -> _Begun:
+        """The part of `take` that changes nothing that `settle` reads. It stops where the room does."""
+        self._intake.use(block.catalog)
+        attitudes_deg = np.empty((len(block.pings), 2))
+        read_attitudes(block.pings, block.messages, block.data, self._attitude, attitudes_deg)
+        edits = self._edits.lay(block, self.settings) if self._edits and len(block.pings) else NO_EDITS
+        begun = _Begun(block, attitudes_deg, edits, 0)
+        return self._take_in(begun) if 0 < len(block.pings) <= self._store.has_room else begun
 
-    def _source(
-        self, block: Block, attitudes_deg: Array, edits: Laid
-    ) -> tuple[Array, Bytes, Array, Array, Array, Array]:
-        return (
-            block.pings,
-            block.data,
-            self._calibrator.replicas,
-            self._calibrator.slots,
-            attitudes_deg,
-            edits.lines,
-        )
+    def _finish(self, begun: _Begun) -> None:
+        block, store, calibrator = begun.block, self._store, self._calibrator
+        calibrator.use(block.catalog)
+        self._newest, self._new_fixes = self.taken, []
+        if block.losses:
+            self._losses.update(block.losses)
+        if len(block.messages):
+            self._take_messages(block)
+        store.count += begun.done
+        while (done := begun.done) < len(block.pings):
+            store.make_room(block.pings[done:])
+            for each in (self._intake, calibrator):
+                each.make_room(int(block.pings["count"].max()))
+            begun = self._take_in(begun)
+            store.count += begun.done - done
+        if done:
+            self._held.append(
+                _Held(self.taken, self.taken + done, block.data, calibrator.replicas, begun.edits)
+            )
+            self.taken += done
 
-    def _setup(self) -> tuple[Array, Array, Array, Array]:
-        return self._rules, self._calibrator.setups, self._calibrator.tables, self._calibrator.work
+    def _take_in(self, begun: _Begun) -> _Begun:
+        (block, attitudes_deg, edits, done), intake, store = begun, self._intake, self._store
+        source = (block.pings, block.data, intake.replicas, intake.slots, attitudes_deg, edits.lines)
+        done = take_in(store.arrays, source, self._setup(intake), store.count, done)
+        return _Begun(block, attitudes_deg, edits, done)
+
+    def _setup(self, calibrator: Calibrator) -> tuple[Array, Array, Array, Array]:
+        return self._rules, calibrator.setups, calibrator.tables, calibrator.work
 
     def _due_fixes(self) -> list[Array]:
         due = []
@@ -237,9 +292,10 @@ class Measurer:
         """Count those of a block's pings that are among `picks`, which begin at ping number `first`."""
         rows = (first - self._store.dropped, voted, int(self._store.done[CLASSIFY]))
         reached, stop = max(held.first - first, 0), min(held.stop - first, len(picks))
+        source, setup = (held.data, held.replicas, *held.edits), self._setup(self._calibrator)
         while True:
             reached = count_rows(
-                self._store.arrays, (held.data, held.replicas, *held.edits), self._setup(), self._counting,
+                self._store.arrays, source, setup, self._counting,
                 (picks, cells, tuple(self._lists), self._filling), rows, (reached, stop, held.first - first),
             )  # fmt: skip
             if reached == stop:

@@ -42,6 +42,15 @@ class RowStore:
         """For how many more rows."""
         return len(self.arrays[0]) - self.count
 
+    def fits(self, pings: Array) -> bool:
+        """Whether there is room for these pings and their samples."""
+        spare_samples = len(self.arrays[_SAMPLES]) - self._samples_end()
+        return len(pings) <= self.has_room and int(pings["count"].sum()) <= spare_samples
+
+    def _samples_end(self) -> int:
+        rows, last = self.arrays[1], self.count - 1
+        return int(rows["samples_at"][last] + rows["ping"]["count"][last]) if self.count else 0
+
     @property
     def first_needed(self) -> int:
         """The number of the earliest ping on which a result still to come depends, counting from the first.
@@ -57,10 +66,8 @@ class RowStore:
 
     def make_room(self, pings: Array) -> None:
         """Drop what is no longer needed. Leave room for these pings and more, so that this is seldom done."""
-        first, start, stop, rows = max(self.first_needed - self.dropped, 0), 0, 0, self.arrays[1]
-        if self.count:
-            start = max(int(rows["samples_at"][self._row_behind(SAMPLES_REACH)]), 0)
-            stop = int(rows["samples_at"][self.count - 1] + rows["ping"]["count"][self.count - 1])
+        first, stop, rows = max(self.first_needed - self.dropped, 0), self._samples_end(), self.arrays[1]
+        start = max(int(rows["samples_at"][self._row_behind(SAMPLES_REACH)]), 0) if self.count else 0
         rows["samples_at"][first : self.count] -= start
         kept, samples = self.count - first, self.arrays[_SAMPLES]
         wanted_rows = max(3 * kept + len(pings), _MIN_ROWS)

@@ -3,9 +3,8 @@
 import json
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,14 +23,13 @@ from acquisition.reading.stored import Stored
 from acquisition.replay.foreign import refusal
 from acquisition.replay.parts import Opened, Part, find_parts
 from acquisition.replay.runner import count_parts
+from acquisition.replay.workers import count_jobs, workers
 from hw_config.errors import InputError
 from hw_config.loading import Overrides, load_settings
 from hw_config.settings import Output
 from hw_config.specs import parse_interval
 
 Progress = Callable[[float, float], None]
-
-MAX_JOBS = 256
 
 
 class Counted(NamedTuple):
@@ -109,7 +107,7 @@ def replay_into(
     profile: str | None,
     overrides: Overrides,
     *,
-    jobs: int = 1,
+    jobs: int | None = 1,
     scheduler: str | None = None,
     calibration: Path | None = None,
     seabed: Sequence[Path] = (),
@@ -122,10 +120,10 @@ def replay_into(
 
     `parts` are those of the sources, if they have been found already.
     """
-    if not 1 <= jobs <= MAX_JOBS:
-        raise InputError(f"{jobs} jobs are impossible. Give 1 to {MAX_JOBS}.")
+    threads = count_jobs(jobs)
     corrections = Corrections(seabed, regions).reviewed(read_document(edits) if edits else None)
     replay = prepare(sources, profile, overrides, corrections, calibration, parts)
+    of_workers: list[str] = []  # kept out of the summary, which is the same whoever measured
 
     def count(results: Results) -> Counted:
         counters: list[Counter] = []
@@ -135,11 +133,13 @@ def replay_into(
                 counters.append(Counter(opened.settings, results, corrections.edits))
             return counters[0]
 
-        with _workers(jobs if len(replay.parts) > 1 else 1, scheduler) as (workers, lead):
-            problems = count_parts(replay.parts, counter_for, corrections.edits, workers, lead, progress)
+        with workers(replay.parts, corrections.edits, threads, scheduler, of_workers) as (aheads, helper):
+            problems = count_parts(replay.parts, counter_for, corrections.edits, aheads, helper, progress)
         return replay.finish(counters, problems, results)
 
-    return write_results(out, replay, count)
+    counted = write_results(out, replay, count)
+    counted.warnings.extend(of_workers)
+    return counted
 
 
 def check_folder(out: Path, sources: Sequence[Path]) -> None:
@@ -226,29 +226,3 @@ def _plain(value: Any) -> Any:
     if hasattr(value, "tolist"):
         return value.tolist()
     return dict(value) if isinstance(value, Mapping) else list(value)
-
-
-@contextmanager
-def _workers(jobs: int, scheduler: str | None) -> Iterator[tuple[Executor | None, int]]:
-    """Who measures ahead, and how many parts."""
-    if scheduler:
-        try:
-            from distributed import Client
-        except ImportError:
-            raise InputError(
-                '--scheduler needs Dask. In the checkout, run: pip install ".[cluster]"'
-            ) from None
-        try:
-            client = Client(scheduler, timeout=10, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(f"no Dask scheduler answers at {scheduler}: {error}") from None
-        with client:
-            yield client.get_executor(pure=False), 2 * max(sum(client.nthreads().values()), 1)
-    elif jobs > 1:
-        threads = ThreadPoolExecutor(jobs, "measure")
-        try:
-            yield threads, jobs
-        finally:
-            threads.shutdown(cancel_futures=True)
-    else:
-        yield None, 0

@@ -55,6 +55,11 @@ class Merged(Part):
         )
         return replace(self, lanes=tuple(lanes), overrides=overrides)
 
+    def absolute(self) -> Part:
+        """The same pings, by paths that hold in any working folder."""
+        lanes = (lane._replace(parts=tuple(part.absolute() for part in lane.parts)) for lane in self.lanes)
+        return replace(self, lanes=tuple(lanes), paths=super().absolute().paths)
+
     @property
     def may_hold_marks(self) -> bool:
         """Only a log does."""

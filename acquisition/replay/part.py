@@ -58,6 +58,10 @@ class Part:
         """The same pings with other changes to the settings."""
         return replace(self, overrides=overrides)
 
+    def absolute(self) -> "Part":
+        """The same pings, by paths that hold in any working folder."""
+        return replace(self, paths=tuple(path.absolute() for path in self.paths))
+
     @property
     def may_hold_marks(self) -> bool:
         """Only a log does."""

@@ -1,48 +1,21 @@
-"""Count parts in order, measuring them ahead on other threads or machines if there are any.
+"""Count parts in order, with the results of any that were measured ahead.
 
-A worker starts its part with an empty window, so its first pings may differ from those of one long count.
-Those are measured again here, until no result still to come depends on a ping before the part. From there on
-the worker's results are the very ones that a single job gives, and its window carries on into the next part.
+A worker drops the first results of its part. Those are measured again here, unless the worker before it has
+done so. Either way the count is the very one that a single job gives.
 """
 
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, Future
-from dataclasses import dataclass, field
-from itertools import islice
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor
+from itertools import chain, islice, repeat
 
+from acquisition.block import Block
 from acquisition.counting.counter import Counter
-from acquisition.counting.measurer import Measurement, Measurer
+from acquisition.counting.measurer import Measurement
 from acquisition.edits.layout import Edits
+from acquisition.replay.ahead import Ahead, measure_ahead
 from acquisition.replay.parts import Opened, Part
 from hw_config.errors import InputError
-
-
-@dataclass
-class Ahead:
-    """A part as a worker measured it: the results that follow its first `inexact` blocks, and its window."""
-
-    measurer: Measurer
-    inexact: int = 0
-    measurements: list[Measurement] = field(default_factory=list)
-
-
-def measure_ahead(part: Part, edits: Edits | None) -> Ahead | None:
-    """A worker's job. None if the part is too short, or has a fault that the count in order will report."""
-    try:
-        opened = part.open()
-        if opened is None:
-            return None
-        ahead, exact = Ahead(Measurer(opened.settings, edits)), False
-        for block in opened.blocks:
-            measured = ahead.measurer.measure(block)
-            if exact:
-                ahead.measurements.append(measured)
-            else:
-                ahead.inexact, exact = ahead.inexact + 1, _stands_alone(ahead.measurer)
-    except (InputError, OSError):
-        return None
-    return ahead if ahead.measurements else None
 
 
 def enter(counter: Counter, opened: Opened) -> None:
@@ -50,78 +23,108 @@ def enter(counter: Counter, opened: Opened) -> None:
     counter.enter(opened.settings, counter.tally.run if opened.continues else opened.run)
 
 
-def _stands_alone(measurer: Measurer) -> bool:
-    return measurer.first_needed >= 0
-
-
-def _measurements(opened: Opened, counter: Counter, ahead: Ahead | None) -> Iterator[tuple[Measurement, int]]:
-    """A part's measurements, each with the bytes that were read for it here."""
-    for block in islice(opened.blocks, ahead.inexact if ahead else None):
-        yield counter.measurer.measure(block), len(block.data)
-    if ahead:
-        counter.measurer = ahead.measurer
-        yield from ((measured, 0) for measured in ahead.measurements)
-
-
 def count_parts(
     parts: Sequence[Part],
     counter_for: Callable[[Opened], Counter],
     edits: Edits | None = None,
-    workers: Executor | None = None,
-    lead: int = 0,
+    aheads: Iterable[Ahead | None] = (),
+    helper: Executor | None = None,
     progress: Callable[[float, float], None] | None = None,
 ) -> list[str]:
     """Count `parts` with the counter that `counter_for` gives. Returns what was wrong with any of them.
 
-    With `workers`, up to `lead` parts are measured ahead. A part counts as far as it can be read.
+    `aheads` go with the parts, and `helper` is a thread to share what is measured here. A part counts as far
+    as it can be read.
     """
-    problems: list[str] = []
-    futures: deque[Future[Ahead | None]] = deque()
+    runner, problems = _Runner(counter_for, edits, helper), list[str]()
     done_bytes, total_bytes = 0, sum(part.size_bytes for part in parts)
-    for index, part in enumerate(parts):
-        while workers and len(futures) <= lead and index + len(futures) < len(parts):
-            futures.append(workers.submit(measure_ahead, parts[index + len(futures)], edits))
-        ahead = _result(futures.popleft()) if workers else None
-        for step in _count_part(part, counter_for, ahead):
+    for part, ahead in zip(parts, chain(aheads, repeat(None)), strict=False):
+        for step in runner.count(part, ahead):
             if isinstance(step, str):
                 problems.append(step)
             elif progress:
                 progress(done_bytes + min(step, part.size_bytes), total_bytes)
         done_bytes += part.size_bytes
+    runner.fetch_window()
     return problems
 
 
-def _result(future: "Future[Ahead | None]") -> Ahead | None:
-    try:
-        return future.result()
-    except Exception:  # a cluster has its own errors for a lost worker; the part is then measured here
-        return None
+class _Runner:
+    def __init__(
+        self, counter_for: Callable[[Opened], Counter], edits: Edits | None, helper: Executor | None
+    ) -> None:
+        self._counter_for, self._edits, self._helper = counter_for, edits, helper
+        # The last part, its counter and its bridge, if the window after it stayed with a worker.
+        self._elsewhere: tuple[Part, Counter, list[Measurement]] | None = None
+        self._read_bytes = 0
 
-
-def _count_part(
-    part: Part, counter_for: Callable[[Opened], Counter], ahead: Ahead | None
-) -> Iterator[int | str]:
-    """Yields the bytes read so far, and last the problem if there is one. A failure to write is raised."""
-    try:
-        opened = part.open()
-    except (InputError, OSError) as error:
-        yield part.describe(error)
-        return
-    if opened is None:
-        return
-    counter = counter_for(opened)
-    enter(counter, opened)
-    steps, read_bytes = _measurements(opened, counter, ahead), 0
-    while True:
+    def count(self, part: Part, ahead: Ahead | None) -> Iterator[int | str]:
+        """Yields the bytes read so far, and last the problem if any. A failure to write is raised."""
         try:
-            step = next(steps, None)
+            opened = part.open()
         except (InputError, OSError) as error:
+            self.fetch_window()
             yield part.describe(error)
             return
-        if step is None:
-            yield part.size_bytes
+        bridge = self._take_bridge(opened, ahead)
+        if opened is None:
             return
-        counter.add(step[0])
-        counter.results.flush()
-        read_bytes += step[1]
-        yield read_bytes
+        counter, self._read_bytes = self._counter_for(opened), 0
+        enter(counter, opened)
+        steps = self._measurements(part, opened, counter, ahead, bridge)
+        while True:
+            try:
+                measured = next(steps, None)
+            except (InputError, OSError) as error:
+                yield part.describe(error)
+                return
+            if measured is None:
+                yield part.size_bytes
+                return
+            counter.add(measured)
+            counter.results.flush()
+            yield self._read_bytes
+
+    def fetch_window(self) -> None:
+        """If the window stayed with a worker, make it again by measuring the last part here."""
+        if self._elsewhere:
+            (part, counter, _), self._elsewhere = self._elsewhere, None
+            again = measure_ahead(part, self._edits, math.inf)
+            if not (again and again.measurer):
+                raise InputError(f"{part.paths[0]}: changed while it was being counted. Replay it again.")
+            counter.measurer = again.measurer
+
+    def _take_bridge(self, opened: Opened | None, ahead: Ahead | None) -> list[Measurement]:
+        """The part's inexact blocks as the last worker measured them, if nothing came between the parts."""
+        if self._elsewhere and opened and ahead:
+            _, counter, bridge = self._elsewhere
+            if len(bridge) == ahead.inexact and (opened.continues or opened.run == counter.tally.run):
+                self._elsewhere = None
+                return bridge
+        self.fetch_window()
+        return []
+
+    def _measurements(
+        self, part: Part, opened: Opened, counter: Counter, ahead: Ahead | None, bridge: list[Measurement]
+    ) -> Iterator[Measurement]:
+        blocks = self._noting(opened.blocks)
+        if ahead:
+            yield from bridge or self._measure(counter, islice(blocks, ahead.inexact))
+            yield from ahead.measurements
+            if ahead.measurer is None:
+                self._elsewhere = (part, counter, ahead.bridge)
+                return
+            counter.measurer = ahead.measurer
+            if ahead.is_whole:
+                return
+            blocks = islice(blocks, len(bridge) + len(ahead.measurements), None)
+        yield from self._measure(counter, blocks)
+
+    def _measure(self, counter: Counter, blocks: Iterator[Block]) -> Iterator[Measurement]:
+        measurer = counter.measurer
+        return measurer.measure_with(self._helper, blocks) if self._helper else map(measurer.measure, blocks)
+
+    def _noting(self, blocks: Iterator[Block]) -> Iterator[Block]:
+        for block in blocks:
+            self._read_bytes += len(block.data)
+            yield block

@@ -3,11 +3,11 @@
 import hashlib
 import json
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
+from acquisition.counting.identity import code_digest
 from acquisition.edits.document import EDITS, Document, read_document, write_document
 from acquisition.exchange.corrections import Corrections
 from acquisition.reading.logs import sealed_path
@@ -15,8 +15,6 @@ from acquisition.reading.reader import Reader
 from acquisition.reading.replaying import Replay, check_folder, prepare
 from acquisition.reading.stored import Stored, stamp
 from hw_config.loading import Overrides
-
-_COUNTING_CODE = ("acquisition", "dsp", "hw_config")
 
 
 def open_replay(
@@ -58,10 +56,7 @@ def keep_edits(replay: Replay, out: Path) -> Corrections:
 
 def identity_of(replay: Replay) -> str:
     """Text that changes with all that a count depends on, echocount's code too, except the edits."""
-    digest, root = hashlib.sha256(), Path(__file__).parents[2]
-    for path in sorted(path for name in _COUNTING_CODE for path in (root / name).rglob("*.py")):
-        with suppress(OSError):
-            digest.update(path.read_bytes())
+    digest = hashlib.sha256(code_digest().encode())
     files = [
         (str(path.resolve()), stamp(path), stamp(sealed_path(part)), part.repeats)
         for part in replay.parts

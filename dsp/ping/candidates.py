@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from dsp.arrays import Array, Record, record
 from dsp.jit import subkernel, vectorised
 from dsp.ping.calibrate import angles_deg, to_db
@@ -52,6 +54,7 @@ _GAP_BLOCKS, _GAP_SHARE, _MAX_GAP_SHARE = 2, 0.015, 0.3
 
 # A single fish has under this much energy in peak pulses, and is soon down by this factor.
 _FISH_ENERGY_PULSES, _FISH_SKIRT = 1.4, 50.0
+_USUAL_BLOCK = 4
 _BEARING_POINTS = 2 * QUARTERS
 
 
@@ -59,14 +62,18 @@ _BEARING_POINTS = 2 * QUARTERS
 def _fill_blocks(sounding: Sounding, size: int, blocks: Array) -> None:
     """The mean Sv of each `size` samples. Behind range gain it is Sp, in which a clipped echo is flat."""
     trace, sp, spread = sounding.trace, sounding.sp, sounding.spread
+    applied, scale = trace["gain_applied"], np.float32(trace["sv_per_sp"] / size)
+    # A Simrad has four samples to a pulse. Given that as a constant, the compiler sums many blocks at once.
+    if size == _USUAL_BLOCK and not applied:
+        for b in range(len(blocks)):
+            i = b * _USUAL_BLOCK
+            blocks[b] = (sp[i] + sp[i + 1] + sp[i + 2] + sp[i + 3]) * spread[i + 2] * scale
+        return
     for b in range(len(blocks)):
-        sum_ = sp[b * size]
-        for i in range(b * size + 1, (b + 1) * size):
+        sum_ = np.float32(0)
+        for i in range(b * size, (b + 1) * size):
             sum_ += sp[i]
-        blocks[b] = sum_ * (
-            1.0 if trace["gain_applied"] else spread[b * size + size // 2] * trace["sv_per_sp"]
-        )
-        blocks[b] /= size
+        blocks[b] = sum_ / size if applied else sum_ * spread[b * size + size // 2] * scale
 
 
 @subkernel

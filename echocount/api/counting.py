@@ -22,7 +22,7 @@ def replay(
     out: Name,
     profile: str | None = None,
     *,
-    jobs: int = 1,
+    jobs: int | None = None,
     scheduler: str | None = None,
     calibration: Name | None = None,
     seabed: Name | Iterable[Name] | None = None,
@@ -37,7 +37,8 @@ def replay(
     the results of another recording, those are moved to a folder within it.
 
     A log starts from its own settings, and a captured serial stream needs its `profile`. Files are measured
-    on `jobs` threads, or on the Dask cluster at `scheduler`, with the same result as one job gives.
+    on `jobs` threads, by default one for each core, or on the Dask cluster at `scheduler`. The result is the
+    same as one job gives.
     `progress` is told the bytes done and the bytes in all. A bad file is left out and named in `problems`.
 
     `calibration` is an Echoview .ecs, which overrides `config`. `seabed` are .evl or .bot files, of which the

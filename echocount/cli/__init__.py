@@ -14,7 +14,7 @@ from echocount.cli.ashore import export, replay, review, verify
 from echocount.cli.bench import demo, emulate
 from echocount.cli.preparing import calibrate, design, sounder
 from echocount.cli.stock import assess, index
-from echocount.cli.terminal import prepare_streams
+from echocount.cli.terminal import prepare_streams, show_waits
 
 _TOPICS = {
     "On the bench": ("demo", "emulate"),
@@ -87,6 +87,7 @@ def main() -> None:
     from hw_config.errors import EchocountError
 
     prepare_streams()
+    show_waits()
     try:
         app(prog_name="echocount")
     except EchocountError as error:

@@ -1,5 +1,6 @@
 """What the terminal, or the file that stands in for it, can take."""
 
+import logging
 import os
 import sys
 from typing import TextIO
@@ -13,6 +14,18 @@ def prepare_streams() -> None:
         if hasattr(stream, "reconfigure"):
             chosen = stream.isatty() or os.environ.get("PYTHONIOENCODING")
             stream.reconfigure(encoding=None if chosen else "utf-8", errors="replace")
+
+
+class _Saying(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr)  # looked up each time, as a progress bar replaces it
+
+
+def show_waits() -> None:
+    """Print what the library logs, which is only what it is waiting for."""
+    logger = logging.getLogger("echocount")
+    logger.setLevel(logging.INFO)
+    logger.handlers = [_Saying()]
 
 
 def obeys_escapes(stream: TextIO) -> bool:

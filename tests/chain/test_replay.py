@@ -1,81 +1,13 @@
-"""Many files, many jobs, and bad input."""
+"""Many files, and bad input."""
 
 import json
 import shutil
-import threading
-from itertools import repeat
 
-import psutil
 import pytest
 
 import echocount
-from acquisition.counting.results import read_results
-from acquisition.replay import runner
+from tests.chain.cruising import outputs
 from tests.processes import read_rows
-
-SCENE = {
-    "seabed": {"wave_height_m": 8, "wavelength_m": 400},
-    "sounder": {"range_m": 200},
-    "channel": [{"frequency_hz": 38_000}, {"frequency_hz": 120_000}],
-    "patch": {"density": 2},
-    "school": {"repeat_m": [150, 1e6]},
-    # Whether a ping was attenuated depends on those before it, and so on the file before.
-    "noise": {"attenuated": 0.1, "attenuation_db": 18, "pulses": 0.1},
-}
-
-
-def outputs(folder):
-    tables = [read_results(folder, name) for name in ("picks", "echoes")]
-    fields = [table[name].tobytes() for table in tables for name in table.dtype.names]
-    return (folder / "intervals.csv").read_bytes(), fields
-
-
-@pytest.fixture(scope="module")
-def cruise(tmp_path_factory):
-    """A folder of files, and the outputs of the same pings in one file."""
-    folder = tmp_path_factory.mktemp("cruise")
-    echocount.emulate("ek60", folder / "whole.raw", SCENE, pings=3000)
-    echocount.emulate("ek60", folder / "files", SCENE, pings=3000, roll_mb=3, speed=0)
-    assert len(list((folder / "files").glob("*.raw"))) >= 8
-    echocount.replay(folder / "whole.raw", folder / "out", interval="1min")
-    return folder / "files", outputs(folder / "out")
-
-
-@pytest.mark.parametrize("jobs", [1, 2, 5])
-def test_files_and_jobs_change_nothing(cruise, cli, tmp_path, jobs):
-    cli("replay", cruise[0], "--out", tmp_path, "--interval", "1min", "--jobs", jobs)
-    assert outputs(tmp_path) == cruise[1]
-
-
-def test_workers_alone_would_differ_at_the_start_of_a_file(cruise, tmp_path, monkeypatch):
-    """Else the test above could not fail."""
-    monkeypatch.setattr(runner, "_stands_alone", lambda measurer: True)
-    monkeypatch.setattr("acquisition.replay.part.block_bytes", lambda: repeat(100_000))
-    echocount.replay(cruise[0], tmp_path, interval="1min", jobs=2)
-    assert outputs(tmp_path) != cruise[1]
-
-
-@pytest.mark.slow
-def test_a_cluster_that_loses_a_worker_gives_the_same(cruise, tmp_path):
-    from distributed import LocalCluster
-
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **options) as cluster:
-        victim, killed = psutil.Process(cluster.workers[0].pid), threading.Event()
-
-        def progress(done, total):
-            if done > 0 and not killed.is_set():
-                victim.kill()
-                killed.set()
-
-        echocount.replay(
-            cruise[0], tmp_path, interval="1min", scheduler=cluster.scheduler_address, progress=progress
-        )
-        assert killed.is_set()
-        assert any(
-            group.name.startswith("measure_ahead") for group in cluster.scheduler.task_prefixes.values()
-        )
-    assert outputs(tmp_path) == cruise[1]
 
 
 @pytest.mark.parametrize("jobs", [1, 2])

@@ -16,6 +16,8 @@ from dsp.jit import kernel
 
 if sys.argv[1] == "nowhere":
     compiler._homes = lambda: [Path(__file__, "inside a file")]
+if sys.argv[1] == "installed":
+    compiler._homes, compiler._INSTALLED = lambda: [Path("new")], Path("../compiled")
 
 @kernel
 def double(value):
@@ -42,6 +44,24 @@ def test_a_kernel_needs_no_cache_and_mends_a_damaged_one(tmp_path):
     for path in (tmp_path / "cache").rglob("*.nb?"):
         os.truncate(path, path.stat().st_size // 2)
     assert [run(tmp_path, "mine.py", "cached", **cache)[:2] for _ in range(2)] == [["42", "0"], ["42", "1"]]
+
+
+def test_a_kernel_compiled_on_installing_is_used_from_another_place(tmp_path):
+    for folder in ("built", "installed"):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "mine.py").write_text(_KERNEL)
+    run(tmp_path / "built", "mine.py", "cached", NUMBA_CACHE_DIR=str(tmp_path / "compiled"))
+    assert run(tmp_path / "installed", "mine.py", "installed", NUMBA_CACHE_DIR="")[:2] == ["42", "1"]
+
+
+def test_other_code_can_use_the_parts_of_a_kernel(tmp_path):
+    code = (
+        "import numba, numpy; from dsp.ping.trace import mean; from dsp.jit import kernel; "
+        "values = numpy.arange(4, dtype='f4'); print(kernel(lambda v: mean(v, 1, 9))(values)); "
+        "print(numba.njit(lambda v: mean(v, 0, 2) + max(v[-1], 0))(values))"
+    )
+    (tmp_path / "mine.py").write_text(code)
+    assert run(tmp_path, "mine.py", NUMBA_CACHE_DIR=str(tmp_path / "cache")) == ["2.0", "3.5"]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="its temporary folder is the user's own")

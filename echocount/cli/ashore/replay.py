@@ -55,7 +55,7 @@ def replay(
     edits: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The edits.json of a review, to count with.")
     ] = None,
-    jobs: Annotated[int, typer.Option(metavar="N", help="Files to measure at once.")] = 1,
+    jobs: Annotated[int | None, typer.Option(metavar="N", help="Cores to use. By default, all.")] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Measure on this Dask cluster.")
     ] = None,

@@ -1,0 +1,31 @@
+"""A program that fills the kernels' cache: for the stages that it is given, or else for a whole count."""
+
+import sys
+
+from acquisition.block import NMEA, Catalog, message_block
+from acquisition.counting.compiling import work_alone
+from acquisition.counting.measurer import Measurer
+from acquisition.counting.tally import Tally
+from acquisition.decode import make_decoder
+from hw_config.loading import load_profile
+
+
+def main(stages: list[str]) -> None:
+    """Kernels are compiled for their arguments' types alone, so any settings will do."""
+    settings = load_profile("ek60")
+    if stages:
+        work_alone()
+    measurer = Measurer(settings)
+    for stage in stages:
+        measurer.load_stage(stage)
+    if "tally" in stages or not stages:
+        Tally(settings).load_kernels(measurer.nothing())
+    if not stages:
+        for profile in ("ek60", "cecs1975"):
+            make_decoder(load_profile(profile), live=True).feed(b"", 0)
+        measurer.load_kernels()
+        measurer.measure(message_block(NMEA, 0, [b"$"], Catalog()))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
