@@ -14,6 +14,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
+import psutil
 import zmq
 
 import echocount
@@ -23,6 +24,12 @@ SCENE = {
     "seabed": {"depth_m": 200},
     "sounder": {"samples": 4000, "ping_rate_hz": 1.6},
     "gps": {"enabled": False},
+    "patch": {"layer": "seabed:0-30", "density": 0.1},
+}
+BROADBAND = {
+    "seabed": {"depth_m": 200},
+    "sounder": {"range_m": 250, "ping_rate_hz": 2},
+    "channel": [{"frequency_hz": 1000 * khz, "data": "fm"} for khz in (38, 70, 120, 200, 333)],
     "patch": {"layer": "seabed:0-30", "density": 0.1},
 }
 TURN = 100
@@ -44,11 +51,11 @@ def attach(stack, server, endpoint):
     return link, subscriber
 
 
-def start_ours(stack, folder):
+def start_ours(stack, folder, profile="cecs1975"):
     config = folder.with_suffix(".toml")
-    config.write_text("[recording]\nsegment_mb = 4\n")
+    config.write_text("[recording]\nsegment_mb = 4\n" if profile == "cecs1975" else "")
     server, url = stack.enter_context(sounder_socket())
-    loop = stack.enter_context(Acquire("cecs1975", url, folder, "--config", config, topics=()))
+    loop = stack.enter_context(Acquire(profile, url, folder, "--config", config, topics=()))
     return loop, *attach(stack, server, loop.endpoint)
 
 
@@ -78,8 +85,33 @@ def latency(scratch, pings):
         print(
             f"{name:10} median {median:.3f} ms, p99 {p99:.3f} ms, most {worst:.3f} ms, of {len(values)} pings"
         )
-    ours_ms, bare_ms = (np.percentile(values, 99) for values in times_ms.values())
-    print(f"Our p99 is {ours_ms / bare_ms:.2f} times the bare loop's.")
+    median, p99 = np.divide(*(np.percentile(values, [50, 99]) for values in times_ms.values()))
+    print(f"Our median is {median:.2f} times the bare loop's, and our p99 {p99:.2f} times.")
+
+
+def broadband(scratch, rounds):
+    """Whether the work on one round of pings is done before the next comes, once the window is full."""
+    made = [data for _, data, _ in echocount.emulator("ek80", BROADBAND, pings=rounds).frames() if data]
+    period_s, busy_s = 1 / BROADBAND["sounder"]["ping_rate_hz"], []
+    with ExitStack() as stack:
+        loop, link, subscriber = start_ours(stack, scratch / "broadband", "ek80")
+        process, channels = psutil.Process(loop.process.pid), len(BROADBAND["channel"])
+        link.sendall(b"".join(made[:-rounds]))
+        times_ms = []
+        for data in made[-rounds:]:
+            start, used_s = time.perf_counter(), sum(process.cpu_times()[:2])
+            link.sendall(data)
+            for _ in range(channels):
+                subscriber.recv_multipart()
+            times_ms.append(1000 * (time.perf_counter() - start))
+            time.sleep(max(start + period_s - time.perf_counter(), 0))
+            busy_s.append(sum(process.cpu_times()[:2]) - used_s)
+        loop.stop()
+    print(
+        f"{channels} broadband channels, {len(made[-1]) / 1e6:.1f} MB every {period_s:g} s: the last is published "
+        f"after a median of {np.median(times_ms):.0f} ms, and at most {max(times_ms):.0f}. "
+        f"The loop works for {np.mean(busy_s) / period_s:.0%} of a round, and at most {max(busy_s) / period_s:.0%}."
+    )
 
 
 def sustain(scratch, pings, rate_hz):
@@ -143,6 +175,7 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         latency(Path(scratch), pings[: args.pings])
         sustain(Path(scratch), pings, args.rate)
+        broadband(Path(scratch), 80)
         start_up(Path(scratch))
 
 

@@ -14,7 +14,8 @@ def process(path, model, mode):
 
 
 small, large, *kind = sys.argv[1:]
-process(small, *kind)  # start-up is left out, as it is for us
+if small != "-":
+    process(small, *kind)  # start-up is left out, as it is for us
 start = time.perf_counter()
 process(large, *kind)
 print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)

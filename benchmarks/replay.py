@@ -22,7 +22,7 @@ import echocount
 from benchmarks.recordings import repeat, seed
 
 HERE = Path(__file__).resolve().parent
-TRIES = 5
+TRIES = 3
 # Deep layers too, so that every echo of the water column is binned.
 LAYERS = ("seabed:0-4", "seabed:0-16", "surface:10-500")
 
@@ -117,18 +117,21 @@ def main():
         folder = Path(scratch, "raw")
         folder.mkdir()
         path = folder / "large.raw"
-        for kind in ("fm", "complex", "fish", "empty"):
+        for kind in ("fm", "complex", "busy", "empty"):
             small = seed(kind, scratch)
             repeat(small, [path], args.megabytes)
             ours(small)
             size = path.stat().st_size / 1e6
             peer = python and timed_peer(python, small, path, kind)
             show(f"echopype, {small.stem[:11]}", size, peer)
-            show(f"replay, {small.stem[:11]}", size, timed(ours, path), peer)
+            show(f"replay, {small.stem[:11]}", size, one := timed(ours, path), peer)
+            two = timed(ours, path, 2, pinned=False)
+            show(f"on two cores, {one[0] / two[0]:.2f} times as fast", size, two)
         show("bare numpy integration", size, timed(bare_numpy, path), peer)
         show("only reading", size, timed(read_only, path), peer)
         logged(folder, Path(scratch, "cruise"))
-        show("replay of its log (MB of .raw)", size, timed(ours, Path(scratch, "cruise")), peer)
+        log = timed(ours, Path(scratch, "cruise"))
+        show(f"its log, {one[0] / log[0]:.2f} of the .raw's speed", size, log, peer)
 
         repeat(small, [path], 10 * args.megabytes)
         show("replay, ten times the size", path.stat().st_size / 1e6, timed(ours, path))
