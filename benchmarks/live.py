@@ -108,9 +108,9 @@ def broadband(scratch, rounds):
             busy_s.append(sum(process.cpu_times()[:2]) - used_s)
         loop.stop()
     print(
-        f"{channels} broadband channels, {len(made[-1]) / 1e6:.1f} MB every {period_s:g} s: the last is published "
-        f"after a median of {np.median(times_ms):.0f} ms, and at most {max(times_ms):.0f}. "
-        f"The loop works for {np.mean(busy_s) / period_s:.0%} of a round, and at most {max(busy_s) / period_s:.0%}."
+        f"{channels} broadband channels send {len(made[-1]) / 1e6:.1f} MB every {period_s:g} s. The last is "
+        f"published after a median of {np.median(times_ms):.0f} ms, and at most {max(times_ms):.0f}. The "
+        f"loop works for {np.mean(busy_s) / period_s:.0%} of a round, at most {max(busy_s) / period_s:.0%}."
     )
 
 

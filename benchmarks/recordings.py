@@ -32,7 +32,7 @@ _SETUP = (b"CON0", b"FIL1")
 
 
 def seed(kind, folder):
-    """A little `empty` water (the real DY1201, if at hand), `busy` water, `fish`, or EK80 `complex` or `fm`."""
+    """A little `empty` water (the real DY1201, if at hand), `busy`, `fish`, or EK80 `complex` or `fm`."""
     if kind == "empty" and DY1201.exists():
         return DY1201
     path = Path(folder, f"{kind}-seed.raw")

@@ -1,6 +1,6 @@
 """A scene: the sea, the ship, and how the sounder is set and what is wrong with it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -11,6 +11,7 @@ from firmware_sim.faults import parse_fault
 from firmware_sim.sea.description import Seabed, Ship
 from firmware_sim.sea.targets import Fish, Patch, ScatteringLayer, School, Sphere
 from firmware_sim.sea.values import Backscatter, OneOrTwo, Ordered, SecondEcho
+from hw_config.errors import InputError
 from hw_config.settings import Settings
 from hw_config.validation import Section, read_toml, validate
 
@@ -206,15 +207,27 @@ class Scene(Section):
 SceneSource = Scene | Mapping[str, Any] | str | PathLike[str] | None
 
 
-def load_scene(source: SceneSource, settings: Settings) -> Scene:
-    """A scene from a TOML file or its tables, or with None the built-in one that suits the sounder."""
-    if isinstance(source, Scene):
-        return source
+def load_scene(
+    source: SceneSource, settings: Settings, route: Sequence[Mapping[str, Any]] | None = None
+) -> Scene:
+    """A scene from a TOML file or its tables, or with None the built-in one that suits the sounder.
+
+    `route` has legs to waypoints, for the ship to sail. It starts at the first, unless the scene says where.
+    """
     if source is None:
         source = _DEEP if settings.sounder.format in ("adc", "simrad") else _SHALLOW
     if isinstance(source, Mapping):
-        return validate(Scene, source, "scene")
-    return validate(Scene, read_toml(Path(source)), Path(source))
+        source = validate(Scene, source, "scene")
+    scene = source if isinstance(source, Scene) else validate(Scene, read_toml(Path(source)), Path(source))
+    return _sailing(scene, route) if route else scene
+
+
+def _sailing(scene: Scene, route: Sequence[Mapping[str, Any]]) -> Scene:
+    if scene.ship.leg:
+        raise InputError("the scene has legs of its own. Remove its [[ship.leg]], or leave out --plan.")
+    ship = {"start_position": route[0]["to_position"]} | scene.ship.model_dump(exclude_unset=True)
+    legs = route[1:] if tuple(ship["start_position"]) == route[0]["to_position"] else route
+    return scene.model_copy(update={"ship": validate(Ship, ship | {"leg": legs}, "--plan")})
 
 
 _MIX = {"lengths_cm": [[16, 25], [27, 40], [42, 60], [62, 90]], "shares": [4, 3, 2, 1]}

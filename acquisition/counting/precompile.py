@@ -2,11 +2,14 @@
 
 import sys
 
+import numpy as np
+
 from acquisition.block import NMEA, Catalog, message_block
 from acquisition.counting.compiling import work_alone
 from acquisition.counting.measurer import Measurer
 from acquisition.counting.tally import Tally
 from acquisition.decode import make_decoder
+from dsp.count.brief import brief
 from hw_config.loading import load_profile
 
 
@@ -24,7 +27,9 @@ def main(stages: list[str]) -> None:
         for profile in ("ek60", "cecs1975"):
             make_decoder(load_profile(profile), live=True).feed(b"", 0)
         measurer.load_kernels()
-        measurer.measure(message_block(NMEA, 0, [b"$"], Catalog()))
+        measured = measurer.measure(block := message_block(NMEA, 0, [b"$"], Catalog()))
+        measurer.draw(block, 1)
+        brief(measured.picks, measured.cells, np.zeros((0, 0), np.int64))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
 """An emulated survey from plan to report."""
 
-import subprocess
-import sys
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,15 +15,24 @@ if TYPE_CHECKING:
 
 __all__ = ["Demonstration", "demo"]
 
+_HAULS = 10
+
 
 @dataclass(frozen=True)
 class Demonstration:
-    """The demo's cruise and report, and its estimate of the number of fish beside the truth."""
+    """The demo's cruise and report, and its estimate of the number of fish beside the truth.
+
+    `from_hauls` is the estimate from NASC and trawl hauls, and `sailed` the share of the plan that was done.
+    If that is not all of it, there are no hauls and the truths are NaN: they are of an area not surveyed.
+    """
 
     folder: Path
     report: Path
     estimate: "Estimate"
     truth: float
+    truth_biomass_t: float = math.nan
+    from_hauls: "Estimate | None" = None
+    sailed: float = 1.0
 
 
 def demo(
@@ -34,21 +42,20 @@ def demo(
     speed: float = 0.0,
     stop: Event | None = None,
     listener: Callable[[str, dict[str, Any]], None] | None = None,
+    progress: Callable[[float, float], None] | None = None,
 ) -> Demonstration:
     """Plan a survey of an emulated sea, sail it through the real loop, socket and log, and estimate its fish.
 
     `out` is a new or empty folder. `speed` is a multiple of real time, and 0 is as fast as can be.
-    `stop` ends the survey early, and `listener` is as for `acquire`.
+    `stop` ends the survey early, `listener` is as for `acquire`, and `progress` is told the pings so far and
+    the pings in all.
     """
-    from acquisition.live.endpoints import ANY_PORT
-    from acquisition.live.loop import warm_up
-    from echocount.api.counting import settings
-    from echocount.api.live import acquire
     from echocount.api.planning import plan_survey, write_plan
     from echocount.api.survey import estimate, write_report
-    from echocount.demonstrating.sea import LAYER, PROFILE, FishingGround
+    from echocount.api.trawling import emulate_hauls
+    from echocount.demonstrating.sea import LAYER, FishingGround
 
-    folder, stop, landed = Path(out), stop or Event(), Event()
+    folder = Path(out)
     if folder.exists() and (folder.is_file() or any(folder.iterdir())):
         raise InputError(
             f"{folder}: is not an empty folder, and the demo overwrites nothing. Choose another --out."
@@ -57,54 +64,67 @@ def demo(
         raise InputError(
             f"a speed of {speed:g} is impossible. Give a multiple of real time, or 0 for no pace."
         )
-    ground = FishingGround(seed)
-    planned = plan_survey(ground.strata, ground.effort, design="blocks", seed=seed)
-    write_plan(planned, folder / "plan")
-    ground.write_scene(planned, folder / "scene.toml")
-    truth, plan = ground.fish, folder / "plan" / "plan.geojson"
+    ground, plan, report = FishingGround(seed), folder / "plan" / "plan.geojson", folder / "report.html"
+    write_plan(plan_survey(ground.strata, ground.effort, design="blocks", seed=seed), plan.parent)
+    ground.write_scene(folder / "scene.toml")
+    voyage = ground.voyage(plan)
 
     def hear(topic: str, fields: dict[str, Any]) -> None:
-        # The emulator hangs up at the end of its track.
-        if (
-            stop.is_set()
-            or (fields.get("alarm") == "link" and sounder.poll() is not None)
-            or fields.get("link") == "down"
-        ):
-            landed.set()
-        elif listener and fields.get("alarm") != "link":
+        if progress and topic == "status":
+            progress(fields["pings"], voyage.pings * len(voyage.channels))
+        if listener:
             listener(topic, fields)
 
-    command = [
-        sys.executable,
-        "-P",
-        "-m",
-        "echocount",
-        "emulate",
-        "--profile",
-        PROFILE,
-        "--to",
-        "socket://127.0.0.1:0",
-    ]
-    command += ["--scene", str(folder / "scene.toml"), "--seed", str(seed), "--speed", str(speed)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as sounder:
-        try:
-            warm_up(settings(PROFILE))  # while the emulator starts
-            assert sounder.stdout and sounder.stderr
-            if not (source := sounder.stdout.readline().strip()):
-                raise InputError(f"the emulator did not start: {sounder.stderr.read().strip()}")
-            acquire(
-                PROFILE,
-                source,
-                folder,
-                publish=ANY_PORT,
-                stop=landed,
-                listener=hear,
-                plan=plan,
-                interval="0.1nmi",
-            )
-        finally:
-            sounder.terminate()
-    result = estimate(folder, plan, layer=LAYER, seed=seed)
-    return Demonstration(
-        folder, write_report(result, folder / "report.html", "Emulated survey", truth), result, truth
-    )
+    pings = _sail(folder, plan, seed, speed, stop or Event(), hear)
+    counted = estimate(folder, plan, layer=LAYER, seed=seed)
+    if pings < voyage.pings - 1:
+        write_report(counted, report, "Part of an emulated survey")
+        return Demonstration(folder, report, counted, math.nan, sailed=pings / voyage.pings)
+    hauls = emulate_hauls(voyage, folder / "hauls", _HAULS, layer=LAYER)
+    from_hauls = estimate(folder, plan, layer=LAYER, seed=seed, trawl=hauls)
+    write_report(counted, report, "Emulated survey", ground.fish)
+    write_report(from_hauls, folder / "report-hauls.html", "Emulated survey, from NASC and hauls")
+    return Demonstration(folder, report, counted, ground.fish, ground.biomass_t, from_hauls)
+
+
+def _sail(
+    folder: Path,
+    plan: Path,
+    seed: int,
+    speed: float,
+    stop: Event,
+    listener: Callable[[str, dict[str, Any]], None],
+) -> int:
+    """Record until the emulator hangs up or `stop` is set. Returns the pings of one channel."""
+    from acquisition.live.endpoints import ANY_PORT
+    from acquisition.live.loop import warm_up
+    from echocount.api.counting import settings
+    from echocount.api.live import acquire
+    from echocount.demonstrating.sailing import sounder
+    from echocount.demonstrating.sea import PROFILE
+
+    landed = Event()
+
+    def hear(topic: str, fields: dict[str, Any]) -> None:
+        of_link = fields.get("alarm") == "link"
+        if stop.is_set() or (of_link and emulator.poll() is not None) or fields.get("link") == "down":
+            landed.set()
+        elif not of_link:
+            listener(topic, fields)
+
+    with sounder(folder / "scene.toml", plan, seed, speed) as emulator:
+        warm_up(settings(PROFILE))  # while the emulator starts
+        assert emulator.stdout and emulator.stderr
+        if not (source := emulator.stdout.readline().strip()):
+            raise InputError(f"the emulator did not start: {emulator.stderr.read().strip()}")
+        count = acquire(
+            PROFILE,
+            source,
+            folder,
+            publish=ANY_PORT,
+            stop=landed,
+            listener=hear,
+            plan=plan,
+            interval="0.1nmi",
+        )
+    return max((int(channel["pings"]) for channel in count.channels), default=0)

@@ -34,19 +34,22 @@ def emulator(
     duration_s: float | None = None,
     pings: int | None = None,
     faults: Iterable[str] = (),
+    plan: Name | None = None,
 ) -> "Emulator":
     """A sounder ready to run, for a program that sends the bytes itself.
 
     `profile` is a name or settings; `scene` is a TOML file, a dict of its tables, or None for the built-in
     one. The result's `frames()` yields (seconds from the start, bytes, leg), and its `truth` then describes
-    what was yielded. With no duration, number of pings or legs, the frames never end.
+    what was yielded. `plan` is a file from `design`, for the ship to sail. With no duration, number of pings,
+    legs or plan, the frames never end.
     """
+    from echocount.core.plans import read_route
     from firmware_sim.emulator import Emulator
     from firmware_sim.scene import load_scene
     from hw_config.loading import load_settings
 
     settings = load_settings(profile) if isinstance(profile, str) else profile
-    sea = load_scene(scene, settings)
+    sea = load_scene(scene, settings, read_route(Path(plan)) if plan else None)
     return Emulator(settings, sea, seed=seed, duration_s=duration_s, pings=pings, faults=faults)
 
 
@@ -67,6 +70,7 @@ def emulate(
     roll_mb: float = ROLL_MB,
     on_ready: Callable[[str], None] | None = None,
     stop: Event | None = None,
+    plan: Name | None = None,
 ) -> "Truth":
     """Sound a scene into `to`, and return the truth.
 
@@ -75,18 +79,21 @@ def emulate(
     otherwise 1. A file that nothing else ends gets ten minutes. The truth for `layers` is written to `truth`,
     by default TO.truth.json for a file or folder. `on_ready` is given the address to open, and then that of
     `gps_to`, which takes the fixes out of the sounder's stream. Setting `stop` ends the run.
+    With a `plan` from `design`, the ship sails that, and the run ends with it.
     """
     from firmware_sim.link.opening import Recorder, keep_apart, local_path, open_target
     from firmware_sim.link.player import Player
     from hw_config.specs import expand_layers
 
-    run = emulator(profile, scene, seed=seed, duration_s=duration_s, pings=pings, faults=faults)
+    run = emulator(profile, scene, seed=seed, duration_s=duration_s, pings=pings, faults=faults, plan=plan)
     layers = [layer for text in as_list(layers) for layer in expand_layers(text)]
     stop, path = stop or Event(), local_path(fspath(to))
     _check_pace(speed, roll_mb)
     if truth is None and path and (path.is_file() or path.is_dir() or not path.exists()):
         truth = f"{path.resolve()}.truth.json"
-    keep_apart([scene] if isinstance(scene, str | PathLike) else [], [to, truth, gps_to, link])
+    keep_apart(
+        [name for name in (scene, plan) if isinstance(name, str | PathLike)], [to, truth, gps_to, link]
+    )
     if truth:
         if Path(truth).is_dir():
             raise InputError(f"{truth}: is a folder. Give --truth the name of a file.")

@@ -1,20 +1,15 @@
 """The options that `acquire`, `replay` and the commands built on them share, as changes to the settings."""
 
-import json
 from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypedDict
 
-from hw_config.errors import InputError
+from echocount.core.plans import read_transects
 from hw_config.loading import Overrides
-from hw_config.validation import read_text
 
 Name = str | PathLike[str]
 Config = Name | Mapping[str, Any]
-
-_PLAN_VERSION = 1
-_MAX_PLAN_BYTES = 64 << 20
 
 
 class Options(TypedDict, total=False):
@@ -68,7 +63,7 @@ def make_overrides(options: Options) -> Overrides:
             else overrides.add_file(Path(config))
         )
     if plan := options.get("plan"):
-        overrides = overrides.add(str(plan), {"plan": _read_plan(Path(plan))})
+        overrides = overrides.add(str(plan), {"plan": read_transects(Path(plan))})
     if (interval := options.get("interval")) is not None:
         overrides = overrides.add("--interval", {"output": {"interval": interval}})
     if layers := as_list(options.get("layers")):
@@ -76,30 +71,3 @@ def make_overrides(options: Options) -> Overrides:
     steering = {name: options.get(name) for name in ("speed_knots", "course_deg", "start_position")}
     steering = {name: value for name, value in steering.items() if value is not None}
     return overrides.add("options", {"navigation": steering}) if steering else overrides
-
-
-def _read_plan(path: Path) -> list[dict[str, Any]]:
-    text, transects = read_text(path, _MAX_PLAN_BYTES), []
-    try:
-        plan = json.loads(text)
-        later = plan.get("echocount_plan", _PLAN_VERSION) > _PLAN_VERSION
-        for feature in plan["features"]:
-            names, geometry = feature.get("properties") or {}, feature.get("geometry") or {}
-            if names.get("kind", "transect") == "transect" and geometry.get("type") in (
-                "LineString",
-                "MultiLineString",
-            ):
-                labels = {"stratum": str(names.get("stratum") or ""), "transect": str(names["transect"])}
-                lines = (
-                    [geometry["coordinates"]] if geometry["type"] == "LineString" else geometry["coordinates"]
-                )
-                transects += [labels | {"points": [point[:2] for point in line]} for line in lines]
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
-        transects, later = [], False
-    if later:
-        raise InputError(f"{path}: is a plan from a later echocount. Upgrade to read it.")
-    if not transects:
-        raise InputError(
-            f"{path}: is no plan. Give the GeoJSON that `design` wrote, or lines with a `transect` property."
-        )
-    return transects

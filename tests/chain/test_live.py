@@ -70,7 +70,7 @@ def test_the_adc_over_a_pseudo_terminal(cli, tmp_path):
     assert counts.tolist() == pytest.approx(settled, rel=0.03, abs=3)  # a ping's message is provisional
     assert counts.min() > 0
     densities = [f"{float(row[f'density_{k}']):05.2f}" for k in (1, 2, 3, 4) for row in rows[:2]]
-    assert teletype[2][:10] == ["1200", f"{float(rows[0]['seabed_m']):03.0f}", *densities]
+    assert teletype[3][:10] == ["1200", f"{float(rows[0]['seabed_m']):03.0f}", *densities]
 
     picture = loop.heard["echogram"][-1]
     depths_m = np.linspace(picture["top_m"], picture["bottom_m"], len(picture["binary"]))
@@ -116,8 +116,25 @@ def test_marks_make_runs_that_no_interval_spans(cli, tmp_path):
 def test_the_demo_finds_the_truth(cli, tmp_path):
     found = json.loads(cli("demo", "--out", tmp_path, "--json").stdout)
     assert found["ci_low"] < found["truth"] < found["ci_high"] < 2 * found["ci_low"]
-    assert "corrected" in found["value"]
+    assert "corrected" in found["value"] and found["sailed"] == 1
+    hauled = found["from_hauls"]
+    assert hauled["biomass_ci_low_t"] < found["truth_biomass_t"] < hauled["biomass_ci_high_t"]
+    assert [age["age"] for age in hauled["by_age"]][:4] == [1, 2, 3, 4]
+    assert found["fluctuation"]["source"] == "measured" and found["fluctuation"]["gamma"] < 4
     assert [stratum["transects"] for stratum in found["strata"]] == [12, 8]
     assert (tmp_path / "report.html").stat().st_size > 50_000
     assert list(tmp_path.glob("pings/*.h5"))
     assert "not an empty folder" in cli("demo", "--out", tmp_path, status=2).stderr
+
+
+@pytest.mark.slow
+def test_a_demo_that_is_stopped_early_claims_nothing_about_the_truth(tmp_path):
+    def rows():
+        return len(read_rows(tmp_path)) if (tmp_path / "intervals.csv").exists() else 0
+
+    with Command("demo", "--out", tmp_path, "--speed", 200) as demo:
+        demo.wait_for(lambda: rows() > 80, "two transects were sailed")
+        demo.stop()
+        said = demo.stdout
+    assert "Stopped after" in said and "Truth" not in said and "inside" not in said
+    assert "truth" not in (tmp_path / "report.html").read_text(encoding="utf-8").lower().split("</style>")[-1]

@@ -58,6 +58,7 @@ def test_the_teletype_stacks_many_layers():
         return when | where | densities | {"pings": 9 * (top_m < 14), "flags": "masked" * (top_m == 12)}
 
     assert Teletype().interval([row(top_m) for top_m in range(10, 210, 2)]) == [
+        "FISH PER 1000 m³ by size level (L-1 is the smallest) and layer (m above the seabed, or S for depth)",
         "TIME    DEPTH   LAYER     L-1    L-2    L-3    L-4",
         "UTC     METRES",
         "0830    014     S10-12    01.10  02.10  03.10  04.10",

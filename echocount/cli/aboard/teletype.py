@@ -8,6 +8,9 @@ from hw_config.sizing import LEVELS
 
 _LINES_A_PAGE = 40
 _LAYERS_ACROSS = 4  # more would not fit a screen
+_LEGEND = (
+    "FISH PER 1000 m³ by size level (L-1 is the smallest) and layer (m above the seabed, or S for depth)"
+)
 
 
 class Teletype:
@@ -34,6 +37,7 @@ class Teletype:
                 ["UTC   ", "METRES", *[" " * width] * stacked, *[" ".join(across)] * LEVELS, "KHZ" * several]
             ).rstrip(),
         ]
+        heading.insert(0, _LEGEND)
         lines = []
         if heading != self._heading or self._lines >= _LINES_A_PAGE:
             self._heading, self._lines, lines = heading, 0, list(heading)

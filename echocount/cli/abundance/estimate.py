@@ -128,6 +128,9 @@ def estimate(
     timing: hauls.Timing = None,
     replicates: Annotated[int, option("N", "Bootstrap replicates; 0 for none.")] = 2000,
     seed: Seed = None,
+    details: Annotated[
+        bool, typer.Option("--details", help="Also print the other estimators and tables.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Estimate abundance from a cruise, intervals or tows."""
@@ -197,7 +200,7 @@ def estimate(
     if as_json:
         print_json(result.to_dict())
     else:
-        print_estimate(result)
+        print_estimate(result, details)
     for written in filter(None, (report, series)):
         typer.echo(f"Wrote {written}", err=True)
 

@@ -10,9 +10,31 @@ if TYPE_CHECKING:
     from analysis.trawl.result import TrawlEstimate
 
 
-def print_estimate(result: "Estimate") -> None:
-    """Print the answer, then the tables behind it."""
-    subject = [result.value, result.layer, result.channel and f"channel {result.channel}", result.year]
+def print_estimate(result: "Estimate", details: bool = False) -> None:
+    """Print the answer and what to beware of. With `details`, also the other estimators and tables."""
+    _print_answer(result)
+    _print_breakdown(result)
+    if details:
+        _print_details(result)
+    advice = [
+        f"In {'strata' if len(names) > 1 else 'stratum'} {', '.join(names)}, {text}."
+        for text, names in result.strata.groupby("advice")["stratum"]
+        if text
+    ]
+    if remarks := [*result.notes, *(result.abundance.assumptions if result.abundance else ()), *advice]:
+        print("\nBear in mind:", *(f"- {remark}" for remark in remarks), sep="\n")
+    if not details:
+        print("\nAdd --details for the other estimators and tables.")
+
+
+def _print_answer(result: "Estimate") -> None:
+    counted = result.value.startswith("corrected_1 to")
+    subject = [
+        f"Counted fish ({result.value})" if counted else result.value,
+        result.layer,
+        result.channel and f"channel {result.channel}",
+        result.year,
+    ]
     subject += [f"species {result.trawl.species}"] if result.trawl and result.trawl.species else []
     print(", ".join(str(part) for part in subject if part))
     if result.total_unit and not result.trawl:
@@ -27,7 +49,7 @@ def print_estimate(result: "Estimate") -> None:
             print(
                 f"{'':8}Not included: {figure(fish.dead_zone_numbers)} fish, extrapolated into the dead zone."
             )
-    if (heard := result.backscatter) and result.value != "nasc":
+    if (heard := result.backscatter) and result.value != "nasc" and not result.trawl:
         of_fish = "" if math.isnan(heard.fish_nasc) else f", of which fish {figure(heard.fish_nasc)}"
         print(_line("NASC", "m²/nmi²", heard.nasc, heard.se, heard.ci_low, heard.ci_high) + of_fish)
     for remark in heard.remarks if heard else ():
@@ -37,21 +59,32 @@ def print_estimate(result: "Estimate") -> None:
     cv += " of the NASC," * bool(result.trawl)
     print(f"{'CV':8}{cv} by the {result.method} method; {result.clusters} {result.transects:,}{rows}")
     _print_frame(result.whole_error, " ".join(result.whole_error), quantity="whole error")
+
+
+def _print_breakdown(result: "Estimate") -> None:
     if result.trawl:
         _print_trawl(result.trawl)
-        print("\nThe NASC, before it is turned into fish:")
-    _print_frame(result.strata, "stratum area transects mean se cv total delta", transects=result.clusters)
-    for advice, names in result.strata.groupby("advice")["stratum"]:
-        if advice:
-            print(f"{'Strata' if len(names) > 1 else 'Stratum'} {', '.join(names)}: {advice}.")
-    if fish:
+        return
+    if len(result.strata) > 1:
+        _print_frame(result.strata, "stratum area transects mean se cv total", transects=result.clusters)
+    if result.abundance:
         _print_frame(
-            fish.levels, "lengths fish_per_m2 numbers numbers_se mean_weight_g biomass_t biomass_se_t"
+            result.abundance.levels,
+            "lengths fish_per_m2 numbers numbers_se mean_weight_g biomass_t biomass_se_t",
         )
+    _print_frame(result.years, "year transects mean se cv total ci_low ci_high", transects=result.clusters)
+
+
+def _print_details(result: "Estimate") -> None:
+    if result.trawl:
+        _print_lengths(result.trawl)
+        print("\nThe NASC, before it is turned into fish:")
+    columns = "area transects mean se cv total delta" if result.trawl else "delta design_effect"
+    _print_frame(result.strata, f"stratum {columns}", transects=result.clusters)
     limits = "total ci_low ci_high" if result.total_unit else "mean_ci_low mean_ci_high"
     _print_frame(result.methods, f"method mean se cv {limits}")
-    _print_frame(result.years, "year transects mean se cv total ci_low ci_high", transects=result.clusters)
-    print()
+    if result.delta_lognormal or result.negative_binomial:
+        print()
     if delta := result.delta_lognormal:
         se = math.sqrt(delta.variance)
         print(f"Delta-lognormal mean, ignoring strata: {figure(delta.mean)} (SE {figure(se)}).")
@@ -62,7 +95,6 @@ def print_estimate(result: "Estimate") -> None:
             else f"{figure(counts.k)} (SE {figure(counts.k_se)})"
         )
         print(f"Negative binomial k: {k}.")
-    print(*result.notes, *(fish.assumptions if fish else ()), sep="\n")
 
 
 def _line(name: str, unit: str, value: float, se: float, low: float, high: float) -> str:
@@ -98,6 +130,9 @@ def _print_trawl(found: "TrawlEstimate") -> None:
         columns = ["age", "numbers", "cv", "haul_share", "biomass_t", "mean_length_cm", "mean_weight_g"]
         print()
         print_table(columns, found.by_age[columns].fillna({"age": "unaged"}).itertuples(index=False))
+
+
+def _print_lengths(found: "TrawlEstimate") -> None:
     lengths = found.by_length.groupby("length_cm", as_index=False)[["numbers", "biomass_t"]].sum(min_count=1)
     if len(lengths):
         print()

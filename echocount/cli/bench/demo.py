@@ -4,18 +4,27 @@ import sys
 from itertools import count
 from pathlib import Path
 from threading import Event, Thread
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from echocount.cli.aboard.acquire import stop_on_signals
-from echocount.cli.common import Json, figure, option, print_json, read_speed
+from echocount.cli.common import Json, figure, option, print_json, print_table, progress, read_speed
 from echocount.core.plain import plain
+from hw_config.errors import EchocountError
+
+if TYPE_CHECKING:
+    from echocount.api.demonstration import Demonstration
 
 commands = typer.Typer()
 
 _WATCHABLE_SPEED = 20.0
-_TELETYPE_LINES = 10
+_OPENING = """\
+Surveying an emulated sea, whose cod are known to the last fish.
+A ship runs 20 transects over a bank and a basin, sounding at 38 and 120 kHz, and makes 10 trawl hauls.
+The cod are scattered and in schools, under a layer of krill. Their echoes fluctuate, and bubbles spoil
+some pings. Every ping is recorded and counted just as it would be aboard.
+"""
 
 
 @commands.command()
@@ -38,47 +47,82 @@ def demo(
 ) -> None:
     """Survey an emulated sea, and compare with its truth."""
     stop, pace = stop_on_signals(), read_speed(speed)
-    print("Planning a survey of an emulated sea. The first run also compiles the kernels.", file=sys.stderr)
+    print(_OPENING, file=sys.stderr if as_json else sys.stdout, flush=True)
     from echocount.api import demonstration
-    from echocount.cli.aboard.teletype import Teletype
-    from echocount.cli.abundance.printing import print_estimate
 
     names = (Path("demo-cruise" + f"-{n}" * (n > 1)) for n in count(1))
-    folder = out or next(name for name in names if not name.exists())
-    teletype, shown, serving = Teletype(), count(), list[Thread]()
+    folder, serving = out or next(name for name in names if not name.exists()), list[Thread]()
 
     def show(topic: str, fields: dict[str, Any]) -> None:
         if topic == "ready" and console:
             serving.append(_serve(folder, port, stop))
-        elif topic == "interval" and (number := next(shown)) <= _TELETYPE_LINES:
-            lines = (
-                teletype.interval(fields["rows"])
-                if number < _TELETYPE_LINES
-                else ["... and so on to the end of the plan.\n"]
-            )
-            print(*lines, sep="\n", file=sys.stderr if as_json else sys.stdout, flush=True)
 
     if pace is None:
         pace = _WATCHABLE_SPEED if console else 0.0
-    done = demonstration.demo(folder, seed=seed, speed=pace, stop=stop, listener=show)
-    found = done.estimate
+    try:
+        with progress("Sailing the plan") as report:
+            done = demonstration.demo(
+                folder, seed=seed, speed=pace, stop=stop, listener=show, progress=report
+            )
+    except EchocountError:
+        if not stop.is_set():
+            raise
+        print("Stopped before a transect was counted, so there is no estimate.", file=sys.stderr)
+        return
     if as_json:
+        known = {"truth": done.truth, "truth_biomass_t": done.truth_biomass_t, "sailed": done.sailed}
+        hauls = {"from_hauls": done.from_hauls and done.from_hauls.to_dict()["trawl"]}
         print_json(
-            plain(found.to_dict()) | {"truth": done.truth, "folder": done.folder, "report": done.report}
+            plain(done.estimate.to_dict() | known | hauls) | {"folder": done.folder, "report": done.report}
         )
     else:
-        print_estimate(found)
-        verdict = "inside" if found.ci_low <= done.truth <= found.ci_high else "outside"
-        print(f"\nReport    {done.report}")
-        print(
-            f"Estimate  {figure(found.total)} fish "
-            f"(95% interval {figure(found.ci_low)} to {figure(found.ci_high)})"
-        )
-        print(f"Truth     {figure(done.truth)} fish, {verdict} the interval", flush=True)
+        _print_outcome(done)
     if serving and not stop.is_set():
         print("The console stays open on the finished cruise. Stop with Ctrl-C.", file=sys.stderr)
     while serving and serving[0].is_alive():
         serving[0].join(0.2)
+
+
+def _print_outcome(done: "Demonstration") -> None:
+    folder, counted, hauled = done.folder, done.estimate.abundance, done.from_hauls and done.from_hauls.trawl
+    if not (counted and hauled):
+        print(f"Stopped after {done.sailed:.0%} of the plan, which is too little to estimate the whole area.")
+        print(f"What was sailed is in {done.report}", flush=True)
+        return
+    answers = {
+        "Fish, by counting echoes": (*_limits(counted.numbers), done.truth),
+        "Fish, from NASC and hauls": (hauled.numbers, hauled.ci_low, hauled.ci_high, done.truth),
+        "Tonnes, by counting echoes": (*_limits(counted.biomass_t), done.truth_biomass_t),
+        "Tonnes, from NASC and hauls": (
+            hauled.biomass_t, hauled.biomass_ci_low_t, hauled.biomass_ci_high_t, done.truth_biomass_t
+        ),
+    }  # fmt: skip
+    print_table(
+        ["", "Estimate", "95% interval", "Truth", ""],
+        (
+            (
+                name,
+                value,
+                f"{figure(low)} to {figure(high)}",
+                truth,
+                "inside" if low <= truth <= high else "outside",
+            )
+            for name, (value, low, high, truth) in answers.items()
+        ),
+    )
+    print(
+        f"""
+What to open next:
+  {done.report}, for the map, the echogram and the sizes
+  {folder / "report-hauls.html"}, for numbers at length and age
+  echocount review {folder} --out {folder}-review, to look through the echograms and correct them
+  docs/tutorial-raw.md, to do the same with your own .raw files""",
+        flush=True,
+    )
+
+
+def _limits(quantity: Any) -> tuple[float, float, float]:
+    return quantity.estimate, quantity.ci_low, quantity.ci_high
 
 
 def _serve(folder: Path, port: int, stop: Event) -> Thread:

@@ -27,6 +27,9 @@ def emulate(
     scene: Annotated[
         Path | None, option("FILE.toml", "The sea and the ship. By default, a built-in scene.")
     ] = None,
+    plan: Annotated[
+        Path | None, option("FILE", "Sail this plan.geojson from `design`, and end with it.")
+    ] = None,
     replay: Annotated[
         Path | None, option("FILE.raw", "Play this Simrad recording instead of a scene.")
     ] = None,
@@ -79,6 +82,7 @@ def emulate(
 
     if replay:
         unused = {"--scene": scene, "--pings": pings, "--gps-to": gps_to, "--truth": truth, "--layer": layer}
+        unused |= {"--plan": plan}
         if flags := [flag for flag, value in unused.items() if value not in (None, [])]:
             raise InputError(f"--replay plays a recording as it is. Leave out {' and '.join(flags)}.")
         if profile and load_profile(profile).sounder.format != "simrad":
@@ -90,7 +94,7 @@ def emulate(
         overrides = overrides.add_file(path)
     settings = load_settings(profile or overrides.profile or usual_profile(to), overrides)
     known = emulation.emulate(
-        settings, to, scene, pings=pings, truth=truth, layers=layer or (), gps_to=gps_to, **options
+        settings, to, scene, pings=pings, truth=truth, layers=layer or (), gps_to=gps_to, plan=plan, **options
     )
     print(f"Made {known.pings} pings, and sent {known.intact.sum()} of them intact.", file=sys.stderr)
 
