@@ -7,7 +7,6 @@ taken never to be negative, which saves a test at each one and lets many more lo
 The first reaches into Numba's code generator, so it is made only for the release that it was tried with.
 """
 
-import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -116,16 +115,13 @@ class _UnsignedIndices(_Pass):  # type: ignore[misc]
 @contextmanager
 def _as_a_whole(generator: Any) -> Iterator[None]:
     """Numba's lock is held, so no other thread compiles meanwhile."""
-    usual, collecting = generator._library_class, gc.isenabled()
+    usual = generator._library_class
     if numba.version_info.short == _TRIED_WITH:
         generator._library_class = _Library
-    gc.disable()  # a compile makes millions of objects, which the collector would visit again and again
     try:
         yield
     finally:
         generator._library_class = usual
-        if collecting:
-            gc.enable()
 
 
 class Pipeline(_Compiler):  # type: ignore[misc]

@@ -21,20 +21,27 @@ def blocks(page):
     )
 
 
-# The stock walk has a test of its own, which also checks the output that it quotes.
+def run_block(language, code, folder):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    command = ["bash", "-euc", code] if language == "sh" else [sys.executable, "-c", code]
+    done = subprocess.run(
+        command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, encoding="utf-8"
+    )
+    assert done.returncode == 0, f"{code}\n{done.stderr}"
+    return done.stdout
+
+
+# The tutorials have tests of their own, which also check what they print.
 @pytest.mark.skipif(not shutil.which("bash"), reason="the manual's commands need bash")
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(p) and p.name != "stock.md"], ids=lambda p: p.name
+    "page",
+    [p for p in PAGES if blocks(p) and not p.read_bytes().startswith(b"# Tutorial")],
+    ids=lambda p: p.name,
 )
 @pytest.mark.slow
 def test_each_block_runs(page, tmp_path):
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     for language, code in blocks(page):
-        command = ["bash", "-euc", code] if language == "sh" else [sys.executable, "-c", code]
-        done = subprocess.run(
-            command, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
-        )
-        assert done.returncode == 0, f"{code}\n{done.stderr}"
+        run_block(language, code, tmp_path)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,12 +1,16 @@
-"""Shorten the first run. Numba compiles on one core, so other processes each compile some of the kernels."""
+"""Have other processes compile the kernels.
+
+Numba compiles on one core, so several share the work. And a compile would stall a process that is recording,
+for long enough to overflow a serial port's buffer.
+"""
 
 import logging
 import os
 import subprocess
 import sys
-from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from threading import Lock
+from typing import Any
 
 from dsp.compiler import needs_compiling
 from dsp.count.kernel import count_rows
@@ -16,16 +20,17 @@ from dsp.window.passes import advance
 
 # The largest kernel of each stage that `precompile` knows.
 STAGES = {"window": advance, "count": count_rows, "ping": take_in, "tally": accumulate}
-# For so many cores, the stages of each other process. They take about as long as what is left for this one.
-_SHARES = {
-    1: [],
-    2: [("window", "tally")],
-    3: [("window",), ("count", "tally")],
-    4: [("window",), ("count",), ("tally",)],
-}
+# The stages of each process, for one core, two, three, and more. Each takes about as long as the others.
+_SHARES = (
+    [("window", "tally", "count", "ping")],
+    [("window", "tally"), ("count", "ping")],
+    [("window",), ("count", "tally"), ("ping",)],
+    [("window",), ("count",), ("ping",), ("tally",)],
+)
+_WAITING = "Compiling the kernels for this computer. That is done once, and takes up to a minute or so."
 
 _compiling = Lock()
-_is_helper = False
+_has_tried = False
 
 
 def usable_cores() -> int:
@@ -34,29 +39,23 @@ def usable_cores() -> int:
 
 
 def work_alone() -> None:
-    """Start no other process from this one."""
-    global _is_helper
-    _is_helper = True
+    """From now on, start no other process from this one."""
+    global _has_tried
+    _has_tried = True
 
 
-def compile_beside(load: Callable[[str], None]) -> None:
-    """If the kernels are not in the cache, say so and compile them. `load` does that here for one stage."""
+def compile_elsewhere() -> None:
+    """If the kernels are not in the cache, say so, and wait until other processes have put them there."""
     with _compiling, ExitStack() as helpers:
-        missing = [stage for stage, kernel in STAGES.items() if needs_compiling(kernel)]
-        if _is_helper or missing in ([], ["tally"]):
+        missing = {stage for stage, kernel in STAGES.items() if needs_compiling(kernel)}
+        if _has_tried or not missing:
             return
-        logging.getLogger("echocount").info(
-            "Compiling the kernels for this computer. That is done once, and takes about a minute."
-        )
-        for share in _SHARES[min(usable_cores(), len(_SHARES))]:
+        work_alone()
+        logging.getLogger("echocount").info(_WAITING)
+        for share in _SHARES[min(usable_cores(), len(_SHARES)) - 1]:
             if stages := [stage for stage in share if stage in missing]:
                 command = [sys.executable, "-P", "-m", "acquisition.counting.precompile", *stages]
-                nowhere = subprocess.DEVNULL
+                quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
                 # If it cannot start or fails, its kernels are compiled here when they are called.
                 with suppress(OSError):
-                    helpers.enter_context(
-                        subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere)
-                    )
-                    missing = [stage for stage in missing if stage not in stages]
-        for stage in missing:
-            load(stage)
+                    helpers.enter_context(subprocess.Popen(command, **quiet))

@@ -12,7 +12,7 @@ import numpy as np
 
 from acquisition.block import EVENT, MESSAGE, RUN_END, RUN_START, Block, Catalog, Channel
 from acquisition.counting.calibrator import Calibrator
-from acquisition.counting.compiling import STAGES, compile_beside
+from acquisition.counting.compiling import STAGES, compile_elsewhere
 from acquisition.counting.store import RowStore
 from acquisition.decode.attitude import NO_ATTITUDE, read_attitudes
 from acquisition.decode.nmea import read_fixes
@@ -95,7 +95,7 @@ class Measurer:
         self._marks, self._losses = list[int](), Counter[str]()
         self.taken = self._given = self._newest = 0
         self._new_fixes: list[Array] = []
-        compile_beside(self.load_stage)
+        compile_elsewhere()
 
     def measure(self, block: Block) -> Measurement:
         """Take a block, and give what can now be settled: mostly the pings of earlier blocks."""

@@ -1,5 +1,6 @@
 """A program that fills the kernels' cache: for the stages that it is given, or else for a whole count."""
 
+import gc
 import sys
 
 import numpy as np
@@ -15,6 +16,7 @@ from hw_config.loading import load_profile
 
 def main(stages: list[str]) -> None:
     """Kernels are compiled for their arguments' types alone, so any settings will do."""
+    gc.disable()  # a compile makes millions of objects, which the collector would visit again and again
     settings = load_profile("ek60")
     if stages:
         work_alone()

@@ -12,7 +12,7 @@ from hw_config.classes import MAX_NAME_BYTES
 from hw_config.settings import Settings
 
 # `length_m`, `height_m` and `sv_db` are corrected for the beam and the pulse, and the two of the `image` are
-# not. `response_db` is each channel's Sv less that of `channel`. docs/ashore.md has the rest.
+# not. `response_db` is each channel's Sv less that of `channel`. docs/export.md has the rest.
 SCHOOL = record(
     *((name, "i8") for name in ("start_ns", "end_ns")),
     "latitude longitude",

@@ -2,7 +2,7 @@
 
 Each `path` is anything that `replay` takes, or a folder of its results. Stored results are used if they are
 complete and no setting is changed; otherwise the pings are counted again. `channel` is a channel's id, its
-number from 1, or its frequency ("38kHz"). docs/ashore.md gives the columns.
+number from 1, or its frequency ("38kHz"). docs/export.md gives the columns.
 A table's `attrs["warnings"]` holds what the command would warn of.
 """
 

@@ -63,7 +63,7 @@ class CatchingUp:
         self._cruise, self._settings, self._publisher, self._news = cruise, settings, publisher, news
         self._old, self._first_new = old, cruise.start.number
         self.ledger: Ledger | None = None
-        self.doing = "Loading the kernels. The first start compiles them, which takes a minute or so."
+        self.doing = "Loading the kernels."
         self.failure: BaseException | None = None
         self._abandoned, self._retry_s, self._usual_switch_s = False, 0.0, sys.getswitchinterval()
         sys.setswitchinterval(_SWITCH_S)
