@@ -9,6 +9,7 @@ from acquisition.block import GPS, RUN_END, Block, message_block
 from acquisition.count import Count
 from acquisition.counting.rows import iso_time
 from acquisition.live.alarms import Alarms
+from acquisition.live.collector import Collector
 from acquisition.live.control import Control
 from acquisition.live.cruise import Cruise
 from acquisition.live.health import Health
@@ -55,11 +56,12 @@ class Loop:
         self._started, self._status_s = iso_time(time.time_ns()), 0.0
         self._problems: list[str] = []
         self._ready, self._listening = False, True
+        self._collector = Collector()
         self._follower = Follower(cruise, settings, publisher, self._health, listener)
 
     def run(self, stopped: Callable[[], bool]) -> Count:
         """Go on until `stopped` says so. Then take what has come, count it, and close the interval."""
-        with closing(self._follower) as follower:
+        with closing(self._collector), closing(self._follower) as follower:
             self._cruise.advertise(self._endpoints)
             self._listener("recording", self._endpoints)
             chores_s = 0.0
@@ -154,6 +156,7 @@ class Loop:
         now_s = time.monotonic()
         if not self._ready and self._follower.caught_up:
             self._ready, self._status_s = True, 0.0
+            self._collector.loaded()
             self._follower.flush()
             self._listener("ready", self._endpoints)
         if now_s >= self._status_s:
