@@ -8,6 +8,7 @@ import numpy as np
 from acquisition.block import Block, Channel
 from acquisition.counting.counter import Counter
 from acquisition.counting.measurer import Measurement
+from acquisition.counting.renaming import Rename
 from acquisition.counting.results import Results
 from acquisition.counting.tally import Interval
 from acquisition.live.publisher import echogram_fields
@@ -34,6 +35,9 @@ class _Unstored(Results):
         pass
 
     def add_interval(self, interval: Interval) -> None:
+        pass
+
+    def rename(self, rename: Rename) -> None:
         pass
 
 

@@ -131,3 +131,9 @@ def test_another_sounders_file_is_named(tmp_path):
     (tmp_path / "a.dt4").write_bytes(bytes(64))
     with pytest.raises(echocount.InputError, match="BioSonics"):
         echocount.estimate(tmp_path / "a.dt4")
+
+
+def test_with_no_fish_there_is_no_warning_about_their_fluctuation(tmp_path):
+    echocount.emulate("ek60", tmp_path / "a.raw", {"patch": []}, pings=100)
+    result = echocount.estimate(tmp_path / "a.raw", quick=True)
+    assert result.mean == 0 and "Rayleigh" not in " ".join(result.warnings)

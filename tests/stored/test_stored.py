@@ -19,7 +19,7 @@ from tests.processes import read_rows
 PROFILES = {"adc": "cecs1975", "ek80": "ek80"}
 
 
-@pytest.fixture(params=sorted(Path(__file__).parent.glob("*.zip")), ids=lambda path: path.stem)
+@pytest.fixture(params=sorted(Path(__file__).parent.glob("format-*.zip")), ids=lambda path: path.stem)
 def stored(request, tmp_path):
     shutil.unpack_archive(request.param, tmp_path)
     return tmp_path
@@ -73,6 +73,17 @@ def test_the_parity_of_format_3_still_mends(tmp_path):
     path.write_bytes(bytes(4096) + sound[4096:])
     assert echocount.verify(path, repair=True).repaired == [str(path)]
     assert path.read_bytes().startswith(sound[: sound.index(b"ECPARITY")])
+
+
+def test_a_corrected_mark_of_format_3_still_renames_its_run(tmp_path):
+    shutil.unpack_archive(Path(__file__).with_name("correction-3.zip"), tmp_path / "cruise")
+    echocount.replay(tmp_path / "cruise", tmp_path / "r")
+    assert {(row["stratum"], row["transect"]) for row in read_rows(tmp_path / "r")} == {("bank", "8")}
+    assert [event["kind"] for event in echocount.info(tmp_path / "cruise").events] == [
+        "run_start",
+        "run_end",
+        "correction",
+    ]
 
 
 def test_edits_of_format_1_give_what_they_gave(tmp_path):

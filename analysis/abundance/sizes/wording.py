@@ -27,7 +27,9 @@ def describe_sizes(sample: Sample, sized: Sized | None) -> None:
         return
     fluctuation = sized.fluctuation
     what = "steady" if fluctuation.gamma == STEADY else f"fluctuating, with a Rice γ of {fluctuation.gamma:g}"
-    if fluctuation.source == "assumed":
+    if fluctuation.source == "assumed" and np.allclose(sized.extremes, 1, rtol=0, atol=0.005):
+        sample.notes.append(f"Echoes were assumed to be {what}, which changes nothing here.")
+    elif fluctuation.source == "assumed":
         sample.warnings.append(
             f"Echoes were assumed to be {what}. Measuring that needs a split beam, and {MIN_PAIRS} fish "
             f"heard twice. Rayleigh fish would change {_change(sized.extremes[0])}, and steady ones "
