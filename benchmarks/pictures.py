@@ -29,12 +29,13 @@ A_SCHOOL = """async () => {
 
 
 def console(browser, folder, out):
-    with Command("demo", "--out", folder, "--console", "--speed", 60) as demo:
+    with Command("demo", "--out", folder, "--console", "--speed", 100) as demo:
         url = demo.wait_for(lambda: re.search(r"http\S+", demo.stderr))[0]
-        demo.wait_for(lambda: (folder / "intervals.csv").exists() and len(read_rows(folder)) > 640)
+        demo.wait_for(lambda: (folder / "intervals.csv").exists() and len(read_rows(folder)) > 480)
         page = browser.new_page(viewport=DESKTOP)
         page.goto(url)
         page.wait_for_timeout(6000)
+        page.wait_for_function("!document.getElementById('flags').textContent")
         page.screenshot(path=out / "console.png")
         demo.wait_for(lambda: "What to open next" in demo.stdout)
         demo.stop()

@@ -113,6 +113,9 @@ def caution(sample: Sample, frame: Frame, fit: Stratified, flags: pd.DataFrame, 
         )
     for flag, rows, share in flags.itertuples(index=False):
         if flag in _SERIOUS_FLAGS and share >= 0.05:
-            warn(f"{share:.0%} of the effort ({counted(rows, 'interval')}) is flagged {flag}, and was used.")
+            warn(
+                f"{share:.0%} of the effort ({counted(rows, 'interval')}) is flagged {flag}, and was used."
+                + (" The weakened pings themselves are left out by default." * (flag == "attenuated"))
+            )
     if method in WITHIN_TRANSECT:
         warn(f"The {method} method ignores differences between transects, and usually understates the error.")

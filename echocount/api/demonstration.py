@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Demonstration", "demo"]
 
-_HAULS = 10
+_HAULS = 12
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ commands = typer.Typer()
 _WATCHABLE_SPEED = 20.0
 _OPENING = """\
 Surveying an emulated sea, whose cod are known to the last fish.
-A ship runs 20 transects over a bank and a basin, sounding at 38 and 120 kHz, and makes 10 trawl hauls.
+A ship runs 20 transects over a bank and a basin, sounding at 38 and 120 kHz, and makes 12 trawl hauls.
 The cod are scattered and in schools, under a layer of krill. Their echoes fluctuate, and bubbles spoil
 some pings. Every ping is recorded and counted just as it would be aboard.
 """
