@@ -61,7 +61,7 @@ def _homes() -> Iterator[Path]:
 @cache
 def _machine() -> bytes:
     """All besides our source that a compiled kernel depends on."""
-    processor = (llvm.get_process_triple(), llvm.get_host_cpu_name(), get_host_cpu_features())  # type: ignore[no-untyped-call]
+    processor = (llvm.get_process_triple(), llvm.get_host_cpu_name(), get_host_cpu_features())
     return repr((numba.__version__, sys.version_info[:2], processor, CHECKED)).encode()
 
 
@@ -116,7 +116,7 @@ class _Place:
 class _Cache(FunctionCache):
     """A cache whose full disk, or whose file cut short by a power cut, costs only a compile."""
 
-    _impl_class = type("_Placed", (CompileResultCacheImpl,), {"_locator_classes": [_Place]})
+    _impl_class: Any = type("_Placed", (CompileResultCacheImpl,), {"_locator_classes": [_Place]})
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:

@@ -9,7 +9,7 @@ The first reaches into Numba's code generator, so it is made only for the releas
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
 import llvmlite.binding as llvm
 import numba
@@ -23,7 +23,7 @@ _Compiler: Any = compiler.CompilerBase
 _Pass: Any = compiler_machinery.FunctionPass
 
 
-class _Library(_JitLibrary):  # type: ignore[misc]
+class _Library(_JitLibrary):
     """One function's code. Unless Python can call it, it is only kept, for a kernel to link."""
 
     is_part = False
@@ -90,12 +90,12 @@ def _is_part(library: Any) -> bool:
 
 def _unsigned(index: Any) -> Any:
     if isinstance(index, types.BaseTuple):
-        return types.BaseTuple.from_types([_unsigned(each) for each in index])  # type: ignore[no-untyped-call]
+        return types.BaseTuple.from_types([_unsigned(each) for each in cast(Any, index)])
     return types.uintp if isinstance(index, types.Integer) else index
 
 
-@compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)  # type: ignore[no-untyped-call]
-class _UnsignedIndices(_Pass):  # type: ignore[misc]
+@compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)
+class _UnsignedIndices(_Pass):
     _name = "unsigned_indices"
 
     def __init__(self) -> None:
@@ -124,11 +124,11 @@ def _as_a_whole(generator: Any) -> Iterator[None]:
         generator._library_class = usual
 
 
-class Pipeline(_Compiler):  # type: ignore[misc]
+class Pipeline(_Compiler):
     """Numba's own steps, with those two changes."""
 
     def define_pipelines(self) -> list[Any]:
-        steps = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)  # type: ignore[no-untyped-call]
+        steps = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         steps.add_pass_after(_UnsignedIndices, typed_passes.NoPythonSupportedFeatureValidation)
         steps.finalize()
         return [steps]

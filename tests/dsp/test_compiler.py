@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+from benchmarks.recordings import seed
+
 pytestmark = pytest.mark.slow
 
 _KERNEL = """
@@ -25,6 +27,15 @@ def double(value):
 
 print(double(21), len(double.stats.cache_hits))
 print(compiler.needs_compiling(double), double.stats.cache_path is None)
+"""
+_NEGATIVE = """
+import numpy
+from dsp.jit import kernel
+
+try:
+    kernel(lambda values, k: values[k])(numpy.ones(3), -1)
+except IndexError:
+    print("refused")
 """
 
 
@@ -81,3 +92,11 @@ def test_the_emulator_loads_with_nowhere_to_cache(tmp_path):
         "from firmware_sim.sound import kernels; print(kernels._add_echo.stats.cache_path)"
     )
     assert run(tmp_path, "-c", code) == ["None"]
+
+
+@pytest.mark.timeout(900)  # every kernel of a count is compiled again, with checks
+def test_a_count_of_a_busy_sea_uses_no_index_that_is_negative_or_past_an_end(tmp_path):
+    (tmp_path / "mine.py").write_text(_NEGATIVE)
+    assert run(tmp_path, "mine.py", NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=str(tmp_path)) == ["refused"]
+    replay = ("-m", "echocount", "replay", seed("busy", tmp_path), "--out", "out", "--layer", "water")
+    assert "2,000" in run(tmp_path, *replay, NUMBA_BOUNDSCHECK="1")
