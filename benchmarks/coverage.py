@@ -115,7 +115,7 @@ EVEN_SEAS: dict[str, Sea] = {
     "Half the fish in one school": schools(200, giant=0.5),
     "Bands across the transects": bands(4, 1),
     "Bands along the transects": bands(1, 4),
-    "Transects measured 30% apart": unsteady(patches(1.0), 0.3),
+    "Transects that differ in bias by 30%": unsteady(patches(1.0), 0.3),
 }
 # The strata, and the transects in each.
 EVEN_SURVEYS = ((1, 10), (1, 20), (1, 40), (4, 5))

@@ -16,6 +16,7 @@ from analysis.abundance.variance.cluster import stratified_mean
 # In m²/nmi². About what a layer 0.3 m thick gives at -71 dB, the weakest colour of a usual echogram.
 VISIBLE_NASC = 1.0
 _MOST = 0.5  # of the backscatter
+_MUCH_MORE = 1.1
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,10 @@ def measure_backscatter(sample: Sample, accounts: Iterable[Mapping[str, Any]] = 
     remarks = _within(sample, fit.mean, fish, unknown, nothing)
     if nothing:
         remarks += _louder_layer(sample)
+    if sample.classes and fish > _MUCH_MORE * float(design.share @ design.means(sample.values)) > 0:
+        remarks.append(
+            f"Other classes of fish are not in this estimate. With them, the NASC is {_short(fish)} m²/nmi²."
+        )
     if outside > _MOST:
         remarks.append(
             f"{outside:.0%} of the water's backscatter lies outside the layers that were counted. "

@@ -16,6 +16,7 @@ from analysis.errors import DataError
 
 _FEW_TRANSECTS = 10
 _SERIOUS_FLAGS = ("dense", "unsized", "noisy", "clipped", "attenuated", "uncalibrated")
+_OF_COUNTS = ("dense", "unsized")  # which do not touch NASC
 _LONE_RULES = {
     "borrowed": "its variance is borrowed: the other strata's CV between {units}, times the larger of "
     "its mean and the survey's",
@@ -95,6 +96,10 @@ def caution(sample: Sample, frame: Frame, fit: Stratified, flags: pd.DataFrame, 
     if len(lone := frame.sampled[frame.strata.by_stratum() == 1]):
         rule = _LONE_RULES[fit.lone_rule].format(units=units)
         warn(f"Only one {unit} in stratum {some([strata.names[index] for index in lone])}, so {rule}.")
+        if units == "stretches":
+            sample.warnings[-1] += " A shorter --interval in `replay` or `review` gives more." * is_ours(
+                sample.table
+            )
     count = len(design.stratum)
     if not frame.values.any():
         warn("Every value is zero. The sample cannot say how many fish it may have missed.")
@@ -112,7 +117,7 @@ def caution(sample: Sample, frame: Frame, fit: Stratified, flags: pd.DataFrame, 
             f"One of the {count} {units} holds {top:.0%} of the estimate. Treat the upper limit with caution."
         )
     for flag, rows, share in flags.itertuples(index=False):
-        if flag in _SERIOUS_FLAGS and share >= 0.05:
+        if flag in _SERIOUS_FLAGS and share >= 0.05 and not (flag in _OF_COUNTS and sample.unit == "nasc"):
             warn(
                 f"{share:.0%} of the effort ({counted(rows, 'interval')}) is flagged {flag}, and was used."
                 + (" The weakened pings themselves are left out by default." * (flag == "attenuated"))

@@ -16,7 +16,7 @@ WEIGHTINGS = {
     "catch-number": "by the catch's number per mile towed",
 }
 HAUL_LENGTHS = {
-    "percent": "in percent",
+    "percent": "scaled to 100% in each haul",
     "standard": "raised to the catch",
     "normalised": "raised to the catch per mile towed",
 }

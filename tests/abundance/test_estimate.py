@@ -261,3 +261,14 @@ def test_raw_logs_are_replayed_first(cli, tmp_path):
 def test_a_density_per_area_totals_in_fish(unit, fish):
     result = echocount.estimate(frame("stratum,density\nA,10\nA,30\n"), {"A": 10}, unit=unit)
     assert (result.total, result.total_unit) == (pytest.approx(fish), "fish")
+
+
+def test_a_ship_at_rest_is_weighted_by_pings_and_not_by_its_drift(reference, tmp_path):
+    raw = reference / "simrad" / "DY1201_EK60-D20120214-T231011.raw"
+    echocount.replay(raw, tmp_path, layers="water", interval="10s")
+    rows = pd.read_csv(tmp_path / "intervals.csv").query("frequency_hz == 38000")
+    result = echocount.estimate(tmp_path, value="nasc", quick=True)
+    assert result.mean == pytest.approx((rows.nasc * rows.pings).sum() / 136)
+    assert "at rest" in " ".join(result.warnings)
+    faint = echocount.estimate(tmp_path, class_name="single_fish", quick=True)
+    assert not faint.backscatter.remarks  # it is all the fish that there are

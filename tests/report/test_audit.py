@@ -179,7 +179,7 @@ def test_no_fish_over_a_layer_is_never_the_whole_answer(tmp_path, capsys, layers
     assert result.total == 0
     assert result.backscatter.nasc == pytest.approx(NASC / 10 if sea else 0, rel=0.02, abs=0.01)
     assert says in printed[: printed.index("CV")]
-    assert says in text[: text.index("Intervals cover")]
+    assert says in text[: text.index("intervals cover")]
     assert "\nNASC " in printed
     assert "NASC | " in text
 

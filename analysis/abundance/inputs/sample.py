@@ -36,6 +36,7 @@ from analysis.wording import counted, some
 # An unmarked track is cut into this many stretches in each stratum, to stand for transects.
 STRETCHES = 10
 WHOLE_SURVEY = "all"
+_AT_REST_NMI, _AT_REST_KNOTS = 0.1, 1.0
 
 
 @dataclass
@@ -216,6 +217,17 @@ def _drop_unusable(sample: Sample, keep: Mask, values: Floats, choices: Choices)
         raise DataError(f"{sample.table.origin} has no row left with a value of {sample.value}. {cure}")
 
 
+def _is_at_rest(table: Table, keep: Mask) -> bool:
+    """Whether what little distance our own intervals have is only drift, and so no measure of effort."""
+    if not (table.has("distance_nmi") and table.has("start") and table.has("end")):
+        return False
+    sailed_nmi = np.nansum(table.numbers("distance_nmi")[keep])
+    if not 0 < sailed_nmi < _AT_REST_NMI:
+        return False
+    hours = np.nansum((table.times("end") - table.times("start"))[keep] / np.timedelta64(1, "h"))
+    return bool(sailed_nmi < _AT_REST_KNOTS * hours)
+
+
 def _weights(sample: Sample, keep: Mask, choices: Choices) -> Floats:
     table = sample.table
     if choices.weight:
@@ -224,6 +236,9 @@ def _weights(sample: Sample, keep: Mask, choices: Choices) -> Floats:
         stox = ["log_distance"] if table.has("edsu") else []  # to ICES, it is the log's reading
         names = () if sample.clusters == "tows" else (*DISTANCE_NAMES, *stox, "pings")
         columns = [column for name in names if (column := table.find_with_unit(name))]
+        if "pings" in columns and is_ours(table) and _is_at_rest(table, keep):
+            columns = ["pings"]
+            sample.warnings.append("The ship was at rest, so the result is of one spot, and not of an area.")
     for column in columns:
         weight = measurements(table, column)
         refuse_negative(table, column, np.where(keep, weight, 0))
@@ -330,7 +345,7 @@ def _stand_ins(sample: Sample) -> Codes:
     sample.warnings.append(
         f"No transects are marked, so each stratum's track was cut into up to {STRETCHES} stretches "
         "to stand for them. The error is rough, and holds only if the track samples the area evenly. "
-        "If there were transects, list them with --transects."
+        "If there were transects, mark them in `review`, or list them with --transects."
     )
     position = pd.Series(sample.stratum).groupby(sample.stratum).cumcount().to_numpy()
     return np.asarray(position * STRETCHES // np.bincount(sample.stratum)[sample.stratum], np.intp)

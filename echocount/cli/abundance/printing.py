@@ -122,12 +122,15 @@ def _print_trawl(found: "TrawlEstimate") -> None:
     """Print where the error comes from, and the fish by stratum and by age."""
     if found.replicates:
         print()
-        print_table(list(found.variance), found.variance.itertuples(index=False))
+        headings = {"transect_share": "variance_from_transects", "haul_share": "variance_from_hauls"}
+        print_table(
+            [headings.get(name, name) for name in found.variance], found.variance.itertuples(index=False)
+        )
     print()
     columns = ["stratum", "transects", "hauls", "numbers", "cv", "biomass_t", "biomass_cv"]
     print_table(columns, found.by_stratum[columns].itertuples(index=False))
     if found.by_age["age"].notna().any():
-        columns = ["age", "numbers", "cv", "haul_share", "biomass_t", "mean_length_cm", "mean_weight_g"]
+        columns = ["age", "numbers", "cv", "biomass_t", "mean_length_cm", "mean_weight_g"]
         print()
         print_table(columns, found.by_age[columns].fillna({"age": "unaged"}).itertuples(index=False))
 

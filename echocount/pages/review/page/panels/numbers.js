@@ -54,7 +54,7 @@ function showEstimate() {
   const isTotal = (total ?? null) !== null;
   const [value, unit, low, high] = isTotal ? [total, estimate.total_unit, estimate.ci_low, estimate.ci_high] : [mean, estimate.unit, estimate.mean_ci_low, estimate.mean_ci_high];
   fill($("estimate"), [problem, value, unit, cv], () => (problem ? [] : [element("strong", { title: value }, sized(value)), ` ${unit ?? ""}`, (cv ?? null) === null ? "" : ` · CV ${percent(cv)}`]));
-  const facts = [(low ?? null) !== null && `95%: ${sized(low)} to ${sized(high)}`, transects > 0 && counted(transects, estimate.clusters.replace(/s$/, ""))];
+  const facts = [(low ?? null) !== null && `95%: ${sized(low)} to ${sized(high)}`, transects > 0 && `${transects.toLocaleString("en")} ${transects === 1 ? estimate.clusters.replace(/e?s$/, "") : estimate.clusters}`];
   setText($("estimate-detail"), problem ?? facts.filter(Boolean).join(" · "));
   $("abundance").classList.toggle("stale", estimate.current === false && state.survey.asked.of === "count");
   $("cautions").hidden = !warnings.length;
