@@ -92,7 +92,7 @@ def pick_channel(
         )
     if not wanted and len(ids) < len(channels):
         why = "the first" if np.isnan(by_name[ids[0]]) else f"the nearest to {_USUAL_KHZ:g} kHz"
-        notes.append(f"Channel {ids[0]} is {why} of {len(channels)}. For another, give --channel.")
+        notes.append(f"Of the {len(channels)} channels, {ids[0]} is {why}. For another, give --channel.")
         if warnings is not None and (beside := [name for name in twins if name not in ids]):
             warnings.append(
                 f"Channel {some(beside)} has the frequency of {ids[0]}, but was left out, as "
