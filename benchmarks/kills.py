@@ -43,6 +43,8 @@ from tests.robustness.rig import (
 LIVE = ("recording", "sealing", "both at once", "sealer first")
 EARLY = ("starting", "loading", "counting again", "after Ctrl-C")
 MOMENTS = ("compiling", *LIVE, *EARLY)
+if sys.platform == "win32":  # which cannot send another process a Ctrl-C
+    MOMENTS = tuple(moment for moment in MOMENTS if moment != "after Ctrl-C")
 _ROUNDS_A_CRUISE = 50
 
 
