@@ -1,13 +1,13 @@
 """Check the files of a log, one by one.
 
 A segment with no checksums can crash or hang libhdf5, so those are checked in a process of their own:
-`python -m acquisition.log.checking`, which reads a time limit and paths as JSON, and prints a line for each.
+`python -m acquisition.log.checking`, which reads paths as JSON, and prints a line for each.
 """
 
-import faulthandler
 import json
 import subprocess
 import sys
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -118,10 +118,10 @@ def check_unprotected(paths: Sequence[Path]) -> Iterator[Check]:
         with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL) as child:
             assert child.stdin and child.stdout
             with suppress(OSError), child.stdin:
-                child.stdin.write(json.dumps([_PATIENCE_S, *map(str, paths[done:])]).encode())
+                child.stdin.write(json.dumps(list(map(str, paths[done:]))).encode())
             if not child.stdout.readline():
                 raise OSError("the process that checks older segments did not start")
-            for line in child.stdout:
+            while done < len(paths) and (line := _answer(child, paths[done])):
                 done += 1
                 yield Check(*json.loads(line))
         if done < len(paths):
@@ -129,13 +129,24 @@ def check_unprotected(paths: Sequence[Path]) -> Iterator[Check]:
             done += 1
 
 
+def _answer(child: "subprocess.Popen[bytes]", path: Path) -> bytes:
+    """The child's line for a file, or nothing if it has crashed or had to be killed."""
+    assert child.stdout
+    size_bytes = 0
+    with suppress(OSError):  # reading it will say why
+        size_bytes = path.stat().st_size
+    timer = threading.Timer(_PATIENCE_S + size_bytes / _SLOWEST_BYTES_S, child.kill)
+    timer.start()
+    try:
+        return child.stdout.readline()
+    finally:
+        timer.cancel()
+
+
 def _main() -> None:
-    patience_s, *names = json.load(sys.stdin)
+    names = json.load(sys.stdin)
     print("ready", flush=True)
     for path in map(Path, names):
-        with suppress(OSError):  # reading it will say why
-            # Unlike a Python thread, this timer runs while libhdf5 holds the interpreter.
-            faulthandler.dump_traceback_later(patience_s + path.stat().st_size / _SLOWEST_BYTES_S, exit=True)
         print(json.dumps(_check_by_reading(path)), flush=True)
 
 

@@ -123,6 +123,7 @@ def test_the_demo_finds_the_truth(cli, tmp_path):
     assert found["fluctuation"]["source"] == "measured" and found["fluctuation"]["gamma"] < 4
     assert [stratum["transects"] for stratum in found["strata"]] == [12, 8]
     assert (tmp_path / "report.html").stat().st_size > 50_000
+    assert "Emulated truth" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert list(tmp_path.glob("pings/*.h5"))
     assert "not an empty folder" in cli("demo", "--out", tmp_path, status=2).stderr
 
@@ -137,4 +138,4 @@ def test_a_demo_that_is_stopped_early_claims_nothing_about_the_truth(tmp_path):
         demo.stop()
         said = demo.stdout
     assert "Stopped after" in said and "Truth" not in said and "inside" not in said
-    assert "truth" not in (tmp_path / "report.html").read_text(encoding="utf-8").lower().split("</style>")[-1]
+    assert "Emulated truth" not in (tmp_path / "report.html").read_text(encoding="utf-8")

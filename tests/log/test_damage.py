@@ -1,6 +1,7 @@
 """What `verify` and the readers make of a damaged segment."""
 
 import json
+import os
 import random
 import shutil
 import threading
@@ -47,6 +48,7 @@ def test_random_bits_are_found_and_change_nothing(cruise, sound_log, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="each trial is a fork")
 def test_the_benchmark_passes_with_checksums_and_fails_without(tmp_path):
     assert flip_bits(tmp_path / "new", 12, seed=2) == dict.fromkeys(GOOD, 12)
     assert flip_bits(tmp_path / "old", 4, seed=2, protected=False)["verify missed it"]

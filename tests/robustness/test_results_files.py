@@ -3,6 +3,7 @@
 import mmap
 import os
 import shutil
+import subprocess
 import sys
 import threading
 import time
@@ -18,7 +19,7 @@ from acquisition import files
 from acquisition.live import alarms
 from acquisition.live.cruise import Cruise
 from tests.forked import Acquire
-from tests.processes import wait_for
+from tests.processes import Command, wait_for
 from tests.robustness.rig import Pings, Sounder, differences_from_replay
 
 pytestmark = pytest.mark.slow
@@ -278,3 +279,23 @@ def test_a_disk_that_stalled_is_named(sounder, tmp_path, monkeypatch, call, word
         stalling.set()
         acquire.send(10)
         acquire.alarm("stall", words)
+
+
+@pytest.mark.slow
+def test_the_command_records_with_its_intervals_held_and_beside_an_export(sounder, cruise):
+    exporting = (
+        "import sys, echocount; from acquisition.counting.results import read_results; "
+        "from pathlib import Path; cruise = Path(sys.argv[1]); picks = read_results(cruise, 'picks'); "
+        "print(len(echocount.seabed_table(cruise)), flush=True); sys.stdin.read()"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", exporting, cruise], **pipes) as export:
+        assert int(export.stdout.readline()) == 250
+        with held(cruise / "intervals.csv"), Acquire("cecs1975", sounder.url, cruise) as acquire:
+            sounder.accept()
+            with Command("export", cruise, "--as", "echoes", "--out", cruise.with_name("e.csv")) as another:
+                sounder.send(200)
+                another.wait()
+            acquire.until_pings(200)
+            acquire.stop()
+    assert sounder.logged(cruise) == list(range(450))
