@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from contextlib import ExitStack
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -89,16 +90,20 @@ def latency(scratch, pings):
     print(f"Our median is {median:.2f} times the bare loop's, and our p99 {p99:.2f} times.")
 
 
+def _round_of(packet):
+    return int(packet.time_s * BROADBAND["sounder"]["ping_rate_hz"] + 1e-6)
+
+
 def broadband(scratch, rounds):
     """Whether the work on one round of pings is done before the next comes, once the window is full."""
-    made = [data for _, data, _ in echocount.emulator("ek80", BROADBAND, pings=rounds).frames() if data]
+    packets = echocount.emulator("ek80", BROADBAND, pings=rounds).packets()
+    made = [b"".join(each.data for each in group) for _, group in groupby(packets, _round_of)]
     period_s, busy_s = 1 / BROADBAND["sounder"]["ping_rate_hz"], []
     with ExitStack() as stack:
         loop, link, subscriber = start_ours(stack, scratch / "broadband", "ek80")
         process, channels = psutil.Process(loop.process.pid), len(BROADBAND["channel"])
-        link.sendall(b"".join(made[:-rounds]))
         times_ms = []
-        for data in made[-rounds:]:
+        for data in made:
             start, used_s = time.perf_counter(), sum(process.cpu_times()[:2])
             link.sendall(data)
             for _ in range(channels):
