@@ -13,7 +13,7 @@ from benchmarks.pages import DOCS
 from tests.console.browsing import launch
 from tests.processes import Command, read_rows
 from tests.review.asking import editing
-from tests.review.test_page import User
+from tests.review.test_page import User, expect
 from tests.test_docs import run_block
 
 DESKTOP, LAPTOP = {"width": 1440, "height": 900}, {"width": 1280, "height": 720}
@@ -35,7 +35,7 @@ def console(browser, folder, out):
         page = browser.new_page(viewport=DESKTOP)
         page.goto(url)
         page.wait_for_timeout(6000)
-        page.wait_for_function("!document.getElementById('flags').textContent")
+        expect(page.locator("#flags")).to_be_empty()
         page.screenshot(path=out / "console.png")
         demo.wait_for(lambda: "What to open next" in demo.stdout)
         demo.stop()

@@ -126,5 +126,6 @@ def _sail(
             listener=hear,
             plan=plan,
             interval="0.1nmi",
+            config={"recording": {"warn_hours": 0}},  # at this pace, any disk would seem to be filling
         )
     return max((int(channel["pings"]) for channel in count.channels), default=0)
