@@ -95,11 +95,10 @@ def caution(sample: Sample, frame: Frame, fit: Stratified, flags: pd.DataFrame, 
         warn(f"No {unit} in stratum {names}: {share:.1%} of the area is left out of the mean and total.")
     if len(lone := frame.sampled[frame.strata.by_stratum() == 1]):
         rule = _LONE_RULES[fit.lone_rule].format(units=units)
-        warn(f"Only one {unit} in stratum {some([strata.names[index] for index in lone])}, so {rule}.")
-        if units == "stretches":
-            sample.warnings[-1] += " A shorter --interval in `replay` or `review` gives more." * is_ours(
-                sample.table
-            )
+        names = some([strata.names[index] for index in lone])
+        can_be_cut_finer = units == "stretches" and is_ours(sample.table)
+        cure = " A shorter --interval in `replay` or `review` gives more." if can_be_cut_finer else ""
+        warn(f"Only one {unit} in stratum {names}, so {rule}.{cure}")
     count = len(design.stratum)
     if not frame.values.any():
         warn("Every value is zero. The sample cannot say how many fish it may have missed.")

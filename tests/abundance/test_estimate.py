@@ -270,5 +270,22 @@ def test_a_ship_at_rest_is_weighted_by_pings_and_not_by_its_drift(reference, tmp
     result = echocount.estimate(tmp_path, value="nasc", quick=True)
     assert result.mean == pytest.approx((rows.nasc * rows.pings).sum() / 136)
     assert "at rest" in " ".join(result.warnings)
-    faint = echocount.estimate(tmp_path, class_name="single_fish", quick=True)
-    assert not faint.backscatter.remarks  # it is all the fish that there are
+
+
+def test_one_class_names_the_fish_that_it_leaves_out_and_raises_no_warning_about_counts(tmp_path):
+    scene = {"patch": {"density": 2}, "school": {"repeat_m": [150, 1e6]}}
+    echocount.emulate("ek60", tmp_path / "a.raw", scene, pings=400)
+    echocount.replay(tmp_path / "a.raw", tmp_path / "r", layers="water", interval="30s")
+    counted, single, every = (
+        echocount.estimate(tmp_path / "r", class_name=names, quick=True)
+        for names in ((), ("single_fish",), ("single_fish", "school"))
+    )
+    assert "Other classes of fish" in " ".join(single.backscatter.remarks)
+    assert not every.backscatter.remarks
+    assert "flagged dense" in " ".join(counted.warnings) and "flagged dense" not in " ".join(single.warnings)
+
+
+def test_the_other_estimators_are_printed_only_with_details(cli, tmp_path):
+    (tmp_path / "t.csv").write_text("transect,distance_nmi,nasc\n1,1,20\n1,1,60\n2,2,10\n3,2,95\n")
+    brief, full = (cli("estimate", tmp_path / "t.csv", *flag).stdout for flag in ([], ["--details"]))
+    assert "48.33" in brief and "bootstrap" not in brief and "bootstrap" in full
