@@ -16,7 +16,7 @@ from analysis.abundance.variance.cluster import stratified_mean
 # In m²/nmi². About what a layer 0.3 m thick gives at -71 dB, the weakest colour of a usual echogram.
 VISIBLE_NASC = 1.0
 _MOST = 0.5  # of the backscatter
-_MUCH_MORE = 1.1
+_MUCH_MORE = 1.1  # all fish over the chosen classes, past which the rest is worth a remark
 
 
 @dataclass(frozen=True)

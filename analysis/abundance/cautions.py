@@ -119,7 +119,7 @@ def caution(sample: Sample, frame: Frame, fit: Stratified, flags: pd.DataFrame, 
         if flag in _SERIOUS_FLAGS and share >= 0.05 and not (flag in _OF_COUNTS and sample.unit == "nasc"):
             warn(
                 f"{share:.0%} of the effort ({counted(rows, 'interval')}) is flagged {flag}, and was used."
-                + (" The weakened pings themselves are left out by default." * (flag == "attenuated"))
+                + (" The weakened pings themselves are left out by default." if flag == "attenuated" else "")
             )
     if method in WITHIN_TRANSECT:
         warn(f"The {method} method ignores differences between transects, and usually understates the error.")
